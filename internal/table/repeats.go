@@ -1,0 +1,135 @@
+package table
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/prometheus/common/model"
+	"github.com/prometheus/prometheus/model/labels"
+)
+
+// Merge is a way to make one sample of the rows that share a series and a time.
+type Merge string
+
+// The ways to merge rows. Last goes by the order of the files and their rows.
+const (
+	Mean Merge = "mean"
+	Sum  Merge = "sum"
+	Min  Merge = "min"
+	Max  Merge = "max"
+	Last Merge = "last"
+)
+
+var merges = []Merge{Mean, Sum, Min, Max, Last}
+
+// place is a series and a time.
+type place struct {
+	series int
+	time   int64
+}
+
+// tally merges the values at one place.
+type tally struct {
+	place
+	count int
+	value float64
+}
+
+func (t *tally) add(how Merge, v float64) {
+	t.count++
+	switch {
+	case t.count == 1, how == Last:
+		t.value = v
+	case how == Min:
+		t.value = min(t.value, v)
+	case how == Max:
+		t.value = max(t.value, v)
+	default:
+		t.value += v
+	}
+}
+
+func (t *tally) result(how Merge) float64 {
+	if how == Mean {
+		return t.value / float64(t.count)
+	}
+	return t.value
+}
+
+// order watches the times of one series. While each falls outside the span of
+// those before it, as in any sorted file, none can be a repeat.
+type order struct {
+	first, last int64
+	seen, mixed bool
+}
+
+func (o *order) see(t int64) {
+	if !o.seen {
+		*o = order{first: t, last: t, seen: true}
+		return
+	}
+	o.mixed = o.mixed || o.first <= t && t <= o.last
+	o.first, o.last = min(o.first, t), max(o.last, t)
+}
+
+// findRepeats records the places that have several rows, and notes them.
+func (d *Dataset) findRepeats(ctx context.Context, orders []order) error {
+	if !slices.ContainsFunc(orders, func(o order) bool { return o.mixed }) {
+		return nil
+	}
+	times := make([][]int64, len(orders))
+	err := d.reread(ctx, func(_ string, r reading) error {
+		if orders[r.series].mixed {
+			times[r.series] = append(times[r.series], r.time)
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	d.repeats = map[place]struct{}{}
+	for series, ts := range times {
+		slices.Sort(ts)
+		for i := 1; i < len(ts); i++ {
+			if ts[i] == ts[i-1] {
+				d.repeats[place{series, ts[i]}] = struct{}{}
+			}
+		}
+	}
+	if len(d.repeats) == 0 {
+		return nil
+	}
+	return d.noteRepeats(ctx)
+}
+
+// noteRepeats adds a note for each file that has repeats, naming its first.
+func (d *Dataset) noteRepeats(ctx context.Context) error {
+	counts, firsts := map[string]int{}, map[string]reading{}
+	var files []string
+	err := d.reread(ctx, func(file string, r reading) error {
+		if _, ok := d.repeats[place{r.series, r.time}]; ok {
+			if counts[file]++; counts[file] == 1 {
+				files, firsts[file] = append(files, file), r
+			}
+		}
+		return nil
+	})
+	for _, file := range files {
+		r := firsts[file]
+		d.Notes = append(d.Notes, fmt.Sprintf(
+			"%s, line %d: %s has several rows at %s; rows that share a series and a time (values in this file: %d) are merged by --agg %s. Choose from %v, or tell the rows apart with --label COLUMN",
+			file, r.line, describe(d.Series[r.series]), time.UnixMilli(r.time).UTC().Format(time.RFC3339Nano), counts[file], d.merge, merges))
+	}
+	return err
+}
+
+// describe writes a series as a selector, such as rainfall_mm{station="a"}.
+func describe(series labels.Labels) string {
+	name := series.Get(model.MetricNameLabel)
+	if series.Len() == 1 {
+		return name
+	}
+	return name + labels.NewBuilder(series).Del(model.MetricNameLabel).Labels().String()
+}
