@@ -2,9 +2,7 @@ package table
 
 import (
 	"context"
-	"fmt"
 	"math"
-	"slices"
 	"time"
 
 	"github.com/prometheus/prometheus/model/labels"
@@ -16,7 +14,7 @@ type Options struct {
 	Location   *time.Location // of times without a zone; the default is UTC
 	TimeColumn string         // the header of the time column, where it is in doubt
 	Labels     []string       // headers of columns that are labels whatever they hold
-	Merge      Merge          // joins rows that share a series and a time; the default is Mean
+	Sum        bool           // adds up rows that share a series and a time, instead of averaging them
 }
 
 // Sample is one value of Dataset.Series[Series], at Time in Unix milliseconds.
@@ -43,7 +41,7 @@ type Dataset struct {
 
 	layouts []*layout
 	ids     map[string]int
-	merge   Merge
+	sum     bool
 	repeats map[place]struct{}
 }
 
@@ -53,13 +51,7 @@ func Scan(ctx context.Context, sources []Source, opts Options) (*Dataset, error)
 	if opts.Location == nil {
 		opts.Location = time.UTC
 	}
-	if opts.Merge == "" {
-		opts.Merge = Mean
-	}
-	if !slices.Contains(merges, opts.Merge) {
-		return nil, fmt.Errorf("--agg %s is not known; choose from %v", quote(string(opts.Merge)), merges)
-	}
-	d := &Dataset{ids: map[string]int{}, merge: opts.Merge}
+	d := &Dataset{ids: map[string]int{}, sum: opts.Sum}
 	var orders []order
 	for _, src := range sources {
 		l, err := newLayout(ctx, src, opts)
@@ -139,14 +131,19 @@ func (d *Dataset) Each(ctx context.Context, visit func(Sample) error) error {
 			i, index[at] = len(merged), len(merged)
 			merged = append(merged, tally{place: at})
 		}
-		merged[i].add(d.merge, r.value)
+		merged[i].count++
+		merged[i].sum += r.value
 		return nil
 	})
 	if err != nil {
 		return err
 	}
 	for _, t := range merged {
-		if err := visit(Sample{t.series, t.time, t.result(d.merge)}); err != nil {
+		value := t.sum
+		if !d.sum {
+			value /= float64(t.count)
+		}
+		if err := visit(Sample{t.series, t.time, value}); err != nil {
 			return err
 		}
 	}

@@ -10,52 +10,17 @@ import (
 	"github.com/prometheus/prometheus/model/labels"
 )
 
-// Merge is a way to make one sample of the rows that share a series and a time.
-type Merge string
-
-// The ways to merge rows. Last goes by the order of the files and their rows.
-const (
-	Mean Merge = "mean"
-	Sum  Merge = "sum"
-	Min  Merge = "min"
-	Max  Merge = "max"
-	Last Merge = "last"
-)
-
-var merges = []Merge{Mean, Sum, Min, Max, Last}
-
 // place is a series and a time.
 type place struct {
 	series int
 	time   int64
 }
 
-// tally merges the values at one place.
+// tally gathers the values at one place.
 type tally struct {
 	place
 	count int
-	value float64
-}
-
-func (t *tally) add(how Merge, v float64) {
-	t.count++
-	switch {
-	case t.count == 1, how == Last:
-		t.value = v
-	case how == Min:
-		t.value = min(t.value, v)
-	case how == Max:
-		t.value = max(t.value, v)
-	default:
-		t.value += v
-	}
-}
-
-func (t *tally) result(how Merge) float64 {
-	if how == Mean {
-		return t.value / float64(t.count)
-	}
-	return t.value
+	sum   float64
 }
 
 // order watches the times of one series. While each falls outside the span of
@@ -116,11 +81,15 @@ func (d *Dataset) noteRepeats(ctx context.Context) error {
 		}
 		return nil
 	})
+	merged := "averaged; add them up with --agg sum, or tell them apart with --label COLUMN"
+	if d.sum {
+		merged = "added up"
+	}
 	for _, file := range files {
 		r := firsts[file]
 		d.Notes = append(d.Notes, fmt.Sprintf(
-			"%s, line %d: %s has several rows at %s; rows that share a series and a time (values in this file: %d) are merged by --agg %s. Choose from %v, or tell the rows apart with --label COLUMN",
-			file, r.line, describe(d.Series[r.series]), time.UnixMilli(r.time).UTC().Format(time.RFC3339Nano), counts[file], d.merge, merges))
+			"%s, line %d: %s has several rows at %s. Values that share a series and a time (%d in this file) are %s",
+			file, r.line, describe(d.Series[r.series]), time.UnixMilli(r.time).UTC().Format(time.RFC3339Nano), counts[file], merged))
 	}
 	return err
 }

@@ -131,12 +131,12 @@ func TestSkippedLocalTimeIsRefused(t *testing.T) {
 
 func TestRepeatsAreMergedAndNoted(t *testing.T) {
 	const text = "time,n\n0,4\n60,7\n0,9\n0,2\n"
-	for how, want := range map[Merge]int{"": 5, Sum: 15, Min: 2, Max: 9, Last: 2} {
-		got, d := read(t, text, Options{Merge: how})
+	for sum, want := range map[bool]int{false: 5, true: 15} {
+		got, d := read(t, text, Options{Sum: sum})
 		require.Equal(t, []string{"n 1970-01-01T00:01:00Z 7", fmt.Sprint("n 1970-01-01T00:00:00Z ", want)}, got)
 		require.Len(t, d.Notes, 1)
 		require.Contains(t, d.Notes[0], "line 2: n has several rows at 1970-01-01T00:00:00Z")
-		require.Contains(t, d.Notes[0], "values in this file: 3")
+		require.Contains(t, d.Notes[0], "(3 in this file)")
 	}
 }
 
@@ -157,7 +157,7 @@ func TestShuffledRowsMatchAMap(t *testing.T) {
 			}
 			sources = append(sources, Bytes(fmt.Sprint(file), []byte(text)))
 		}
-		d, err := Scan(t.Context(), sources, Options{Merge: Sum})
+		d, err := Scan(t.Context(), sources, Options{Sum: true})
 		require.NoError(t, err)
 		got := map[string]float64{}
 		require.NoError(t, d.Each(t.Context(), func(s Sample) error {
