@@ -1,0 +1,161 @@
+package store
+
+import (
+	"sync"
+
+	"github.com/prometheus/prometheus/model/labels"
+	bolt "go.etcd.io/bbolt"
+
+	"github.com/almanac/almanac/store/internal/codec"
+)
+
+// pageSamples is about how many sealed samples one read transaction decodes.
+const pageSamples = 4096
+
+// reader gives the samples of one series in a span, a page at a time.
+//
+// It takes the open chunk first and reads the disk afterwards. A checkpoint in
+// between only copies samples to where the reader has yet to look.
+type reader struct {
+	file   *file
+	series *series
+	head   []codec.Sample // What is left of the open chunk.
+	cold   codec.Span     // What is left to read from disk.
+	// rawHints skips the settling of counter-reset hints.
+	rawHints bool
+
+	headBuf, coldBuf, mergeBuf []codec.Sample
+}
+
+var readerPool = sync.Pool{New: func() any { return &reader{rawHints: true} }}
+
+func (r *reader) release() {
+	if r.file, r.series = nil, nil; cap(r.headBuf) <= maxPooledSamples {
+		readerPool.Put(r)
+	}
+}
+
+func (r *reader) reset(f *file, ser *series, span codec.Span) (err error) {
+	c := ser.snapshot()
+	r.headBuf, err = c.head.Read(r.headBuf[:0], span)
+	r.file, r.series, r.head, r.cold = f, ser, r.headBuf, c.cold.Intersect(span)
+	return err
+}
+
+// skipTo drops the unread samples before t.
+func (r *reader) skipTo(t int64) {
+	r.head = r.head[codec.Before(r.head, t):]
+	r.cold.Min = max(r.cold.Min, t)
+}
+
+// next returns the next page, which is valid until the following call and empty
+// only at the end. It stops reading chunks once it has want samples.
+func (r *reader) next(want int) ([]codec.Sample, error) {
+	var sealed []codec.Sample
+	if !r.cold.Empty() {
+		err := r.file.view(func(tx *bolt.Tx) (err error) {
+			sealed, err = r.readSealed(tx, want)
+			return err
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	n := len(r.head)
+	if !r.cold.Empty() {
+		n = codec.Before(r.head, r.cold.Min)
+	}
+	if n == 0 {
+		return sealed, nil
+	}
+	fresh := r.head[:n]
+	r.head = r.head[n:]
+	page := fresh
+	if len(sealed) > 0 {
+		r.mergeBuf = codec.Merge(r.mergeBuf[:0], sealed, fresh)
+		page = r.mergeBuf
+	}
+	if r.rawHints {
+		return page, nil
+	}
+	return page, codec.SettleHints(page, codec.Before(page, fresh[0].T))
+}
+
+// readSealed decodes whole chunks from the start of r.cold, and moves it on.
+func (r *reader) readSealed(tx *bolt.Tx, want int) ([]codec.Sample, error) {
+	c := chunkCursor{cursor: tx.Bucket(bucketChunks).Cursor(), series: r.series}
+	span := r.cold
+	r.coldBuf = r.coldBuf[:0]
+	chunk, err := c.seek(span.Min)
+	for ; err == nil; chunk, err = c.next(chunk) {
+		if !chunk.Span.Intersect(span).Empty() {
+			if r.coldBuf, err = c.decode(chunk, r.coldBuf); err != nil {
+				break
+			}
+		}
+		samples := r.coldBuf[codec.Before(r.coldBuf, span.Min):codec.Through(r.coldBuf, span.Max)]
+		if chunk.Span.Max >= span.Max || len(samples) >= want {
+			r.cold = span.After(chunk.Span.Max)
+			return samples, nil
+		}
+	}
+	return nil, err
+}
+
+// Floats appends to ts and vs the float samples of exactly the series lset with
+// mint <= t <= maxt, ascending. Stale markers and NaN are included; histograms
+// are skipped. An unknown series gives nothing. It sees every commit that was
+// acknowledged, or reported to a watcher, before the call.
+//
+// The newest samples come from memory, at a cost that grows only with the number
+// of samples after mint.
+func (s *Store) Floats(lset labels.Labels, mint, maxt int64, ts []int64, vs []float64) ([]int64, []float64, error) {
+	if s.closed.Load() {
+		return ts, vs, ErrClosed
+	}
+	ser := s.index.get(lset.Hash(), lset)
+	if ser == nil {
+		lset = lset.WithoutEmpty()
+		if ser = s.index.get(lset.Hash(), lset); ser == nil {
+			return ts, vs, nil
+		}
+	}
+	r := readerPool.Get().(*reader)
+	defer r.release()
+	if err := r.reset(s.file, ser, codec.Span{Min: mint, Max: maxt}); err != nil {
+		return ts, vs, err
+	}
+	for givenT, givenV := len(ts), len(vs); ; {
+		page, err := r.next(pageSamples)
+		if err != nil {
+			return ts[:givenT], vs[:givenV], err
+		}
+		if len(page) == 0 {
+			return ts, vs, nil
+		}
+		for i := range page {
+			if page[i].H == nil {
+				ts, vs = append(ts, page[i].T), append(vs, page[i].V)
+			}
+		}
+	}
+}
+
+// hasSamples reports whether ser has a sample in span. It reads samples only if
+// the series has some both before and after the span.
+func (s *Store) hasSamples(ser *series, span codec.Span) (bool, error) {
+	whole := ser.span()
+	if whole.Intersect(span).Empty() {
+		return false, nil
+	}
+	if span.Has(whole.Min) || span.Has(whole.Max) {
+		return true, nil
+	}
+	r := readerPool.Get().(*reader)
+	defer r.release()
+	if err := r.reset(s.file, ser, span); err != nil || len(r.head) > 0 {
+		return err == nil, err
+	}
+	page, err := r.next(1)
+	return len(page) > 0, err
+}

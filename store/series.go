@@ -1,0 +1,80 @@
+package store
+
+import (
+	"sync"
+
+	"github.com/prometheus/prometheus/model/labels"
+	bolt "go.etcd.io/bbolt"
+
+	"github.com/almanac/almanac/store/internal/codec"
+)
+
+// series is what memory holds of one series. Only the holder of the store's
+// writeMu changes it, and so may read all of it without mu.
+type series struct {
+	lset     labels.Labels
+	id       uint64  // Zero until the series is in the file.
+	sameHash *series // The next series whose labels have this one's hash.
+
+	mu sync.Mutex
+	contents
+
+	// For the writer alone.
+	sealed codec.Span // The span of the chunks on disk.
+	clean  int        // head's size when all of it was also in those chunks.
+	touch  int        // The series' place in the touches of the batch being applied.
+}
+
+// contents says where a series' samples are. A copy is a snapshot.
+type contents struct {
+	// head overrides the sealed chunks wherever both have a time.
+	head codec.Head
+	// cold is the span in which sealed chunks hold samples that head lacks.
+	cold codec.Span
+}
+
+func newSeries(lset labels.Labels) *series {
+	return &series{lset: lset, sealed: codec.Never(), contents: contents{cold: codec.Never()}}
+}
+
+func (s *series) snapshot() contents {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.contents
+}
+
+// span returns the times of the oldest and newest samples.
+func (s *series) span() codec.Span {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.cold.Union(s.head.Span())
+}
+
+// dirty reports whether the series has samples that only the log holds.
+func (s *series) dirty() bool { return s.head.Size() > s.clean }
+
+func putSeries(b *bolt.Bucket, id uint64, lset labels.Labels, sealed codec.Span) error {
+	return put(b, codec.NumberKey(id), codec.EncodeSeries(lset, sealed))
+}
+
+// forEachSeries reads the series records, in order of id.
+func forEachSeries(tx *bolt.Tx, fn func(id uint64, lset labels.Labels, sealed codec.Span) error) error {
+	b := tx.Bucket(bucketSeries)
+	var last uint64
+	return b.ForEach(func(key, value []byte) error {
+		id, err := codec.ParseNumberKey(key)
+		if err != nil || id <= last || id > b.Sequence() {
+			return corrupt("the series after number %d has a bad key", last)
+		}
+		last = id
+		body, err := codec.Verify(key, value)
+		if err != nil {
+			return corrupt("series %d: %v", id, err)
+		}
+		lset, sealed, err := codec.ParseSeries(body)
+		if err != nil {
+			return corrupt("series %d: %v", id, err)
+		}
+		return fn(id, lset, sealed)
+	})
+}

@@ -1,0 +1,183 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/prometheus/model/labels"
+	"github.com/prometheus/prometheus/storage"
+	bolt "go.etcd.io/bbolt"
+
+	"github.com/almanac/almanac/store/internal/codec"
+)
+
+// Errors to match with [errors.Is].
+var (
+	// ErrLocked means that the file is open elsewhere.
+	ErrLocked = errors.New("database is in use by another process")
+	// ErrCorrupt means that stored bytes failed their checksum or make no sense.
+	ErrCorrupt = errors.New("database is corrupt")
+	// ErrNewerFormat means that a later release wrote the file.
+	ErrNewerFormat = errors.New("database has a newer format")
+	// ErrClosed means that the store was used after Close.
+	ErrClosed = errors.New("database is closed")
+)
+
+// Options configures Open. The zero value works.
+type Options struct {
+	// Logger receives faults that no call returns. Nil discards them.
+	Logger *slog.Logger
+	// Registerer, if set, holds the almanac_store_* metrics until Close.
+	Registerer prometheus.Registerer
+}
+
+// Store is an open database file. Its methods are safe for concurrent use.
+type Store struct {
+	file     *file
+	logger   *slog.Logger
+	metrics  *metrics
+	index    index
+	families families
+
+	// writeMu is held across each change to the file and the matching change
+	// to memory. It guards log, checkpoint and limits.
+	writeMu    sync.Mutex
+	log        commitLog
+	checkpoint checkpoint
+	limits     limits
+
+	commits chan *batch
+	closing chan struct{}
+	stopped chan struct{} // Closed when the writer has returned.
+	closed  atomic.Bool
+	close   func() error
+
+	watchMu  sync.Mutex // Serialises changes to watchers.
+	watchers atomic.Pointer[[]*watcher]
+}
+
+var _ storage.Storage = (*Store)(nil)
+
+// Open opens the database at path, creating it if the file is absent or empty.
+// It fails with ErrLocked, within a second, if the file is open elsewhere. A
+// file of a newer format, or one that is not almanac's, is left untouched.
+func Open(path string, opts Options) (*Store, error) {
+	s, err := open(path, opts)
+	if err != nil {
+		return nil, fmt.Errorf("open %s: %w", path, err)
+	}
+	return s, nil
+}
+
+func open(path string, opts Options) (*Store, error) {
+	f, err := openFile(path)
+	if err != nil {
+		return nil, err
+	}
+	s := &Store{
+		file:    f,
+		logger:  opts.Logger,
+		metrics: newMetrics(),
+		limits:  defaultLimits,
+		commits: make(chan *batch),
+		closing: make(chan struct{}),
+		stopped: make(chan struct{}),
+	}
+	if s.logger == nil {
+		s.logger = slog.New(slog.DiscardHandler)
+	}
+	s.close = sync.OnceValue(s.shutDown)
+	s.watchers.Store(new([]*watcher))
+	if err = f.view(s.load); err == nil {
+		err = s.metrics.register(opts.Registerer)
+	}
+	if err != nil {
+		return nil, errors.Join(err, f.db.Close())
+	}
+	s.publishSizes()
+	go s.write()
+	return s, nil
+}
+
+// load rebuilds memory from the file.
+func (s *Store) load(tx *bolt.Tx) (err error) {
+	err = forEachSeries(tx, func(id uint64, lset labels.Labels, sealed codec.Span) error {
+		s.index.add(&series{id: id, lset: lset, sealed: sealed, contents: contents{cold: sealed}})
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	if s.families.byName, err = readFamilies(tx); err != nil {
+		return err
+	}
+	all := s.index.all()
+	s.log, err = replayLog(tx, func(id uint64, e codec.Entry) error {
+		ser := findByID(all, id)
+		if ser == nil {
+			return fmt.Errorf("series %d is unknown", id)
+		}
+		s.addToHead(ser, e)
+		return nil
+	})
+	return err
+}
+
+// Close waits for commits in progress, seals the open chunks so that the next
+// Open has no log to replay, and releases the file. It may be called again.
+func (s *Store) Close() error { return s.close() }
+
+func (s *Store) shutDown() error {
+	s.closed.Store(true)
+	close(s.closing)
+	<-s.stopped
+
+	s.writeMu.Lock()
+	defer s.writeMu.Unlock()
+	if err := s.sealAll(); err != nil {
+		s.logger.Warn("Could not seal open chunks on closing; their samples stay in the log", "err", err)
+	}
+	s.metrics.unregister()
+	return s.file.db.Close()
+}
+
+// StartTime returns the time of the oldest sample, or [math.MaxInt64] if there
+// is none.
+func (s *Store) StartTime() (int64, error) {
+	if s.closed.Load() {
+		return 0, ErrClosed
+	}
+	span := codec.Never()
+	for _, ser := range s.index.all() {
+		span = span.Union(ser.span())
+	}
+	return span.Min, nil
+}
+
+type watcher struct {
+	fn func(lset labels.Labels, mint, maxt int64)
+}
+
+// Watch registers fn, to be called once for each series that a commit touched,
+// with the range of times touched, after the change is visible to readers and
+// before Commit returns. fn must be quick, may be called concurrently, may keep
+// lset and must not call the store. A commit in progress may still call it just
+// after stop has returned.
+func (s *Store) Watch(fn func(lset labels.Labels, mint, maxt int64)) (stop func()) {
+	w := &watcher{fn}
+	s.watchMu.Lock()
+	defer s.watchMu.Unlock()
+	with := append(slices.Clone(*s.watchers.Load()), w)
+	s.watchers.Store(&with)
+	return func() {
+		s.watchMu.Lock()
+		defer s.watchMu.Unlock()
+		without := slices.DeleteFunc(slices.Clone(*s.watchers.Load()), func(o *watcher) bool { return o == w })
+		s.watchers.Store(&without)
+	}
+}

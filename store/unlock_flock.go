@@ -1,0 +1,14 @@
+//go:build linux || darwin || freebsd || netbsd || openbsd || dragonfly
+
+package store
+
+import (
+	"os"
+	"syscall"
+)
+
+// unlock drops bbolt's lock on a file that it failed to open. Closing is not
+// enough, as the abandoned memory map keeps a flock alive.
+func unlock(f *os.File) {
+	_ = syscall.Flock(int(f.Fd()), syscall.LOCK_UN) // The lock ends with the process at the latest.
+}

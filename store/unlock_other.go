@@ -1,0 +1,8 @@
+//go:build !(linux || darwin || freebsd || netbsd || openbsd || dragonfly)
+
+package store
+
+import "os"
+
+// unlock has nothing to do where closing a file drops its lock.
+func unlock(*os.File) {}

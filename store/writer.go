@@ -1,0 +1,229 @@
+package store
+
+import (
+	"fmt"
+	"maps"
+	"sync"
+	"time"
+
+	"github.com/prometheus/prometheus/model/metadata"
+	bolt "go.etcd.io/bbolt"
+
+	"github.com/almanac/almanac/store/internal/codec"
+)
+
+const (
+	// maxGroupSamples stops more batches from joining a group commit.
+	maxGroupSamples = 1 << 18
+	// maxPooledSamples keeps a bulk import's buffers from being held for reuse.
+	maxPooledSamples = 1 << 16
+)
+
+// batch is what one appender commits.
+type batch struct {
+	samples  []pendingSample
+	families map[string]metadata.Metadata
+	touches  []touch // Filled by the writer.
+	done     chan error
+}
+
+type pendingSample struct {
+	series *series // A draft without an id, if the appender found none.
+	codec.Entry
+}
+
+// touch is the times that a batch wrote in one series.
+type touch struct {
+	series *series
+	span   codec.Span
+}
+
+var batchPool = sync.Pool{New: func() any { return &batch{done: make(chan error, 1)} }}
+
+func (b *batch) release() {
+	if cap(b.samples) > maxPooledSamples {
+		return
+	}
+	clear(b.samples)
+	clear(b.touches)
+	b.samples, b.touches, b.families = b.samples[:0], b.touches[:0], nil
+	batchPool.Put(b)
+}
+
+// commit hands b to the writer and waits until it is durable and visible.
+func (s *Store) commit(b *batch) error {
+	if s.closed.Load() {
+		return ErrClosed
+	}
+	if len(b.samples) == 0 && len(b.families) == 0 {
+		return nil
+	}
+	select {
+	case s.commits <- b:
+	case <-s.closing:
+		return ErrClosed
+	}
+	if err := <-b.done; err != nil {
+		return fmt.Errorf("commit: %w", err)
+	}
+	for _, w := range *s.watchers.Load() {
+		for _, t := range b.touches {
+			w.fn(t.series.lset, t.span.Min, t.span.Max)
+		}
+	}
+	return nil
+}
+
+// write is the writer goroutine. It takes turns between commits and the steps of
+// a checkpoint, until the store closes.
+func (s *Store) write() {
+	defer close(s.stopped)
+	now := make(chan struct{})
+	close(now)
+	var group []*batch
+	for {
+		var step <-chan struct{}
+		if s.advanceCheckpoint() {
+			step = now
+		}
+		group = s.gather(group[:0])
+		if len(group) == 0 {
+			select {
+			case <-s.closing:
+				return
+			case <-step:
+				continue
+			case b := <-s.commits:
+				group = s.gather(append(group, b))
+			}
+		}
+		err := s.commitGroup(group)
+		for _, b := range group {
+			b.done <- err
+		}
+		clear(group)
+	}
+}
+
+// gather adds to group the batches that are already waiting.
+func (s *Store) gather(group []*batch) []*batch {
+	for size := 0; size < maxGroupSamples; {
+		select {
+		case b := <-s.commits:
+			group, size = append(group, b), size+len(b.samples)
+		default:
+			return group
+		}
+	}
+	return group
+}
+
+// commitGroup writes batches in one transaction. Memory changes only after that
+// has succeeded.
+func (s *Store) commitGroup(group []*batch) error {
+	s.writeMu.Lock()
+	defer s.writeMu.Unlock()
+	began := time.Now()
+
+	samples, families := 0, map[string]metadata.Metadata{}
+	for _, b := range group {
+		samples += len(b.samples)
+		maps.Copy(families, b.families)
+	}
+	var created []*series
+	record := codec.LogRecord{Body: make([]byte, 0, 12*samples+16)}
+	err := s.file.update(func(tx *bolt.Tx) (err error) {
+		if created, err = s.createSeries(tx, group); err != nil {
+			return err
+		}
+		if err := putFamilies(tx, families); err != nil {
+			return err
+		}
+		for _, b := range group {
+			for i := range b.samples {
+				record.Add(b.samples[i].series.id, b.samples[i].Entry)
+			}
+		}
+		if err := trimLog(tx, s.log.start, len(record.Body)); err != nil {
+			return err
+		}
+		return appendLog(tx, s.log.next, record.Body)
+	})
+	if err != nil {
+		s.metrics.commitFailures.Add(float64(len(group)))
+		return err
+	}
+
+	s.log.next++
+	s.log.bytes += len(record.Body)
+	for _, b := range group {
+		s.apply(b)
+	}
+	for _, ser := range created {
+		s.index.add(ser)
+	}
+	s.families.set(families)
+	s.metrics.samples.Add(float64(samples))
+	s.metrics.commitSeconds.Observe(time.Since(began).Seconds())
+	s.publishSizes()
+	return nil
+}
+
+// createSeries gives each draft in the group an id and a record, or points its
+// samples at the series that another appender made of the same labels meanwhile.
+func (s *Store) createSeries(tx *bolt.Tx, group []*batch) (created []*series, err error) {
+	var table seriesTable
+	var bucket *bolt.Bucket
+	for _, b := range group {
+		for i := range b.samples {
+			draft := b.samples[i].series
+			if draft.id != 0 {
+				continue
+			}
+			hash := draft.lset.Hash()
+			if ser := s.index.get(hash, draft.lset); ser != nil {
+				b.samples[i].series = ser
+				continue
+			}
+			if ser := table.get(hash, draft.lset); ser != nil {
+				b.samples[i].series = ser
+				continue
+			}
+			if bucket == nil {
+				bucket = packed(tx, bucketSeries)
+			}
+			if draft.id, err = bucket.NextSequence(); err != nil {
+				return nil, err
+			}
+			if err := putSeries(bucket, draft.id, draft.lset, draft.sealed); err != nil {
+				return nil, err
+			}
+			table.put(hash, draft)
+			created = append(created, draft)
+		}
+	}
+	return created, nil
+}
+
+// apply adds a durable batch to the open chunks and notes what it touched.
+func (s *Store) apply(b *batch) {
+	for i := range b.samples {
+		ser, e := b.samples[i].series, b.samples[i].Entry
+		s.addToHead(ser, e)
+		if ser.touch >= len(b.touches) || b.touches[ser.touch].series != ser {
+			ser.touch = len(b.touches)
+			b.touches = append(b.touches, touch{ser, codec.Never()})
+		}
+		t := &b.touches[ser.touch]
+		t.span = t.span.With(e.T)
+	}
+}
+
+func (s *Store) addToHead(ser *series, e codec.Entry) {
+	if !ser.dirty() {
+		s.checkpoint.dirtySeries++
+	}
+	ser.mu.Lock()
+	ser.head.Append(e)
+	ser.mu.Unlock()
+}
