@@ -1,0 +1,155 @@
+package arima
+
+import (
+	"context"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/almanac/almanac/forecast/internal/series"
+)
+
+// roundingVariance is the least noise variance, in a sample's units. It keeps the
+// likelihood of an exact fit finite, and its bounds wider than rounding error.
+const roundingVariance = 64 * series.Epsilon * series.Epsilon
+
+// method is a way to score coefficients.
+type method int
+
+const (
+	exactLikelihood method = iota
+	// conditionalSquares takes the noise before the series and in its gaps as zero.
+	// A step costs only the number of terms, whatever the period.
+	conditionalSquares
+)
+
+// likelihood evaluates models on one sample, with the constant and the noise
+// variance concentrated out. It reuses its buffers, so one goroutine owns it.
+type likelihood struct {
+	sample *sample
+	spec   Spec
+	method method
+	burnIn int // differenced values that conditionalSquares does not count
+
+	// The results of the last evaluation, in the sample's units.
+	residuals         []float64 // standardized prediction errors
+	squares, logDet   float64
+	constant          float64
+	constantPrecision float64 // relative to the noise's
+
+	process       process
+	chandrasekhar chandrasekhar
+	kalman        kalman
+	whitened      [2][]float64
+	pending       []float64
+}
+
+// evaluate returns minus the log-likelihood, or +Inf for coefficients that are not
+// stationary, or once ctx is done. The MA factors need not be invertible.
+func (l *likelihood) evaluate(ctx context.Context, coef []float64) float64 {
+	out, ok := l.whiten(ctx, coef)
+	if !ok {
+		return math.Inf(1)
+	}
+	l.residuals, l.constant = out[0], 0
+	if l.spec.Constant {
+		if l.constantPrecision = floats.Dot(out[1], out[1]); l.constantPrecision > 0 {
+			l.constant = floats.Dot(out[0], out[1]) / l.constantPrecision
+			floats.AddScaled(l.residuals, -l.constant, out[1])
+		}
+	}
+	l.squares = floats.Dot(l.residuals, l.residuals)
+	n := float64(l.sample.n)
+	value := 0.5 * (n*(math.Log(2*math.Pi*l.variance())+1) + l.logDet)
+	if series.Missing(value) {
+		return math.Inf(1)
+	}
+	return value
+}
+
+// variance is the maximum-likelihood noise variance of the last evaluation.
+func (l *likelihood) variance() float64 {
+	return max(l.squares/float64(len(l.residuals)), roundingVariance)
+}
+
+// buffers returns room for the whitened series and regressors.
+func (l *likelihood) buffers(n int) [][]float64 {
+	out := l.whitened[:1+l.spec.coefficients()-l.spec.Order.terms()]
+	for j := range out {
+		out[j] = resize(out[j], n)
+	}
+	return out
+}
+
+func (l *likelihood) whiten(ctx context.Context, coef []float64) (out [][]float64, ok bool) {
+	s, p := l.sample, &l.process
+	p.set(l.spec.Order, coef)
+	if l.method == conditionalSquares {
+		out = l.buffers(len(s.differenced[0]))
+		for j := range out {
+			out[j] = l.conditionalErrors(s.differenced[j], out[j])
+		}
+		l.logDet = 0
+		return out, true
+	}
+	if !p.stationary() {
+		return nil, false
+	}
+	out = l.buffers(s.n)
+	if s.gaps {
+		l.logDet, ok = l.kalman.whiten(ctx, p, s, out)
+	} else {
+		l.logDet, ok = l.chandrasekhar.whiten(p, s.differenced[:len(out)], out)
+	}
+	return out, ok
+}
+
+// conditionalErrors returns, in out's storage, the errors that conditionalSquares
+// counts. A missing value is replaced by its prediction.
+func (l *likelihood) conditionalErrors(column, out []float64) []float64 {
+	ar, ma := l.process.ar, l.process.ma
+	if !l.sample.gaps {
+		ar.apply(out, column)
+		ma.solve(out)
+		return out[:copy(out, out[l.burnIn:])]
+	}
+	l.pending = resize(l.pending, len(column)+max(ar.degree(), ma.degree()))
+	clear(l.pending)
+	out = out[:0]
+	for t, w := range l.sample.differenced[0] {
+		ahead := l.pending[t:]
+		y := ahead[0]
+		if !series.Missing(w) {
+			y = column[t]
+			e := y - ahead[0]
+			for _, term := range ma {
+				ahead[term.lag] += term.c * e
+			}
+			if t >= l.burnIn {
+				out = append(out, e)
+			}
+		}
+		for _, term := range ar {
+			ahead[term.lag] -= term.c * y
+		}
+	}
+	return out
+}
+
+// conditionable reports whether conditionalSquares would count enough of the
+// sample after a burn-in to stand in for the likelihood.
+func (s *sample) conditionable(burnIn, coefficients int) bool {
+	w := s.differenced[0]
+	rows := series.Count(w[min(burnIn, len(w)):])
+	return rows >= s.n/5 && rows > 2*coefficients+2
+}
+
+// costly reports whether the exact likelihood, for a state of the given size, is
+// slow enough to be worth sparing.
+func (s *sample) costly(stateSize int) bool {
+	perStep := float64(stateSize)
+	if s.gaps {
+		perStep = 10 + perStep*perStep/4
+	}
+	return float64(len(s.columns[0]))*perStep > 50_000
+}
