@@ -242,6 +242,9 @@ func (l *layout) rowTime(r row) (int64, error) {
 	if err != nil {
 		return 0, l.errorf(r.line, l.time, "%s %v", quote(cell), err)
 	}
+	if t.UTC().Year() <= 1 {
+		return 0, l.errorf(r.line, l.time, "%s is what programs write for an unknown time; fill in the real one, or remove the row", quote(cell))
+	}
 	return t.UnixMilli(), nil
 }
 

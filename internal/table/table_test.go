@@ -95,6 +95,7 @@ func TestFaultsNameThePlaceAndTheCure(t *testing.T) {
 		{good + "2020-03-01,0x10\n", "line 4, column 2", "like 1234.5"},
 		{good + "\n2020-02-30,3\n", `line 5, column 1 ("date")`, "like 2024-03-31"},
 		{good + "17,3\n", "line 4, column 1", "like 2024-03-31"},
+		{good + "0001-01-01,3\n", "line 4, column 1", "fill in the real one"},
 		{good + ",3\n", "line 4, column 1", "fill it in"},
 		{good + "2020-03-01\n", "line 4, column 2", "add the rest"},
 		{good + "2020-03-01,1,5\n", "line 4, column 3", "put quotes"},

@@ -1,0 +1,126 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/almanac/almanac/internal/client"
+	"github.com/almanac/almanac/internal/demo"
+	"github.com/almanac/almanac/internal/render"
+	"github.com/almanac/almanac/internal/server"
+	"github.com/almanac/almanac/internal/spec"
+	"github.com/almanac/almanac/internal/table"
+)
+
+// The simulated station starts with more history than its examples read.
+const (
+	stationInterval = 10 * time.Second
+	stationHistory  = 7 * day
+)
+
+type demoCommand struct {
+	console
+	path, address string
+}
+
+func newDemoCommand(c console) *cobra.Command {
+	d := &demoCommand{console: c}
+	cmd := &cobra.Command{
+		Use:   "demo",
+		Short: "Forecast real rainfall, then serve a simulated weather station",
+		Long: `Load twenty years of real rainfall and print the next year's forecast. Then serve
+it, while a simulated weather station appends readings, until Ctrl-C.`,
+		Example: `  almanac demo
+  almanac demo --db demo.db --listen 127.0.0.1:9491`,
+		Args: expect(cobra.NoArgs, "no arguments"),
+		RunE: func(cmd *cobra.Command, _ []string) error { return d.run(cmd.Context()) },
+	}
+	cmd.Flags().StringVar(&d.path, "db", "", "keep the demo's data in this `file` (default: a temporary one, removed at exit)")
+	cmd.Flags().StringVar(&d.address, "listen", server.DefaultAddress, listenHelp)
+	return cmd
+}
+
+func (d *demoCommand) run(ctx context.Context) (err error) {
+	path := d.path
+	if path == "" {
+		var dir string
+		if dir, err = os.MkdirTemp("", "almanac-demo-"); err != nil {
+			return fmt.Errorf("%w; name a file for the demo with --db", err)
+		}
+		defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
+		path = filepath.Join(dir, "demo.db")
+	}
+	svc, err := openService(path, d.address, 0, d.logger(slog.LevelWarn))
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, svc.close()) }()
+	if err := d.forecastRainfall(ctx, client.Local{DB: svc.db}); err != nil {
+		return err
+	}
+	station, err := demo.NewStation(ctx, svc.db, stationInterval, stationHistory)
+	if err != nil {
+		return err
+	}
+	d.suggest(svc.url())
+	tasks, ctx := errgroup.WithContext(ctx)
+	tasks.Go(func() error { return svc.serve(ctx) })
+	tasks.Go(func() error { return station.Run(ctx) })
+	return tasks.Wait()
+}
+
+func (d *demoCommand) forecastRainfall(ctx context.Context, db client.Database) error {
+	data, err := table.Scan(ctx, []table.Source{demo.Rainfall()}, table.Options{})
+	if err != nil {
+		return err
+	}
+	if _, err := load(ctx, db, data); err != nil {
+		return err
+	}
+	all, err := readExpr(ctx, d.console, db, demo.RainfallMetric, nil)
+	if err != nil {
+		return err
+	}
+	defaults, err := spec.Parse(nil, spec.CommandLine)
+	if err != nil {
+		return err
+	}
+	const monthsAhead = 12
+	forecasts, err := forecastAll(ctx, d.console, all, defaults, monthsAhead)
+	if err != nil {
+		return err
+	}
+	fmt.Fprintf(d.out, "%s\n\nThe forecast for the next year:\n\n", demo.RainfallCredit)
+	return render.Forecasts(d.out, render.Table, forecasts)
+}
+
+func (d *demoCommand) suggest(url string) {
+	fmt.Fprintf(d.out, "\nServing on %s, while a simulated weather station appends a reading\nevery %s. Try these in another terminal:\n", url, stationInterval)
+	for _, e := range demo.Examples() {
+		words := append([]string{invocation(), "query", "--url", url, "'" + e.Expr + "'"}, e.Flags...)
+		fmt.Fprintf(d.out, "\n  # %s\n  %s\n", e.Title, strings.Join(words, " "))
+	}
+	fmt.Fprintf(d.out, "\n  # Prometheus's HTTP API, which Grafana reads too\n  curl %s/api/v1/query --data-urlencode 'query=%s'\n", url, demo.CurlExample)
+	fmt.Fprint(d.out, "\nPress Ctrl-C to stop.\n")
+}
+
+// invocation returns the words that start this program again.
+func invocation() string {
+	switch program := os.Args[0]; {
+	case strings.Contains(program, "go-build"): // where "go run" puts its binaries
+		return "go run ./cmd/almanac"
+	case strings.ContainsAny(program, " '\"$&;()"):
+		return "'" + strings.ReplaceAll(program, "'", `'\''`) + "'"
+	default:
+		return program
+	}
+}

@@ -1,0 +1,106 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/prometheus/common/model"
+	"github.com/spf13/pflag"
+
+	"github.com/almanac/almanac/internal/table"
+)
+
+// durationFlag is a positive duration as PromQL writes it: 90, 5m or 1d12h.
+type durationFlag struct{ time.Duration }
+
+func (d *durationFlag) Set(text string) error {
+	parsed, err := model.ParseDuration(text)
+	if seconds, notNumber := strconv.ParseFloat(text, 64); notNumber == nil && math.Abs(seconds) < 9e9 {
+		parsed, err = model.Duration(time.Duration(math.Round(seconds*1000))*time.Millisecond), nil
+	}
+	if err != nil || parsed <= 0 {
+		return errors.New("give a positive duration such as 30s, 5m, 1h, 1d, 1w or 1y")
+	}
+	d.Duration = time.Duration(parsed)
+	return nil
+}
+
+func (d *durationFlag) String() string {
+	if d.Duration == 0 {
+		return ""
+	}
+	return model.Duration(d.Duration).String()
+}
+
+func (*durationFlag) Type() string { return "duration" }
+
+// zoneFlag is a time zone, or nil if none was given.
+type zoneFlag struct{ zone *time.Location }
+
+func (z *zoneFlag) Set(name string) (err error) {
+	if z.zone, err = time.LoadLocation(name); err != nil || name == "Local" {
+		return errors.New("give an IANA time zone, such as Asia/Ho_Chi_Minh or UTC")
+	}
+	return nil
+}
+
+func (z *zoneFlag) String() string {
+	if z.zone == nil {
+		return ""
+	}
+	return z.zone.String()
+}
+
+func (*zoneFlag) Type() string { return "zone" }
+
+// parseTime reads a flag's time: as a table writes it, or relative to now.
+func parseTime(flag, text string, now time.Time, zone *time.Location) (time.Time, error) {
+	shift, relative := strings.CutPrefix(text, "now")
+	if !relative {
+		t, err := table.ParseTime(text, zone)
+		if err != nil {
+			return t, fmt.Errorf("--%s: %w", flag, err)
+		}
+		return t, nil
+	}
+	if shift == "" {
+		return now, nil
+	}
+	var d durationFlag
+	if d.Set(shift[1:]) == nil {
+		switch shift[0] {
+		case '+':
+			return now.Add(d.Duration), nil
+		case '-':
+			return now.Add(-d.Duration), nil
+		}
+	}
+	return time.Time{}, fmt.Errorf("--%s: %q is not a time; write it like now, now-1h or now+7d", flag, text)
+}
+
+// tableFlags say what cannot be told from a file.
+type tableFlags struct {
+	opts    table.Options
+	inputTZ zoneFlag
+}
+
+func (t *tableFlags) register(flags *pflag.FlagSet) {
+	flags.StringVar(&t.opts.Metric, "metric", "", "the metric's `name` for a column called \"value\" (default: the file's name)")
+	flags.Var(&t.inputTZ, "input-tz", "the zone of times that have none (default: UTC)")
+	flags.StringVar(&t.opts.TimeColumn, "time-column", "", "the `header` of the time column (default: found)")
+	flags.StringArrayVar(&t.opts.Labels, "label", nil, "the `header` of a column that is a label though it holds numbers; repeatable")
+}
+
+func (t *tableFlags) given() bool {
+	return t.opts.Metric != "" || t.opts.TimeColumn != "" || t.opts.Labels != nil || t.inputTZ.zone != nil
+}
+
+func (t *tableFlags) options(sum bool) table.Options {
+	opts := t.opts
+	opts.Location, opts.Sum = t.inputTZ.zone, sum
+	return opts
+}

@@ -1,0 +1,136 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/almanac/almanac/internal/predict"
+	"github.com/almanac/almanac/internal/render"
+	"github.com/almanac/almanac/internal/spec"
+)
+
+type forecastCommand struct {
+	console
+	input   input
+	horizon int
+	format  render.Format
+}
+
+func newForecastCommand(c console) *cobra.Command {
+	f := &forecastCommand{console: c, format: render.Table}
+	cmd := &cobra.Command{
+		Use:   "forecast FILE|EXPR --horizon SLOTS",
+		Short: "Forecast the series in a CSV file or a database",
+		Long: `Forecast each series, from all its data and at the data's own spacing.
+
+The argument is a CSV file, read as by "almanac import". With --db or --url it is
+a PromQL expression instead:
+  a selector                     all its stored samples
+  a range selector or subquery   that range, which ends now or at --end
+
+A series that cannot be forecast gets a warning; the others are still written.`,
+		Example: `  almanac forecast sales.csv --horizon 12 --format csv
+  almanac forecast rainfall.csv --end 2017-12-31 --horizon 12 --order '(1,0,0)(2,1,1)[12]'
+  almanac forecast 'rainfall_mm' --db weather.db --horizon 12 --level 0.8
+  almanac forecast 'sum(rate(requests_total[5m]))[7d:1h]' --url http://127.0.0.1:9490 --horizon 24`,
+		Args: expect(cobra.ExactArgs(1), "one CSV file, or one expression with --db or --url"),
+		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd.Context(), cmd.Flags(), args[0]) },
+	}
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.IntVar(&f.horizon, "horizon", 0, "how many `slots` to forecast: months for monthly data, hours for hourly")
+	flags.Var(&f.format, "format", "how to write the result")
+	for _, o := range spec.CommandLine.Options() {
+		help := strings.ToLower(o.Help[:1]) + strings.TrimSuffix(o.Help[1:], ".")
+		flags.String(flagName(o), "", fmt.Sprintf("%s:\n%s (default: %s)", help, o.Values, o.Default))
+	}
+	f.input.register(flags)
+	return cmd
+}
+
+func flagName(o spec.Option) string { return strings.ReplaceAll(o.Name, "_", "-") }
+
+func (f *forecastCommand) run(ctx context.Context, flags *pflag.FlagSet, arg string) error {
+	settings, err := f.settings(flags)
+	if err != nil {
+		return err
+	}
+	if f.horizon < 1 || f.horizon > spec.MaxHorizon {
+		return fmt.Errorf("give --horizon, the number of slots to forecast, from 1 to %d; --horizon 12 is a year of monthly data", spec.MaxHorizon)
+	}
+	all, err := f.input.read(ctx, f.console, arg, settings)
+	if err != nil {
+		return err
+	}
+	forecasts, err := forecastAll(ctx, f.console, all, settings, f.horizon)
+	if err != nil {
+		return err
+	}
+	return render.Forecasts(f.out, f.format, forecasts)
+}
+
+// settings parses the flags that stand for options.
+func (f *forecastCommand) settings(flags *pflag.FlagSet) (spec.Settings, error) {
+	var options, names []string
+	for _, o := range spec.CommandLine.Options() {
+		if flag := flags.Lookup(flagName(o)); flag.Changed {
+			options, names = append(options, o.Name+"="+flag.Value.String()), append(names, flag.Name)
+		}
+	}
+	// Local dates belong in local days and months.
+	if zone := f.input.table.inputTZ.zone; zone != nil && !flags.Changed("tz") {
+		options, names = append(options, "tz="+zone.String()), append(names, "input-tz")
+	}
+	settings, err := spec.Parse(options, spec.CommandLine)
+	if fault, ok := errors.AsType[*spec.OptionError](err); ok {
+		err = fmt.Errorf("--%s: %w", names[fault.Index], err)
+	}
+	return settings, err
+}
+
+// forecastAll fits the series on all cores, and keeps their order. A series that
+// fails is a warning, unless they all do.
+func forecastAll(ctx context.Context, c console, all []history, settings spec.Settings, horizon int) ([]render.Forecast, error) {
+	results, faults := make([]predict.Result, len(all)), make([]error, len(all))
+	var workers errgroup.Group
+	workers.SetLimit(runtime.GOMAXPROCS(0))
+	for i, h := range all {
+		workers.Go(func() error {
+			if ctx.Err() == nil {
+				results[i], faults[i] = predict.Series(ctx, h.times, h.values, settings, horizon)
+			}
+			return ctx.Err()
+		})
+	}
+	if err := workers.Wait(); err != nil {
+		return nil, err
+	}
+	var forecasts []render.Forecast
+	var warnings []string
+	for i, h := range all {
+		labels := h.labels.Map()
+		if faults[i] != nil {
+			warnings = append(warnings, fmt.Sprintf("%s has no forecast: %v", render.Name(labels), faults[i]))
+			continue
+		}
+		for _, note := range results[i].Notes {
+			warnings = append(warnings, render.Name(labels)+": "+note)
+		}
+		forecasts = append(forecasts, render.Forecast{Labels: labels, Level: settings.Level, Result: results[i]})
+	}
+	switch {
+	case len(forecasts) > 0:
+		c.warn(warnings...)
+		return forecasts, nil
+	case len(all) == 1:
+		return nil, errors.New(warnings[0])
+	}
+	return nil, fmt.Errorf("none of the %d series can be forecast; for one, %s", len(all), warnings[0])
+}

@@ -1,0 +1,170 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/prometheus/prometheus/model/labels"
+	"github.com/prometheus/prometheus/promql/parser"
+	"github.com/spf13/pflag"
+
+	"github.com/almanac/almanac"
+	"github.com/almanac/almanac/internal/client"
+	"github.com/almanac/almanac/internal/spec"
+	"github.com/almanac/almanac/internal/table"
+	"github.com/almanac/almanac/promql"
+)
+
+// input reads whole series from a file, or from an expression over a database.
+type input struct {
+	target target
+	table  tableFlags
+	end    string
+}
+
+// history is one series, with distinct times in Unix milliseconds, oldest first.
+type history struct {
+	labels labels.Labels
+	times  []int64
+	values []float64
+}
+
+func (in *input) register(flags *pflag.FlagSet) {
+	in.target.register(flags)
+	in.table.register(flags)
+	flags.Var(&in.target.lookback, "lookback", lookbackHelp)
+	flags.StringVar(&in.end, "end", "", "use no sample after this `time` (default: use all)")
+}
+
+// read returns at least one series, in the order of their labels.
+func (in *input) read(ctx context.Context, c console, arg string, settings spec.Settings) ([]history, error) {
+	var end *time.Time
+	if in.end != "" {
+		t, err := parseTime("end", in.end, time.Now(), cmp.Or(in.table.inputTZ.zone, settings.Zone))
+		if err != nil {
+			return nil, err
+		}
+		end = &t
+	}
+	var all []history
+	var err error
+	if in.target.given() {
+		all, err = in.readDatabase(ctx, c, arg, end)
+	} else {
+		all, err = in.readFile(ctx, c, arg, end, settings.Sum)
+	}
+	slices.SortFunc(all, func(a, b history) int { return labels.Compare(a.labels, b.labels) })
+	return all, err
+}
+
+// lastMilli returns the newest time that end admits.
+func lastMilli(end *time.Time) int64 {
+	if end == nil {
+		return math.MaxInt64
+	}
+	return end.UnixMilli()
+}
+
+func (in *input) readFile(ctx context.Context, c console, path string, end *time.Time, sum bool) ([]history, error) {
+	source, err := table.File(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("there is no file %s; check the name, or add --db or --url if it is an expression", path)
+	}
+	if err != nil {
+		return nil, err
+	}
+	data, err := table.Scan(ctx, []table.Source{source}, in.table.options(sum))
+	if err != nil {
+		return nil, err
+	}
+	c.warn(data.Notes...)
+	last := lastMilli(end)
+	if data.Files[0].First.UnixMilli() > last {
+		return nil, fmt.Errorf("%s starts at %s, after --end %s; give a later date, written like 2024-03-31",
+			path, data.Files[0].First.Format(time.RFC3339), end.Format(time.RFC3339))
+	}
+	samples := make([][]table.Sample, len(data.Series))
+	err = data.Each(ctx, func(s table.Sample) error {
+		if s.Time <= last {
+			samples[s.Series] = append(samples[s.Series], s)
+		}
+		return nil
+	})
+	all := make([]history, len(samples))
+	for i, series := range samples {
+		slices.SortFunc(series, func(a, b table.Sample) int { return cmp.Compare(a.Time, b.Time) })
+		h := &all[i]
+		h.labels = data.Series[i]
+		for _, s := range series {
+			h.times, h.values = append(h.times, s.Time), append(h.values, s.Value)
+		}
+	}
+	return all, err
+}
+
+func (in *input) readDatabase(ctx context.Context, c console, expr string, end *time.Time) (_ []history, err error) {
+	if in.table.given() {
+		return nil, errors.New("--metric, --label, --time-column and --input-tz describe a file; leave them out with --db or --url")
+	}
+	db, err := in.target.openExisting(c)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { err = errors.Join(err, db.Close()) }()
+	return readExpr(ctx, c, db, expr, end)
+}
+
+// readExpr reads all samples of a plain selector, or the range of a range
+// selector or subquery, which is evaluated at end or else now.
+func readExpr(ctx context.Context, c console, db client.Database, expr string, end *time.Time) ([]history, error) {
+	tree, err := promql.NewParser().ParseExpr(expr)
+	if err != nil {
+		return nil, pointAt(expr, err)
+	}
+	var result almanac.Result
+	empty := fmt.Sprintf("%s matches no stored samples; check its name and labels, and --end", expr)
+	switch selector, plain := tree.(*parser.VectorSelector); {
+	case plain && selector.OriginalOffset == 0 && selector.OriginalOffsetExpr == nil && selector.Timestamp == nil && selector.StartOrEnd == 0:
+		result, err = db.Select(ctx, math.MinInt64, lastMilli(end), selector.LabelMatchers...)
+	case tree.Type() == parser.ValueTypeMatrix:
+		when := evalTimes{end: *cmp.Or(end, new(time.Now()))}
+		if err := checkEvalTime("end", when.end); err != nil {
+			return nil, err
+		}
+		if result, err = when.evaluate(ctx, db, expr); err == nil && len(result.Series) == 0 {
+			empty = fmt.Sprintf("%s has no samples in the range that ends at %s; widen it, or move it with --end",
+				expr, when.end.UTC().Format(time.RFC3339))
+			if hint := lookbackHint(ctx, db, expr, when); hint != "" {
+				empty += "\n" + hint
+			}
+		}
+	default:
+		return nil, fmt.Errorf("%s has no history to fit; make it a subquery with a range and a step, such as (%s)[7d:5m]", expr, expr)
+	}
+	if err != nil {
+		return nil, err
+	}
+	c.warn(result.Warnings...)
+	if len(result.Series) == 0 {
+		return nil, errors.New(empty)
+	}
+	return histories(result.Series), nil
+}
+
+func histories(series []almanac.Series) []history {
+	all := make([]history, len(series))
+	for i, s := range series {
+		h := &all[i]
+		h.labels = labels.FromMap(s.Labels)
+		for _, p := range s.Points {
+			h.times, h.values = append(h.times, p.Time.UnixMilli()), append(h.values, p.Value)
+		}
+	}
+	return all
+}

@@ -1,0 +1,52 @@
+package main
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+func TestQuery(t *testing.T) {
+	bothWays(t, func(t *testing.T, where string) {
+		succeed(t, "import", rainfallFile, where)
+
+		out, notes := succeed(t, "query", "rainfall_mm", where, "--start=2000-01-01", "--end=2000-02-01", "--step=31d")
+		require.Equal(t, "series       time        value\nrainfall_mm  2000-01-01  125.1\nrainfall_mm  2000-02-01  12.5\n", out)
+		require.Empty(t, notes)
+
+		out, _ = succeed(t, "query", "1/0", where, "--time=4", "--format=json")
+		require.JSONEq(t, `{"series":[{"metric":"","labels":{},"points":[{"time":"1970-01-01T00:00:04Z","value":"+Inf"}]}]}`, out)
+
+		out, notes = succeed(t, "query", "arima_forecast(rainfall_mm[30y], 40d)", where, "--time=2000-01-02")
+		require.Empty(t, out)
+		require.Regexp(t, "warning: .*too little data", notes)
+
+		require.Contains(t, fail(t, "query", "sum(rainfall_mm) +* 2", where), "\n  sum(rainfall_mm) +* 2\n                    ^\n")
+		require.Regexp(t, `1:\d+: .*"levl".*level`, fail(t, "query", `arima_upper(rainfall_mm[5y], 0, "levl=0.9")`, where))
+		require.Contains(t, fail(t, "query", `"text"`, where), "string")
+	})
+}
+
+func TestLookbackHint(t *testing.T) {
+	bothWays(t, func(t *testing.T, where string) {
+		succeed(t, "import", rainfallFile, where)
+		_, notes := succeed(t, "query", "2 * rainfall_mm offset 1d", where, "--time=2000-01-20")
+		const cure = "last_over_time(rainfall_mm[31d] offset 1d)"
+		require.Contains(t, notes, cure)
+		out, _ := succeed(t, "query", cure, where, "--time=2000-01-20", "--format=csv")
+		require.Equal(t, []float64{125.1}, column(t, out, "value"))
+
+		for _, emptyForOtherReasons := range []string{"rainfall_mm < 0", "snowfall_mm", "rate(rainfall_mm[1m])"} {
+			_, notes = succeed(t, "query", emptyForOtherReasons, where, "--time=2000-02-01")
+			require.Equal(t, "No result.\n", notes)
+		}
+	})
+}
+
+func TestLookbackFlag(t *testing.T) {
+	for _, where := range [][]string{{"--db", newPath(t), "--lookback=31d"}, {"--url", serve(t, "--lookback=31d")}} {
+		succeed(t, "import", rainfallFile, where[0], where[1])
+		out, _ := succeed(t, append([]string{"query", "rainfall_mm", "--time=2000-01-20", "--format=csv"}, where...)...)
+		require.Equal(t, []float64{125.1}, column(t, out, "value"))
+	}
+}

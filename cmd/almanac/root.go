@@ -1,0 +1,74 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+
+	"github.com/spf13/cobra"
+)
+
+// console is where a command writes: results to out, all else to err.
+type console struct {
+	out, err io.Writer
+}
+
+func (c console) notef(format string, args ...any) {
+	fmt.Fprintf(c.err, format+"\n", args...)
+}
+
+func (c console) warn(warnings ...string) {
+	for _, warning := range warnings {
+		c.notef("warning: %s", warning)
+	}
+}
+
+func (c console) logger(level slog.Level) *slog.Logger {
+	return slog.New(slog.NewTextHandler(c.err, &slog.HandlerOptions{Level: level}))
+}
+
+// run carries out a command line, and returns its exit status.
+func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
+	c := console{stdout, stderr}
+	root := &cobra.Command{
+		Use:   "almanac",
+		Short: "A time-series database in one file that also knows what comes next",
+		Example: `  almanac demo
+  almanac forecast sales.csv --horizon 12
+  almanac import sales.csv --db shop.db
+  almanac serve --db shop.db`,
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.AddCommand(newDemoCommand(c), newServeCommand(c), newImportCommand(c), newQueryCommand(c), newForecastCommand(c))
+	root.SetFlagErrorFunc(usageError)
+	root.SetArgs(args)
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+	err := root.ExecuteContext(ctx)
+	switch {
+	case err == nil:
+		return 0
+	case ctx.Err() != nil && errors.Is(err, context.Canceled):
+		c.notef("almanac: interrupted: %v", err)
+	default:
+		c.notef("almanac: %v", err)
+	}
+	return 1
+}
+
+func usageError(cmd *cobra.Command, err error) error {
+	return fmt.Errorf("%w\nSee '%s --help'", err, cmd.CommandPath())
+}
+
+// expect checks the arguments, and says what was wanted instead of how many.
+func expect(check cobra.PositionalArgs, want string) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		if check(cmd, args) != nil {
+			return usageError(cmd, fmt.Errorf("%s takes %s", cmd.Name(), want))
+		}
+		return nil
+	}
+}

@@ -1,0 +1,79 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"os"
+
+	"github.com/spf13/pflag"
+
+	"github.com/almanac/almanac"
+	"github.com/almanac/almanac/internal/client"
+	"github.com/almanac/almanac/internal/server"
+	"github.com/almanac/almanac/store"
+)
+
+const lookbackHelp = "how far back a plain selector looks for a sample (default: 5m)"
+
+// target is the database that a command works on: a file or a server.
+type target struct {
+	path, url string
+	lookback  durationFlag
+}
+
+func (t *target) register(flags *pflag.FlagSet) {
+	flags.StringVar(&t.path, "db", "", "the database `file`")
+	flags.StringVar(&t.url, "url", "", "the `address` of a running server, in place of --db")
+}
+
+func (t *target) given() bool { return t.path != "" || t.url != "" }
+
+func (t *target) String() string {
+	if t.url != "" {
+		return "the server"
+	}
+	return t.path
+}
+
+func (t *target) check() error {
+	switch {
+	case !t.given():
+		return fmt.Errorf("name the database with --db FILE, or a running server with --url http://%s", server.DefaultAddress)
+	case t.path != "" && t.url != "":
+		return errors.New("give --db or --url, not both")
+	case t.url != "" && t.lookback.Duration != 0:
+		return errors.New("--lookback does not go with --url: a server has its own, set by almanac serve --lookback")
+	}
+	return nil
+}
+
+// open opens the database, and creates its file if there is none.
+func (t *target) open(c console) (client.Database, error) {
+	if err := t.check(); err != nil {
+		return nil, err
+	}
+	if t.url != "" {
+		return client.NewRemote(t.url)
+	}
+	db, err := almanac.Open(t.path, &almanac.Options{Lookback: t.lookback.Duration, Logger: c.logger(slog.LevelWarn)})
+	if errors.Is(err, store.ErrLocked) {
+		return nil, fmt.Errorf("%w\nIf that process is a server, go through it: replace --db with --url http://%s (or the address it listens on)", err, server.DefaultAddress)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return client.Local{DB: db}, nil
+}
+
+// openExisting is open for commands that only read, where a new file would hide
+// a mistyped name.
+func (t *target) openExisting(c console) (client.Database, error) {
+	if t.path != "" && t.url == "" {
+		if _, err := os.Stat(t.path); errors.Is(err, fs.ErrNotExist) {
+			return nil, fmt.Errorf("there is no database %s; check the name, or create it with almanac import or almanac serve", t.path)
+		}
+	}
+	return t.open(c)
+}

@@ -1,0 +1,84 @@
+package client
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/golang/snappy"
+	"github.com/prometheus/common/model"
+	"github.com/prometheus/prometheus/model/labels"
+	"github.com/prometheus/prometheus/prompb"
+	"github.com/prometheus/prometheus/storage/remote"
+
+	"github.com/almanac/almanac"
+)
+
+// MaxAhead is how far past its own clock a server accepts samples. Prometheus's
+// remote-write handler sets it.
+const MaxAhead = 10 * time.Minute
+
+// maxWriteBytes keeps a request well inside the server's limit.
+const maxWriteBytes = 4 << 20
+
+// Append implements [Database] by remote write. Many samples may take several
+// requests, so after an error some may be stored.
+func (r *Remote) Append(ctx context.Context, samples ...almanac.Sample) error {
+	var request prompb.WriteRequest
+	size := 0
+	builder := labels.NewBuilder(labels.EmptyLabels())
+	for i, s := range samples {
+		builder.Reset(labels.FromMap(s.Labels))
+		series := prompb.TimeSeries{
+			Labels:  prompb.FromLabels(builder.Set(model.MetricNameLabel, s.Metric).Labels(), nil),
+			Samples: []prompb.Sample{{Timestamp: s.Time.UnixMilli(), Value: s.Value}},
+		}
+		request.Timeseries = append(request.Timeseries, series)
+		if size += series.Size(); size < maxWriteBytes && i < len(samples)-1 {
+			continue
+		}
+		if _, err := r.postProto(ctx, "/api/v1/write", &request, http.StatusNoContent); err != nil {
+			return err
+		}
+		request.Timeseries, size = request.Timeseries[:0], 0
+	}
+	return nil
+}
+
+// Select implements [Database] by remote read.
+func (r *Remote) Select(ctx context.Context, mint, maxt int64, matchers ...*labels.Matcher) (almanac.Result, error) {
+	query, err := remote.ToQuery(mint, maxt, matchers, nil)
+	if err != nil {
+		return almanac.Result{}, err
+	}
+	answer, err := r.postProto(ctx, "/api/v1/read", &prompb.ReadRequest{Queries: []*prompb.Query{query}}, http.StatusOK)
+	if err != nil {
+		return almanac.Result{}, err
+	}
+	var response prompb.ReadResponse
+	if answer, err = snappy.Decode(nil, answer); err == nil {
+		err = response.Unmarshal(answer)
+	}
+	if err == nil && len(response.Results) != 1 {
+		err = fmt.Errorf("%d results for one query", len(response.Results))
+	}
+	if err != nil {
+		return almanac.Result{}, r.notAlmanac(err)
+	}
+	return collect(remote.FromQueryResult(true, response.Results[0]), mint, maxt)
+}
+
+func (r *Remote) postProto(ctx context.Context, path string, message interface{ Marshal() ([]byte, error) }, want int) ([]byte, error) {
+	body, err := message.Marshal()
+	if err != nil {
+		return nil, err
+	}
+	header := http.Header{
+		"Content-Type":                      {"application/x-protobuf"},
+		"Content-Encoding":                  {"snappy"},
+		"X-Prometheus-Remote-Write-Version": {"0.1.0"},
+		"X-Prometheus-Remote-Read-Version":  {"0.1.0"},
+	}
+	return r.post(ctx, path, header, snappy.Encode(nil, body), want)
+}

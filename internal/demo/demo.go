@@ -1,0 +1,55 @@
+// Package demo holds the data that "almanac demo" shows: twenty years of real
+// rainfall, and a simulated weather station.
+package demo
+
+import (
+	_ "embed"
+
+	"github.com/almanac/almanac/internal/table"
+)
+
+// RainfallMetric is the one metric in [Rainfall].
+const RainfallMetric = "rainfall_mm"
+
+// RainfallCredit goes wherever the rainfall data is shown.
+const RainfallCredit = `Monthly rainfall at Quy Nhon, Vietnam, 2000-2019, in mm.
+Data: Vietnam's National Hydro-Meteorological Data Centre, as tabulated in a
+2020 Quy Nhon University study.`
+
+//go:embed rainfall.csv
+var rainfall []byte
+
+// Rainfall returns the rainfall table.
+func Rainfall() table.Source { return table.Bytes("rainfall.csv", rainfall) }
+
+// CurlExample is an instant query to try over HTTP.
+const CurlExample = `arima_forecast(station_humidity_percent[3d], 1h)`
+
+// Example is a query to try, with the flags of "almanac query" that it needs.
+type Example struct {
+	Title string
+	Expr  string
+	Flags []string
+}
+
+// Examples returns queries that have a result once the rainfall is loaded and
+// the station is back-filled.
+func Examples() []Example {
+	return []Example{
+		{Title: "The simulated station's temperature now", Expr: `station_temperature_celsius`},
+		{
+			Title: "Its forecast for the next day",
+			Expr:  `arima_forecast(station_temperature_celsius[3d], 0)`,
+			Flags: []string{"--start", "now", "--end", "now+1d", "--step", "3h"},
+		},
+		{
+			Title: "1 if the newest reading is unusually warm, else 0",
+			Expr:  `station_temperature_celsius > bool arima_upper(station_temperature_celsius[3d], 0)`,
+		},
+		{
+			Title: "The study's forecast of November 2018's rain, from the data up to 2017",
+			Expr:  `arima_forecast(rainfall_mm[30y] @ 1512086400, 0, "order=(1,0,0)(2,1,1)[12]", "refit=always")`,
+			Flags: []string{"--time", "2018-11-01"},
+		},
+	}
+}
