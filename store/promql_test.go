@@ -1,7 +1,6 @@
 package store
 
 import (
-	"path/filepath"
 	"testing"
 
 	"github.com/prometheus/prometheus/promql/promqltest"
@@ -9,11 +8,34 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
+// scriptStore checks itself on closing, and can seal before each query.
+type scriptStore struct {
+	*Store
+	tb     testing.TB
+	sealed bool
+}
+
+func (s scriptStore) Querier(mint, maxt int64) (storage.Querier, error) {
+	if s.sealed {
+		seal(s.tb, s.Store)
+	}
+	return s.Store.Querier(mint, maxt)
+}
+
+func (s scriptStore) Close() error {
+	require.NoError(s.tb, s.Check(s.tb.Context()))
+	return s.Store.Close()
+}
+
 func TestUpstreamPromQL(t *testing.T) {
-	engine := promqltest.NewTestEngine(t, false, 0, promqltest.DefaultMaxSamplesPerQuery)
-	promqltest.RunBuiltinTestsWithStorage(t, engine, func(t testing.TB) storage.Storage {
-		s, err := Open(filepath.Join(t.TempDir(), "db"), Options{})
-		require.NoError(t, err)
-		return s
-	})
+	t.Parallel()
+	for name, sealed := range map[string]bool{"open chunks": false, "sealed chunks": true} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			engine := promqltest.NewTestEngine(t, false, 0, promqltest.DefaultMaxSamplesPerQuery)
+			promqltest.RunBuiltinTestsWithStorage(t, engine, func(tb testing.TB) storage.Storage {
+				return scriptStore{openChecked(tb, tempPath(tb)), tb, sealed}
+			})
+		})
+	}
 }

@@ -23,6 +23,8 @@ type reader struct {
 	cold   codec.Span     // What is left to read from disk.
 	// rawHints skips the settling of counter-reset hints.
 	rawHints bool
+	// before is the series' histogram just before head, if the open chunk has it.
+	before codec.Sample
 
 	headBuf, coldBuf, mergeBuf []codec.Sample
 }
@@ -39,12 +41,21 @@ func (r *reader) reset(f *file, ser *series, span codec.Span) (err error) {
 	c := ser.snapshot()
 	r.headBuf, err = c.head.Read(r.headBuf[:0], span)
 	r.file, r.series, r.head, r.cold = f, ser, r.headBuf, c.cold.Intersect(span)
+	r.before = codec.Sample{}
+	if err == nil && !r.rawHints && len(r.head) > 0 && r.head[0].H != nil {
+		r.before, err = c.head.Previous(r.head[0].T)
+		if !c.cold.Empty() && r.before.T <= c.cold.Max {
+			r.before = codec.Sample{} // A sealed sample may lie in between.
+		}
+	}
 	return err
 }
 
 // skipTo drops the unread samples before t.
 func (r *reader) skipTo(t int64) {
-	r.head = r.head[codec.Before(r.head, t):]
+	if n := codec.Before(r.head, t); n > 0 {
+		r.before, r.head = codec.Sample{}, r.head[n:]
+	}
 	r.cold.Min = max(r.cold.Min, t)
 }
 
@@ -77,6 +88,11 @@ func (r *reader) next(want int) ([]codec.Sample, error) {
 	}
 	if r.rawHints {
 		return page, nil
+	}
+	if before := r.before; before.H != nil {
+		r.before = codec.Sample{}
+		page = append([]codec.Sample{before}, page...)
+		return page[1:], codec.SettleHints(page, 1)
 	}
 	return page, codec.SettleHints(page, codec.Before(page, fresh[0].T))
 }

@@ -84,7 +84,9 @@ func (pl *sealPlanner) merge(p *sealPlan) error {
 			if err != nil {
 				return err
 			}
-			n = codec.Before(fresh, next.Span.Min)
+			if n = codec.Before(fresh, next.Span.Min); n == 0 {
+				return corrupt("series %s: the search for time %d went astray", ser.lset, fresh[0].T)
+			}
 		}
 		samples, extends := fresh[:n], fresh[0].T > chunk.Span.Max
 		fresh = fresh[n:]

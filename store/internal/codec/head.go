@@ -122,6 +122,24 @@ func (h *Head) Read(dst []Sample, span Span) ([]Sample, error) {
 	return h.read(dst, span, 0)
 }
 
+// Previous returns the latest sample before t, or the zero Sample.
+func (h *Head) Previous(t int64) (Sample, error) {
+	if h.Span().Min >= t {
+		return Sample{}, nil
+	}
+	// Look back in growing windows, so as not to decode all that is there.
+	reach := uint64(t - h.span.Min)
+	for window := min(reach, 1<<10); ; window += min(window, reach-window) {
+		found, err := h.Read(nil, Span{t - int64(window), t - 1})
+		if err != nil {
+			return Sample{}, err
+		}
+		if len(found) > 0 {
+			return found[len(found)-1], nil
+		}
+	}
+}
+
 // Since appends to dst, ascending, the samples added since Size returned mark.
 func (h *Head) Since(dst []Sample, mark int) ([]Sample, error) {
 	return h.read(dst, Always(), mark)
