@@ -1,0 +1,69 @@
+package almanac
+
+import (
+	"errors"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/prometheus/promql"
+	"github.com/prometheus/prometheus/storage"
+
+	"github.com/almanac/almanac/query"
+	"github.com/almanac/almanac/store"
+)
+
+// Options configure a database. Zero fields take their defaults.
+type Options struct {
+	// Lookback is how far back a plain selector looks. The default is 5 minutes.
+	Lookback time.Duration
+	// QueryTimeout bounds each query, fits included. The default is 2 minutes.
+	QueryTimeout time.Duration
+	// MaxQuerySamples bounds the samples that a query holds at once. The default is 50 million.
+	MaxQuerySamples int
+	// ModelMemory bounds the bytes that live models hold. The default is 512 MiB.
+	ModelMemory int64
+	// Logger and Registerer receive logs and metrics. Both may be nil.
+	Logger     *slog.Logger
+	Registerer prometheus.Registerer
+}
+
+// DB is an open database. It is safe for concurrent use.
+type DB struct {
+	store  *store.Store
+	engine *query.Engine
+	close  func() error
+}
+
+// Open opens the database at path, and creates it if there is none. opts may be
+// nil. The error wraps store.ErrLocked if another process has the file open.
+func Open(path string, opts *Options) (*DB, error) {
+	if opts == nil {
+		opts = &Options{}
+	}
+	s, err := store.Open(path, store.Options{Logger: opts.Logger, Registerer: opts.Registerer})
+	if err != nil {
+		return nil, err
+	}
+	engine, err := query.NewEngine(query.Options{
+		Store: s, Lookback: opts.Lookback, Timeout: opts.QueryTimeout, MaxSamples: opts.MaxQuerySamples,
+		ModelMemory: opts.ModelMemory, Logger: opts.Logger, Registerer: opts.Registerer,
+	})
+	if err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	closeBoth := sync.OnceValue(func() error { return errors.Join(engine.Close(), s.Close()) })
+	return &DB{store: s, engine: engine, close: closeBoth}, nil
+}
+
+// Storage returns the samples behind Prometheus's interface. Its appends keep
+// models current just as Append does. Close the DB, not the storage.
+func (db *DB) Storage() storage.Storage { return db.store }
+
+// Engine returns the query engine behind Prometheus's interface. Give its queries
+// the value of Storage, unwrapped, for them to use the live models in full.
+func (db *DB) Engine() promql.QueryEngine { return db.engine }
+
+// Close saves the live models and releases the file. Further calls do nothing.
+func (db *DB) Close() error { return db.close() }

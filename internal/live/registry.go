@@ -1,0 +1,223 @@
+package live
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+	"github.com/prometheus/prometheus/model/labels"
+)
+
+// Store is a database whose writes advance live models, and which saves them.
+// query.Store documents the methods.
+type Store interface {
+	Floats(lset labels.Labels, mint, maxt int64, times []int64, values []float64) ([]int64, []float64, error)
+	Watch(fn func(lset labels.Labels, mint, maxt int64)) (stop func())
+	SaveState(entries map[string][]byte) error
+	LoadState(fn func(key string, value []byte)) error
+}
+
+// Options configure a Registry. Store and Registerer may be nil.
+type Options struct {
+	Store      Store
+	Memory     int64 // bytes that all models may hold
+	Logger     *slog.Logger
+	Registerer prometheus.Registerer
+}
+
+// modelIdle is how long a model outlives its last query. It spans a weekend.
+const modelIdle = 72 * time.Hour
+
+// Registry holds the live models. It is safe for concurrent use.
+type Registry struct {
+	opts Options
+	fits prometheus.Counter
+
+	count, size atomic.Int64
+	mu          sync.RWMutex
+	trackers    map[uint64][]*tracker // by the hash of their labels
+	unsaved     map[*tracker]struct{}
+	dropped     []string // keys of saved state to delete
+
+	queueMu sync.Mutex
+	queue   []*tracker // touched by writes, for the workers
+	wake    chan struct{}
+
+	stop func()
+}
+
+// NewRegistry loads the saved models and starts the workers that keep them current.
+func NewRegistry(opts Options) (*Registry, error) {
+	r := &Registry{opts: opts, trackers: map[uint64][]*tracker{}, unsaved: map[*tracker]struct{}{}, wake: make(chan struct{}, 1)}
+	unwatch := func() {}
+	if opts.Store != nil {
+		if err := opts.Store.LoadState(r.load); err != nil {
+			return nil, fmt.Errorf("load live models: %w", err)
+		}
+		r.trim()
+		unwatch = opts.Store.Watch(r.written)
+	}
+	metrics := promauto.With(opts.Registerer)
+	r.fits = metrics.NewCounter(prometheus.CounterOpts{Name: "almanac_model_fits_total", Help: "Estimations of a model's coefficients, with or without a search for its structure."})
+	metrics.NewGaugeFunc(prometheus.GaugeOpts{Name: "almanac_live_models", Help: "Models held in memory."}, func() float64 { return float64(r.count.Load()) })
+	metrics.NewGaugeFunc(prometheus.GaugeOpts{Name: "almanac_live_model_bytes", Help: "Estimated memory held by live models."}, func() float64 { return float64(r.size.Load()) })
+
+	ctx, cancel := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	running.Go(func() { r.work(ctx) })
+	running.Go(func() { r.maintain(ctx) })
+	r.stop = sync.OnceFunc(func() { unwatch(); cancel(); running.Wait() })
+	return r, nil
+}
+
+// Close stops the workers and saves the models.
+func (r *Registry) Close() error {
+	r.stop()
+	return r.save()
+}
+
+// Series is what a walk reads.
+type Series struct {
+	Labels labels.Labels
+	Read   Reader
+	// Watched is set if Read gives the present samples of the registry's Store.
+	Watched bool
+}
+
+// Call is what the walks of one function call share.
+type Call struct {
+	Job    Job
+	End    int64 // no request's data ends later
+	Offset int64 // how far the data is shifted into the past
+	// AllowFit, if set, is called before each fit that the call needs, and may refuse it.
+	AllowFit func() error
+
+	once sync.Once
+	key  string
+}
+
+// Walk makes a series' model live, if it was not, and takes hold of it.
+func (r *Registry) Walk(ctx context.Context, call *Call, s Series) (*Walk, error) {
+	call.once.Do(func() { call.key = call.Job.key() })
+	t := r.tracker(s.Labels, call.key, &call.Job, s.Watched)
+	t.lastQuery.Store(time.Now().UnixNano())
+	select {
+	case t.lock <- struct{}{}:
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+	w := r.walk(t, s.Read, call.End, call.AllowFit)
+	w.job = &call.Job
+	t.behind = max(t.behind, min(call.Offset, t.job.Window/8))
+	return w, nil
+}
+
+// walk starts a walk on a locked tracker.
+func (r *Registry) walk(t *tracker, read Reader, end int64, allow func() error) *Walk {
+	t.sync()
+	w := &Walk{registry: r, job: &t.job, estimator: estimator{tracker: t, history: NewHistory(read, end), allow: allow}}
+	w.start()
+	return w
+}
+
+// key tells jobs apart that cannot share a model.
+func (j *Job) key() string {
+	return fmt.Sprintf("%q %d %d %q", j.Subquery, j.Step, j.Window, j.Settings.Identity)
+}
+
+func (r *Registry) tracker(lset labels.Labels, key string, job *Job, watched bool) *tracker {
+	hash := lset.Hash()
+	find := func() *tracker {
+		for _, t := range r.trackers[hash] {
+			if t.key == key && t.watched == watched && labels.Equal(t.labels, lset) {
+				return t
+			}
+		}
+		return nil
+	}
+	r.mu.RLock()
+	t := find()
+	r.mu.RUnlock()
+	if t != nil {
+		return t
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if t = find(); t == nil {
+		t = newTracker(lset.Copy(), key, *job, watched)
+		t.job.Settings.MaxAge = 0
+		r.trackers[hash] = append(r.trackers[hash], t)
+		r.count.Add(1)
+	}
+	return t
+}
+
+// release unlocks a tracker, and accounts for what it gained.
+func (r *Registry) release(t *tracker, fitted int) {
+	r.fits.Add(float64(fitted))
+	unsaved := fitted > 0
+	size := t.measure()
+	if unsaved || size != t.size.Load() {
+		r.mu.Lock()
+		if slices.Contains(r.trackers[t.labels.Hash()], t) { // it may have been dropped meanwhile
+			r.size.Add(size - t.size.Swap(size))
+			if unsaved && r.opts.Store != nil {
+				r.unsaved[t] = struct{}{}
+			}
+		}
+		r.mu.Unlock()
+	}
+	<-t.lock
+	if r.size.Load() > r.opts.Memory {
+		r.trim()
+	}
+}
+
+// trim drops idle models and, past the memory cap, the least recently queried
+// ones. It then frees a tenth more, so that it need not run for each new model.
+func (r *Registry) trim() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	type use struct {
+		*tracker
+		when int64
+	}
+	var uses []use
+	for _, list := range r.trackers {
+		for _, t := range list {
+			uses = append(uses, use{t, t.lastQuery.Load()})
+		}
+	}
+	slices.SortFunc(uses, func(a, b use) int { return cmp.Compare(a.when, b.when) })
+	room := r.opts.Memory
+	if r.size.Load() > room {
+		room -= room / 10
+	}
+	idle := time.Now().Add(-modelIdle).UnixNano()
+	for _, u := range uses {
+		if r.size.Load() <= room && (u.when >= idle || u.when == 0) { // 0: its first query is starting
+			continue
+		}
+		r.drop(u.tracker)
+	}
+}
+
+func (r *Registry) drop(t *tracker) {
+	hash := t.labels.Hash()
+	if r.trackers[hash] = slices.DeleteFunc(r.trackers[hash], func(o *tracker) bool { return o == t }); len(r.trackers[hash]) == 0 {
+		delete(r.trackers, hash)
+	}
+	r.count.Add(-1)
+	r.size.Add(-t.size.Load())
+	delete(r.unsaved, t)
+	if r.opts.Store != nil {
+		r.dropped = append(r.dropped, t.stateKey())
+	}
+}

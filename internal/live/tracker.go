@@ -1,0 +1,135 @@
+package live
+
+import (
+	"maps"
+	"math"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/prometheus/prometheus/model/labels"
+
+	"github.com/almanac/almanac/internal/model"
+	"github.com/almanac/almanac/internal/slot"
+)
+
+// snapshot is the model estimated at a checkpoint.
+type snapshot struct {
+	Model       []byte // encoded
+	Next        int64  // index of the first slot that it has not seen
+	To          int64  // it depends on samples before this,
+	Fingerprint uint64 // which had this fingerprint
+
+	verified bool // no write has touched those samples since they last matched
+	used     time.Time
+}
+
+// cursor is a snapshot's model after it has observed the slots before next.
+type cursor struct {
+	epoch
+	model    *model.Model
+	next     int64
+	size     int  // of the snapshot, as an estimate of the model's
+	prepared bool // the following epoch's snapshot is ready
+}
+
+// Bounds on the snapshots that a tracker keeps for graphs of the past.
+const (
+	maxSnapshots = 128
+	snapshotIdle = time.Hour
+)
+
+// tracker holds what is known about one series under one job.
+type tracker struct {
+	labels labels.Labels
+	key    string // with the labels, it identifies the tracker
+	job    Job
+	// watched is set if every write to the series is reported to touch.
+	watched bool
+
+	touchedFrom atomic.Int64 // earliest time written since the last sync
+	touchedTo   atomic.Int64 // latest time written since a worker last looked
+	queued      atomic.Bool
+	lastQuery   atomic.Int64 // Unix nanoseconds
+	size        atomic.Int64
+
+	lock      chan struct{} // guards the rest; a channel, so that waiting can be cancelled
+	snapshots map[checkpoint]snapshot
+	head      *cursor // where the last walk ended
+	newest    int64   // that walk's newest usable sample
+	behind    int64   // how far before the newest sample queries have started
+}
+
+func newTracker(lset labels.Labels, key string, job Job, watched bool) *tracker {
+	t := &tracker{
+		labels: lset, key: key, job: job, watched: watched, newest: -slot.MaxTime,
+		lock: make(chan struct{}, 1), snapshots: map[checkpoint]snapshot{},
+	}
+	t.touchedFrom.Store(math.MaxInt64)
+	t.touchedTo.Store(math.MinInt64)
+	return t
+}
+
+// touch notes a write. It never waits.
+func (t *tracker) touch(mint, maxt int64) {
+	for old := t.touchedFrom.Load(); mint < old && !t.touchedFrom.CompareAndSwap(old, mint); {
+		old = t.touchedFrom.Load()
+	}
+	for old := t.touchedTo.Load(); maxt > old && !t.touchedTo.CompareAndSwap(old, maxt); {
+		old = t.touchedTo.Load()
+	}
+}
+
+// sync distrusts whatever was built from samples that have since been written.
+// Samples must be read after it: a write that the read misses is then seen by the
+// next sync.
+func (t *tracker) sync() {
+	from := t.touchedFrom.Swap(math.MaxInt64)
+	if !t.watched {
+		from = math.MinInt64
+	}
+	if from == math.MaxInt64 {
+		return
+	}
+	for c, s := range t.snapshots {
+		if s.verified && from < s.To {
+			s.verified = false
+			t.snapshots[c] = s
+		}
+	}
+	if h := t.head; h != nil && from < max(h.readTo, h.Fit, h.grid.Start(h.next)) {
+		t.head = nil
+	}
+}
+
+// keep adds a snapshot, and drops those that no query is likely to ask for again.
+func (t *tracker) keep(c checkpoint, s snapshot) {
+	t.snapshots[c] = s
+	newestFirst := slices.SortedFunc(maps.Keys(t.snapshots), func(a, b checkpoint) int {
+		return t.snapshots[b].used.Compare(t.snapshots[a].used)
+	})
+	const recent = 3 // the current search and fit, and the next
+	exact := 0
+	for rank, old := range newestFirst {
+		if old.Exact {
+			exact++
+		}
+		idle := s.used.Sub(t.snapshots[old].used) > snapshotIdle
+		if rank >= maxSnapshots || rank >= recent && idle || old.Exact && exact > recent {
+			delete(t.snapshots, old)
+		}
+	}
+}
+
+// measure estimates the bytes that the tracker holds.
+func (t *tracker) measure() int64 {
+	const overhead, perSnapshot = 700, 160
+	size := overhead + int(t.labels.ByteSize())
+	for _, s := range t.snapshots {
+		size += perSnapshot + len(s.Model)
+	}
+	if t.head != nil {
+		size += 2 * t.head.size
+	}
+	return int64(size)
+}

@@ -1,0 +1,161 @@
+package live
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/almanac/almanac/forecast"
+	"github.com/almanac/almanac/internal/model"
+	"github.com/almanac/almanac/internal/spec"
+)
+
+// Request is one evaluation of a forecast.
+type Request struct {
+	End    int64 // the data ends here, inclusive
+	Target int64 // the slot that holds this time is forecast
+	// Lookback, if not zero, moves the target to a sample less than this old.
+	Lookback int64
+}
+
+// Walk evaluates one series at a sequence of times, fastest when they ascend.
+// It holds the series' model until Close.
+type Walk struct {
+	estimator
+	registry *Registry
+	job      *Job // the caller's, whose read-out options may differ from the tracker's
+
+	epochs []epoch // the last two found, as a step may straddle a boundary
+	cursor *cursor
+
+	// The model after the slots of extent, and its forecasts so far.
+	extent Extent
+	tip    *model.Model
+	tipErr error
+	path   []forecast.Point
+
+	notes []string
+}
+
+// Forecast answers a request. The error is ErrEnded, a failure of the whole query
+// (ErrLimit, the context's error, Err), or else says why this series has no result.
+func (w *Walk) Forecast(ctx context.Context, r Request) (forecast.Point, error) {
+	last, ok := w.history.alive(r.End, w.job.MaxAge())
+	if !ok {
+		return forecast.Point{}, ErrEnded
+	}
+	if r.End-last.any < r.Lookback {
+		r.Target = last.any
+	}
+	if err := w.moveTo(ctx, r); err != nil {
+		return forecast.Point{}, err
+	}
+	grid := w.extent.grid
+	h := grid.Index(r.Target) - w.extent.end + 1
+	if h > spec.MaxHorizon {
+		return forecast.Point{}, fmt.Errorf("the target is more than %d slots of %s past the data: add a larger slot=", spec.MaxHorizon, grid.Size())
+	}
+	if int(h) > len(w.path) {
+		w.path = w.tip.Forecast(max(int(h), min(2*len(w.path), spec.MaxHorizon)), w.job.Settings.Level)
+	}
+	if p := w.path[h-1]; model.Finite(p) {
+		return p, nil
+	}
+	return forecast.Point{}, errors.New("the forecast overflows: rescale the values")
+}
+
+// Notes returns the warnings of the models that were used.
+func (w *Walk) Notes() []string { return w.notes }
+
+// Err is the first error in reading samples. It voids all results.
+func (w *Walk) Err() error { return w.history.err }
+
+// moveTo brings the tip to the usable samples of a request.
+func (w *Walk) moveTo(ctx context.Context, r Request) error {
+	var current epoch
+	extent, err := w.job.extent(w.history, r.End, r.Target, func(newest int64) (l layout, ok bool) {
+		current, ok = w.epoch(newest)
+		return current.layout, ok
+	})
+	if err != nil {
+		return err
+	}
+	if extent != w.extent {
+		w.extent, w.path = extent, nil
+		if w.tipErr = w.follow(ctx, current, extent.newest); w.tipErr == nil {
+			w.tip = w.cursor.model.Clone()
+			w.observe(w.tip, w.cursor.next, extent.end, extent.newest+1)
+		}
+	}
+	return w.tipErr
+}
+
+func (w *Walk) epoch(newest int64) (epoch, bool) {
+	if w.cursor != nil && w.cursor.covers(newest) {
+		return w.cursor.epoch, true
+	}
+	for _, e := range w.epochs {
+		if e.covers(newest) {
+			return e, true
+		}
+	}
+	e, ok := w.job.schedule(w.history, newest)
+	if ok {
+		w.epochs = append(w.epochs[max(0, len(w.epochs)-1):], e)
+	}
+	return e, ok
+}
+
+// follow brings the cursor close to the newest usable sample. It stays a little
+// behind, as the last slot may still grow and the next query may stop short of it.
+func (w *Walk) follow(ctx context.Context, e epoch, newest int64) error {
+	c := w.cursor
+	if c == nil || c.checkpoint != e.checkpoint || !e.Exact && c.next > e.grid.Index(newest) {
+		var err error
+		if c, err = w.restore(ctx, e.checkpoint, e.grid); err != nil {
+			return err
+		}
+	}
+	c.epoch, w.cursor, w.tracker.newest = e, c, newest
+	const margin = 2
+	if to := e.grid.Index(newest-w.tracker.behind) - margin; to > c.next {
+		w.observe(c.model, c.next, to, e.grid.Start(to))
+		c.next = to
+	}
+	for _, note := range c.model.Notes {
+		if !slices.Contains(w.notes, note) {
+			w.notes = append(w.notes, note)
+		}
+	}
+	return nil
+}
+
+// observe feeds m the cursor's slots from index from to index to, with the samples before end.
+func (w *Walk) observe(m *model.Model, from, to, end int64) {
+	if from >= to {
+		return
+	}
+	g := w.cursor.grid
+	for v := range g.Values(w.history.between(g.Start(from), end), from, to, w.job.Settings.Sum) {
+		m.Observe(v)
+	}
+}
+
+// start positions the walk at the tracker's head, and reads the samples after it.
+func (w *Walk) start() {
+	t := w.tracker
+	if w.cursor = t.head; w.cursor != nil {
+		w.history.reach(max(w.history.from-w.job.Window, min(w.cursor.grid.Start(w.cursor.next), w.cursor.until-1)))
+	}
+	t.head = nil // the walk's, until Close
+}
+
+// Close leaves the walk's model for the next one, and releases the series.
+func (w *Walk) Close() {
+	t := w.tracker
+	if t.watched && w.history.err == nil {
+		t.head = w.cursor
+	}
+	w.registry.release(t, w.fitted)
+}

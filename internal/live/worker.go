@@ -1,0 +1,164 @@
+package live
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"math"
+	"runtime"
+	"runtime/debug"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/prometheus/prometheus/model/labels"
+
+	"github.com/almanac/almanac/internal/slot"
+)
+
+// written queues the models of a series that was written to. It is on the write path.
+func (r *Registry) written(lset labels.Labels, mint, maxt int64) {
+	if r.count.Load() == 0 {
+		return
+	}
+	hash := lset.Hash()
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	// A series with the same hash costs at most a needless check.
+	for _, t := range r.trackers[hash] {
+		if !t.watched {
+			continue
+		}
+		t.touch(mint, min(maxt, slot.MaxTime))
+		if !t.queued.Load() && !t.queued.Swap(true) {
+			r.queueMu.Lock()
+			r.queue = append(r.queue, t)
+			r.queueMu.Unlock()
+			select {
+			case r.wake <- struct{}{}:
+			default:
+			}
+		}
+	}
+}
+
+// work advances the queued models on up to half of the cores. It rests between
+// rounds, so that a burst of appends is taken in one go.
+func (r *Registry) work(ctx context.Context) {
+	const rest = 100 * time.Millisecond
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-r.wake:
+		}
+		r.round(ctx)
+		select {
+		case <-ctx.Done():
+		case <-time.After(rest):
+		}
+	}
+}
+
+func (r *Registry) round(ctx context.Context) {
+	r.queueMu.Lock()
+	queue := r.queue
+	r.queue = nil
+	r.queueMu.Unlock()
+	var next atomic.Int64
+	var workers sync.WaitGroup
+	for range min(len(queue), max(1, runtime.GOMAXPROCS(0)/2)) {
+		workers.Go(func() {
+			for i := next.Add(1) - 1; i < int64(len(queue)) && ctx.Err() == nil; i = next.Add(1) - 1 {
+				r.refresh(ctx, queue[i])
+			}
+		})
+	}
+	workers.Wait()
+}
+
+var errFitLater = errors.New("the fit must wait until the model is released")
+
+// refresh brings a model up to its series' newest sample. Errors are left for a
+// query to meet and report.
+func (r *Registry) refresh(ctx context.Context, t *tracker) {
+	defer func() {
+		if p := recover(); p != nil {
+			r.opts.Logger.Error("Advancing a live model failed", "series", t.labels, "panic", p, "stack", string(debug.Stack()))
+		}
+	}()
+	t.queued.Store(false)
+	read := func(mint, maxt int64, times []int64, values []float64) ([]int64, []float64, error) {
+		return r.opts.Store.Floats(t.labels, mint, maxt, times, values)
+	}
+	end := t.touchedTo.Swap(math.MinInt64)
+	// The first pass may lack the present snapshot, and the second the next one.
+	for range 3 {
+		draft, wanted := r.advance(ctx, t, read, end)
+		if draft == nil {
+			return
+		}
+		// Fit into a copy, so that no query waits.
+		e := estimator{tracker: draft, history: NewHistory(read, wanted.Fit)}
+		if _, err := e.restore(ctx, wanted.checkpoint, wanted.grid); err != nil {
+			return
+		}
+		t.lock <- struct{}{}
+		for c, s := range draft.snapshots {
+			if s.verified && s.Fingerprint != t.snapshots[c].Fingerprint {
+				s.verified = false
+				t.keep(c, s)
+			}
+		}
+		r.release(t, e.fitted)
+	}
+}
+
+// advance moves the head as far as it can without a fit. If one is due, now or
+// soon, it returns its epoch and a private copy of the tracker's snapshots.
+func (r *Registry) advance(ctx context.Context, t *tracker, read Reader, end int64) (draft *tracker, wanted epoch) {
+	t.lock <- struct{}{}
+	end = max(end, t.newest) // the write may have been a late one
+	w := r.walk(t, read, end, func() error { return errFitLater })
+	defer w.Close()
+	newest, ok := w.history.newest(end-t.job.Window, end+1)
+	if ok {
+		wanted, ok = w.epoch(newest)
+	}
+	if ok && t.job.Settings.Sum {
+		if newest, ok = w.history.newest(end-t.job.Window, wanted.grid.Floor(newest)); ok {
+			wanted, ok = w.epoch(newest)
+		}
+	}
+	if !ok || t.job.checkLimit(wanted.layout, newest) != nil {
+		return nil, wanted
+	}
+	if err := w.follow(ctx, wanted, newest); err == nil {
+		if wanted, ok = w.upcoming(newest); !ok {
+			return nil, wanted
+		}
+	} else if !errors.Is(err, errFitLater) {
+		return nil, wanted
+	}
+	draft = &tracker{job: t.job, snapshots: maps.Clone(t.snapshots)}
+	for c, s := range draft.snapshots {
+		s.verified = false
+		draft.snapshots[c] = s
+	}
+	return draft, wanted
+}
+
+// upcoming returns the epoch after the cursor's if its samples are all there but
+// its snapshot is not.
+func (w *Walk) upcoming(newest int64) (epoch, bool) {
+	c := w.cursor
+	if c.Exact || c.prepared || newest < c.until-c.lag {
+		return epoch{}, false
+	}
+	e, ok := w.job.schedule(w.history, c.until)
+	if !ok || max(e.readTo, e.Fit) > newest || w.job.checkLimit(e.layout, newest) != nil {
+		return e, false
+	}
+	_, c.prepared = w.cached(e.checkpoint, e.grid)
+	return e, !c.prepared
+}

@@ -1,0 +1,149 @@
+package plan
+
+import (
+	"errors"
+	"strconv"
+	"time"
+
+	"github.com/prometheus/prometheus/model/labels"
+	"github.com/prometheus/prometheus/promql/parser"
+	"github.com/prometheus/prometheus/promql/parser/posrange"
+
+	"github.com/almanac/almanac/internal/slot"
+	"github.com/almanac/almanac/internal/spec"
+)
+
+// DefaultStep is the step of a subquery that names none, as in Prometheus.
+const DefaultStep = time.Minute
+
+// Steps are the times Start, Start+Step and so on, up to End, in milliseconds.
+type Steps struct{ Start, End, Step int64 }
+
+// Aligned returns the multiples of step from mint to maxt, as a subquery uses.
+func Aligned(mint, maxt, step int64) Steps {
+	return Steps{Start: -slot.FloorDiv(-mint, step) * step, End: slot.FloorDiv(maxt, step) * step, Step: step}
+}
+
+// Len counts the steps.
+func (s Steps) Len() int64 { return max(0, slot.FloorDiv(s.End-s.Start, s.Step)+1) }
+
+// At is the time of step i.
+func (s Steps) At(i int) int64 { return s.Start + int64(i)*s.Step }
+
+// Range is a range-vector argument: a selector or a subquery.
+type Range struct {
+	Matchers []*labels.Matcher // of a selector
+	Subquery parser.Expr       // or else the subquery's expression,
+	Step     int64             // and its step
+	Window   int64
+	Offset   int64
+	At       *int64
+}
+
+// Shift is the time that the data ends at when the call is evaluated at t.
+func (r Range) Shift(t int64) int64 {
+	if r.At != nil {
+		t = max(-slot.MaxTime, min(*r.At, slot.MaxTime))
+	}
+	return t - r.Offset
+}
+
+// Shifted reports whether offset or @ moves the data.
+func (r Range) Shifted() bool { return r.At != nil || r.Offset != 0 }
+
+// Call is one call of our functions.
+type Call struct {
+	Function spec.Function
+	Data     Range
+	Scalar   parser.Expr // nil if the function takes none
+	Settings spec.Settings
+	Steps    Steps // when the engine will ask for its value
+	Position posrange.PositionRange
+}
+
+// callLabel is matched by the selectors of virtual series, with the call's index as the value.
+const callLabel = "__almanac_call__"
+
+// Rewrite replaces the outermost calls of our functions in the statement by
+// selectors of virtual series, and returns the calls. Calls inside their
+// arguments are left for when those are evaluated.
+func Rewrite(stmt *parser.EvalStmt) ([]Call, error) {
+	steps := Steps{Start: stmt.Start.UnixMilli(), End: stmt.End.UnixMilli(), Step: max(1, stmt.Interval.Milliseconds())}
+	steps.End = steps.At(int(steps.Len() - 1))
+	var r rewriter
+	r.visit(&stmt.Expr, steps)
+	return r.calls, r.err
+}
+
+type rewriter struct {
+	calls []Call
+	err   error
+}
+
+func (r *rewriter) visit(place *parser.Expr, steps Steps) {
+	if call, f, ok := ours(*place); ok {
+		*place = r.replace(call, f, steps)
+		return
+	}
+	switch e := (*place).(type) {
+	case *parser.AggregateExpr:
+		r.visit(&e.Expr, steps)
+		r.visit(&e.Param, steps)
+	case *parser.BinaryExpr:
+		r.visit(&e.LHS, steps)
+		r.visit(&e.RHS, steps)
+	case *parser.Call:
+		for i := range e.Args {
+			r.visit(&e.Args[i], steps)
+		}
+	case *parser.ParenExpr:
+		r.visit(&e.Expr, steps)
+	case *parser.UnaryExpr:
+		r.visit(&e.Expr, steps)
+	case *parser.StepInvariantExpr:
+		steps.End = steps.Start
+		r.visit(&e.Expr, steps)
+	case *parser.SubqueryExpr:
+		sub := subqueryRange(e)
+		r.visit(&e.Expr, Aligned(sub.Shift(steps.Start)-sub.Window+1, sub.Shift(steps.End), sub.Step))
+	}
+}
+
+func (r *rewriter) replace(call *parser.Call, f spec.Function, steps Steps) parser.Expr {
+	c := Call{Function: f, Steps: steps, Position: call.PosRange}
+	var fault *parser.ParseErr
+	if c.Settings, fault = settings(call, f); fault != nil {
+		r.err = fault.Err
+	}
+	switch e := unwrap(call.Args[0]).(type) {
+	case *parser.SubqueryExpr:
+		c.Data = subqueryRange(e)
+	case *parser.MatrixSelector:
+		selector := e.VectorSelector.(*parser.VectorSelector)
+		if selector.Anchored || selector.Smoothed {
+			r.err = errors.New(f.Name + " reads stored samples: leave out anchored and smoothed")
+		}
+		c.Data = Range{
+			Matchers: selector.LabelMatchers, Window: e.Range.Milliseconds(),
+			Offset: selector.OriginalOffset.Milliseconds(), At: selector.Timestamp,
+		}
+	}
+	if f.Scalar != "" {
+		c.Scalar = call.Args[1]
+	}
+	r.calls = append(r.calls, c)
+	// absent() would copy an equality matcher into its result.
+	matcher := labels.MustNewMatcher(labels.MatchRegexp, callLabel, strconv.Itoa(len(r.calls)-1))
+	return &parser.VectorSelector{LabelMatchers: []*labels.Matcher{matcher}, PosRange: call.PosRange}
+}
+
+func subqueryRange(e *parser.SubqueryExpr) Range {
+	r := Range{
+		Subquery: e.Expr, Step: e.Step.Milliseconds(), Window: e.Range.Milliseconds(),
+		Offset: e.OriginalOffset.Milliseconds(), At: e.Timestamp,
+	}
+	if r.Step == 0 {
+		r.Step = DefaultStep.Milliseconds()
+	}
+	return r
+}

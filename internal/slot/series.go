@@ -1,0 +1,96 @@
+package slot
+
+import (
+	"iter"
+	"math"
+)
+
+// Samples are finite values at ascending, distinct times.
+type Samples struct {
+	Times  []int64
+	Values []float64
+}
+
+// Len counts the samples.
+func (s Samples) Len() int { return len(s.Times) }
+
+// Value sums up the samples of one slot.
+type Value struct {
+	// Y is their mean or sum, and NaN where the slot is missing.
+	Y float64
+	// Count is their number, and Scatter their squared distances from their
+	// mean, added up. Both are zero in a sum, whose parts are not forecast.
+	Count   int
+	Scatter float64
+}
+
+// Values yields slots from to to-1. Samples outside them must have been left out.
+// An empty slot is missing, or zero under sum.
+func (g Grid) Values(s Samples, from, to int64, sum bool) iter.Seq[Value] {
+	return func(yield func(Value) bool) {
+		k := 0
+		for i := from; i < to; i++ {
+			first, end := k, g.Start(i+1)
+			for k < len(s.Times) && s.Times[k] < end {
+				k++
+			}
+			if !yield(aggregate(s.Values[first:k], sum)) {
+				return
+			}
+		}
+	}
+}
+
+func aggregate(values []float64, sum bool) Value {
+	var v Value
+	if sum {
+		for _, x := range values {
+			v.Y += x
+		}
+		return v
+	}
+	if len(values) == 0 {
+		return Value{Y: math.NaN()}
+	}
+	for _, x := range values { // Welford's recurrence
+		v.Count++
+		delta := x - v.Y
+		v.Y += delta / float64(v.Count)
+		v.Scatter += delta * (x - v.Y)
+	}
+	return v
+}
+
+// Series is a run of consecutive slots.
+type Series struct {
+	Grid  Grid
+	First int64 // index of Slots[0]
+	Slots []Value
+}
+
+// Collect returns the slots from the first sample's to the last one's.
+func (g Grid) Collect(s Samples, sum bool) Series {
+	out := Series{Grid: g}
+	if s.Len() == 0 {
+		return out
+	}
+	out.First = g.Index(s.Times[0])
+	end := g.Index(s.Times[s.Len()-1]) + 1
+	out.Slots = make([]Value, 0, end-out.First)
+	for v := range g.Values(s, out.First, end, sum) {
+		out.Slots = append(out.Slots, v)
+	}
+	return out
+}
+
+// End is the index after the last slot.
+func (s Series) End() int64 { return s.First + int64(len(s.Slots)) }
+
+// Floats returns the slots' values, NaN where missing.
+func (s Series) Floats() []float64 {
+	y := make([]float64, len(s.Slots))
+	for i, v := range s.Slots {
+		y[i] = v.Y
+	}
+	return y
+}

@@ -1,0 +1,68 @@
+package promql_test
+
+import (
+	"flag"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/almanac/almanac"
+	"github.com/almanac/almanac/promql"
+)
+
+var update = flag.Bool("update", false, "rewrite docs/functions.md from the table")
+
+func manual() string {
+	var b strings.Builder
+	b.WriteString("# Functions\n\n" +
+		"<!-- Generated from internal/spec by: go test ./promql -update -->\n\n" +
+		"almanac speaks all of PromQL, plus these. `v` is a range vector: a selector or a subquery. `h` is seconds\n" +
+		"ahead, so `3600`, `1h` and `4*3600` all work. [Options](#options) are trailing `\"key=value\"` strings. Results keep\n" +
+		"the labels and drop the metric name. [What a forecast means](forecasts.md) has the rules that they all follow.\n")
+	for _, f := range promql.Functions() {
+		fmt.Fprintf(&b, "\n## `%s`\n\n%s Options: `%s`.\n\n```promql\n%s\n```\n", f.Signature, f.Help, strings.Join(f.Options, "`, `"), f.Example)
+	}
+	b.WriteString("\n## Options\n\nThe command line has these as flags, such as `--level 0.99`.\n\n| Option | Meaning | Values | Default |\n|---|---|---|---|\n")
+	for _, o := range promql.Options() {
+		fmt.Fprintf(&b, "| `%s` | %s | %s | %s |\n", o.Name, o.Help, strings.ReplaceAll(o.Values, "[", `\[`), o.Default)
+	}
+	return b.String()
+}
+
+func TestManualIsCurrent(t *testing.T) {
+	const path = "../docs/functions.md"
+	if *update {
+		require.NoError(t, os.WriteFile(path, []byte(manual()), 0o644))
+	}
+	saved, err := os.ReadFile(path)
+	require.NoError(t, err)
+	require.Equal(t, manual(), strings.ReplaceAll(string(saved), "\r\n", "\n"), "run: go test ./promql -update")
+}
+
+func TestExamplesGiveResults(t *testing.T) {
+	db, err := almanac.Open(filepath.Join(t.TempDir(), "examples.db"), nil)
+	require.NoError(t, err)
+	defer db.Close()
+	now, rng := time.Date(2026, 3, 1, 0, 0, 0, 0, time.UTC), rand.New(rand.NewPCG(1, 1))
+	var samples []almanac.Sample
+	for ago := range 10 * 48 {
+		samples = append(samples, almanac.Sample{
+			Metric: "temperature_celsius", Time: now.Add(-time.Duration(ago) * 30 * time.Minute),
+			Value: 8 + 5*math.Sin(2*math.Pi*float64(ago)/48) + rng.NormFloat64()/2,
+		})
+	}
+	require.NoError(t, db.Append(t.Context(), samples...))
+	for _, f := range promql.Functions() {
+		result, err := db.Query(t.Context(), f.Example, now)
+		require.NoError(t, err, f.Example)
+		require.NotEmpty(t, result.Series, f.Example)
+		require.Empty(t, result.Warnings, f.Example)
+	}
+}

@@ -1,0 +1,115 @@
+package query
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/prometheus/model/labels"
+	"github.com/prometheus/prometheus/promql"
+	"github.com/prometheus/prometheus/promql/parser"
+	"github.com/prometheus/prometheus/storage"
+
+	"github.com/almanac/almanac/internal/live"
+	"github.com/almanac/almanac/internal/plan"
+)
+
+// Store is a database that keeps models live, such as *store.Store.
+type Store interface {
+	storage.Queryable
+	// Floats appends the float samples of exactly one series from mint to maxt,
+	// inclusive and in order. It sees every write already reported by Watch.
+	Floats(lset labels.Labels, mint, maxt int64, times []int64, values []float64) ([]int64, []float64, error)
+	// Watch reports the times that each write or deletion touched in a series,
+	// after readers can see it and before it is acknowledged.
+	Watch(fn func(lset labels.Labels, mint, maxt int64)) (stop func())
+	// SaveState durably stores opaque values. A nil one deletes its key.
+	SaveState(entries map[string][]byte) error
+	// LoadState calls fn for each stored value.
+	LoadState(fn func(key string, value []byte)) error
+}
+
+// Options configure an Engine. The zero value works.
+type Options struct {
+	// Store, if set, is watched for appends and saves the models. Queries get the
+	// full benefit when they are given this same value as their Queryable.
+	Store Store
+	// Lookback is how far back a plain selector looks. The default is 5 minutes.
+	Lookback time.Duration
+	// Timeout bounds each query, fits included. The default is 2 minutes.
+	Timeout time.Duration
+	// MaxSamples bounds the samples that a query holds at once. The default is 50 million.
+	MaxSamples int
+	// ModelMemory bounds the bytes that live models hold. The default is 512 MiB.
+	ModelMemory int64
+	// Logger and Registerer receive logs and metrics. Both may be nil.
+	Logger     *slog.Logger
+	Registerer prometheus.Registerer
+}
+
+// Engine evaluates queries. It is safe for concurrent use.
+type Engine struct {
+	opts   Options
+	stock  *promql.Engine
+	models *live.Registry
+}
+
+var _ promql.QueryEngine = (*Engine)(nil)
+
+// NewEngine returns an engine, with the models that opts.Store has saved. Close
+// it before the store.
+func NewEngine(opts Options) (*Engine, error) {
+	return newEngine(opts, promql.EngineOpts{Parser: plan.NewParser(parser.Options{})})
+}
+
+func newEngine(opts Options, stock promql.EngineOpts) (*Engine, error) {
+	if opts.Lookback < 0 || opts.Timeout < 0 || opts.MaxSamples < 0 || opts.ModelMemory < 0 {
+		return nil, errors.New("query options must not be negative; zero gives the default")
+	}
+	opts.Lookback = cmp.Or(opts.Lookback, 5*time.Minute)
+	opts.Timeout = cmp.Or(opts.Timeout, 2*time.Minute)
+	opts.MaxSamples = cmp.Or(opts.MaxSamples, 50_000_000)
+	opts.ModelMemory = cmp.Or(opts.ModelMemory, 512<<20)
+	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
+	models, err := live.NewRegistry(live.Options{Store: opts.Store, Memory: opts.ModelMemory, Logger: opts.Logger, Registerer: opts.Registerer})
+	if err != nil {
+		return nil, err
+	}
+	stock.Logger, stock.Reg = opts.Logger, opts.Registerer
+	stock.MaxSamples, stock.Timeout, stock.LookbackDelta = opts.MaxSamples, opts.Timeout, opts.Lookback
+	stock.EnableAtModifier, stock.EnableNegativeOffset = true, true
+	stock.NoStepSubqueryIntervalFn = func(int64) int64 { return plan.DefaultStep.Milliseconds() }
+	return &Engine{opts: opts, stock: promql.NewEngine(stock), models: models}, nil
+}
+
+// NewInstantQuery prepares the evaluation of an expression at one time. opts may be nil.
+func (e *Engine) NewInstantQuery(ctx context.Context, q storage.Queryable, opts promql.QueryOpts, expr string, t time.Time) (promql.Query, error) {
+	virtual := &plan.Queryable{Base: q}
+	stock, err := e.stock.NewInstantQuery(ctx, virtual, opts, expr, t)
+	if err != nil {
+		return nil, err
+	}
+	return e.newQuery(stock, virtual, opts), nil
+}
+
+// NewRangeQuery prepares the evaluation of an expression at start, start+step and
+// so on, up to end. opts may be nil.
+func (e *Engine) NewRangeQuery(ctx context.Context, q storage.Queryable, opts promql.QueryOpts, expr string, start, end time.Time, step time.Duration) (promql.Query, error) {
+	if step < time.Millisecond {
+		return nil, errors.New("the step of a range query must be at least 1ms")
+	}
+	virtual := &plan.Queryable{Base: q}
+	stock, err := e.stock.NewRangeQuery(ctx, virtual, opts, expr, start, end, step)
+	if err != nil {
+		return nil, err
+	}
+	return e.newQuery(stock, virtual, opts), nil
+}
+
+// Close stops the background work and saves the live models.
+func (e *Engine) Close() error {
+	return errors.Join(e.models.Close(), e.stock.Close())
+}

@@ -1,0 +1,159 @@
+package query
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime/debug"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/prometheus/prometheus/promql"
+	"github.com/prometheus/prometheus/promql/parser"
+	"github.com/prometheus/prometheus/storage"
+	"github.com/prometheus/prometheus/util/annotations"
+
+	"github.com/almanac/almanac/internal/plan"
+)
+
+// stage names our part of a query in the engine's errors.
+const stage = "forecasting"
+
+// query is a stock query that works out our calls before it runs.
+type query struct {
+	promql.Query
+	engine  *Engine
+	virtual *plan.Queryable
+	opts    promql.QueryOpts
+
+	cancelled context.Context
+	cancel    context.CancelFunc
+}
+
+func (e *Engine) newQuery(stock promql.Query, virtual *plan.Queryable, opts promql.QueryOpts) *query {
+	q := &query{Query: stock, engine: e, virtual: virtual, opts: opts}
+	q.cancelled, q.cancel = context.WithCancel(context.Background())
+	return q
+}
+
+// Cancel stops the query and its fits.
+func (q *query) Cancel() { q.cancel() }
+
+// Exec evaluates the query. It may be called once.
+func (q *query) Exec(ctx context.Context) *promql.Result {
+	ctx, cancel := context.WithTimeout(ctx, q.engine.opts.Timeout)
+	defer cancel()
+	defer context.AfterFunc(q.cancelled, cancel)()
+	if q.cancelled.Err() != nil {
+		cancel()
+	}
+	ev := &evaluation{
+		Engine: q.engine, source: q.virtual.Base, queryOpts: q.opts,
+		lookback: q.Statement().(*parser.EvalStmt).LookbackDelta,
+	}
+	value, err := ev.exec(ctx, q.Query, q.virtual)
+	switch {
+	case errors.Is(err, context.Canceled):
+		err = promql.ErrQueryCanceled(stage)
+	case errors.Is(err, context.DeadlineExceeded):
+		err = promql.ErrQueryTimeout(stage)
+	}
+	return &promql.Result{Value: value, Err: err, Warnings: ev.warnings}
+}
+
+// evaluation is the state that a query shares with the queries for its arguments.
+type evaluation struct {
+	*Engine
+	source    storage.Queryable
+	queryOpts promql.QueryOpts
+	lookback  time.Duration
+
+	held atomic.Int64 // samples in arguments and results
+
+	mu       sync.Mutex
+	warnings annotations.Annotations
+}
+
+func (ev *evaluation) exec(ctx context.Context, stock promql.Query, virtual *plan.Queryable) (_ parser.Value, err error) {
+	defer ev.recover(&err)
+	calls, err := plan.Rewrite(stock.Statement().(*parser.EvalStmt))
+	if err != nil {
+		return nil, err
+	}
+	for _, call := range calls {
+		results, err := ev.call(ctx, &call)
+		if err != nil {
+			return nil, err
+		}
+		if results, err = plan.Virtual(results, call.Steps); err != nil {
+			return nil, err
+		}
+		virtual.Calls = append(virtual.Calls, results)
+	}
+	result := stock.Exec(ctx)
+	ev.annotate(result.Warnings.AsErrors()...)
+	return result.Value, result.Err
+}
+
+// argument evaluates part of the query's tree, which it uses up, at the given
+// steps. The result counts as held until release is called.
+func (ev *evaluation) argument(ctx context.Context, expr parser.Expr, steps plan.Steps) (_ promql.Matrix, release func(), _ error) {
+	if steps.Len() == 0 {
+		return nil, func() {}, nil
+	}
+	if err := ev.fits(steps.Len()); err != nil {
+		return nil, nil, err
+	}
+	virtual := &plan.Queryable{Base: ev.source}
+	stock, err := ev.stock.NewRangeQuery(ctx, virtual, ev.queryOpts, "0",
+		time.UnixMilli(steps.Start), time.UnixMilli(steps.End), time.Duration(steps.Step)*time.Millisecond)
+	if err != nil {
+		return nil, nil, err
+	}
+	// The tree has @ start() and its kin resolved for the outer query, which its text would lose.
+	stock.Statement().(*parser.EvalStmt).Expr = expr
+	value, err := ev.exec(ctx, stock, virtual)
+	if err != nil {
+		stock.Close()
+		return nil, nil, err
+	}
+	matrix := slices.Clone(value.(promql.Matrix))
+	size := int64(matrix.TotalSamples())
+	release = func() { ev.held.Add(-size); stock.Close() }
+	if err := ev.hold(size); err != nil {
+		release()
+		return nil, nil, err
+	}
+	return matrix, release, nil
+}
+
+// fits refuses n more samples if they would pass the query's limit.
+func (ev *evaluation) fits(n int64) error {
+	if ev.held.Load()+n > int64(ev.opts.MaxSamples) {
+		return promql.ErrTooManySamples(stage)
+	}
+	return nil
+}
+
+func (ev *evaluation) hold(n int64) error {
+	ev.held.Add(n)
+	return ev.fits(0)
+}
+
+func (ev *evaluation) annotate(notes ...error) {
+	ev.mu.Lock()
+	defer ev.mu.Unlock()
+	for _, note := range notes {
+		ev.warnings.Add(note)
+	}
+}
+
+// recover turns a panic into the query's error, as the stock engine does.
+func (ev *evaluation) recover(err *error) {
+	if p := recover(); p != nil {
+		ev.opts.Logger.Error("A query panicked", "panic", p, "stack", string(debug.Stack()))
+		*err = fmt.Errorf("unexpected error: %v", p)
+	}
+}
