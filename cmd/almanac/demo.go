@@ -21,7 +21,7 @@ import (
 	"github.com/almanac/almanac/internal/table"
 )
 
-// The simulated station starts with more history than its examples read.
+// The simulated station starts with the history that its examples read.
 const (
 	stationInterval = 10 * time.Second
 	stationHistory  = 7 * day
@@ -90,16 +90,16 @@ func (d *demoCommand) forecastRainfall(ctx context.Context, db client.Database) 
 	if err != nil {
 		return err
 	}
-	defaults, err := spec.Parse(nil, spec.CommandLine)
+	settings, err := spec.Parse([]string{demo.StudyOrder}, spec.CommandLine)
 	if err != nil {
 		return err
 	}
 	const monthsAhead = 12
-	forecasts, err := forecastAll(ctx, d.console, all, defaults, monthsAhead)
+	forecasts, err := forecastAll(ctx, d.console, all, settings, monthsAhead)
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(d.out, "%s\n\nThe forecast for the next year:\n\n", demo.RainfallCredit)
+	fmt.Fprintf(d.out, "%s\n\nThe next year by that study's model, whose Gaussian bounds have no floor at zero:\n\n", demo.RainfallCredit)
 	return render.Forecasts(d.out, render.Table, forecasts)
 }
 

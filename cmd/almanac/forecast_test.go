@@ -50,7 +50,8 @@ func TestRainfallStudy(t *testing.T) {
 	require.NoError(t, err)
 	squares := 0.0
 	for i, truth := range column(t, string(data), "rainfall_mm")[18*12 : 19*12] {
-		squares += math.Pow(truth-fit.Points[i].Forecast, 2)
+		miss := truth - fit.Points[i].Forecast
+		squares += miss * miss
 	}
 	require.InDelta(t, 55.95, math.Sqrt(squares/12), 0.01)
 

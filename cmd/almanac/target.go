@@ -59,7 +59,7 @@ func (t *target) open(c console) (client.Database, error) {
 	}
 	db, err := almanac.Open(t.path, &almanac.Options{Lookback: t.lookback.Duration, Logger: c.logger(slog.LevelWarn)})
 	if errors.Is(err, store.ErrLocked) {
-		return nil, fmt.Errorf("%w\nIf that process is a server, go through it: replace --db with --url http://%s (or the address it listens on)", err, server.DefaultAddress)
+		return nil, fmt.Errorf("%w\nFor a server, replace --db with --url and its address, by default http://%s", err, server.DefaultAddress)
 	}
 	if err != nil {
 		return nil, err

@@ -40,3 +40,18 @@ func TestStationBackFillsThenKeepsAppending(t *testing.T) {
 		require.Equal(t, interval, p.Time.Sub(points[i].Time))
 	}
 }
+
+func TestSuggestedForecastShowsTheDailyCycle(t *testing.T) {
+	db, err := almanac.Open(filepath.Join(t.TempDir(), "test.db"), nil)
+	require.NoError(t, err)
+	defer db.Close()
+	midnight := time.Date(2024, 3, 31, 0, 0, 0, 0, time.UTC)
+	station := &Station{db: db, interval: time.Minute, next: midnight.AddDate(0, 0, -7)}
+	require.NoError(t, station.catchUp(t.Context(), midnight))
+
+	result, err := db.QueryRange(t.Context(), Examples()[1].Expr, midnight.Add(3*time.Hour), midnight.Add(27*time.Hour), 12*time.Hour)
+	require.NoError(t, err)
+	require.Len(t, result.Series, 1)
+	p := result.Series[0].Points
+	require.InDelta(t, 8, p[1].Value-(p[0].Value+p[2].Value)/2, 1, "15:00 is 8 degrees warmer than 03:00")
+}

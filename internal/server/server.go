@@ -64,6 +64,5 @@ func Serve(ctx context.Context, listener net.Listener, cfg Config) error {
 		cfg.Logger.Warn("cancelling requests that are still running")
 		err = server.Close()
 	}
-	<-failed
 	return err
 }
