@@ -36,7 +36,8 @@ func (c *chandrasekhar) whiten(p *process, columns, out [][]float64) (logDet flo
 	}
 
 	det := newLogProduct()
-	quiet := 0
+	quiet := 0 // steps since the last rotation
+	inverse, scale := 1/f, math.Sqrt(1/f)
 	for t := range n {
 		if quiet > len(g) && f < 1+1e-6 {
 			// The filter is steady: f is 1 and g is θ.
@@ -47,8 +48,6 @@ func (c *chandrasekhar) whiten(p *process, columns, out [][]float64) (logDet flo
 		}
 		// Past the MA degree, g empties by one element a step.
 		width := min(max(maDegree, len(g)-1-t), n-1-t)
-		inverse := 1 / f
-		scale := math.Sqrt(inverse)
 		det.times(f)
 		k := w[t] * inverse
 		rest := out
@@ -71,6 +70,8 @@ func (c *chandrasekhar) whiten(p *process, columns, out [][]float64) (logDet flo
 			if f -= k * w[t]; !(f > leastVariance) {
 				return 0, false
 			}
+			inverse = 1 / f
+			scale = math.Sqrt(inverse)
 		}
 	}
 	return det.value(), true

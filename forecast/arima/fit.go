@@ -25,7 +25,7 @@ func Fit(ctx context.Context, y []float64, spec Spec) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
-	return o.model(ctx, o.fromScratch(ctx, precise))
+	return o.model(ctx, o.fromScratch(ctx))
 }
 
 // Refit fits the same Spec to other data, starting from m's coefficients, which is
@@ -35,7 +35,7 @@ func (m *Model) Refit(ctx context.Context, y []float64) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
-	return o.model(ctx, o.from(ctx, m.coef, precise))
+	return o.model(ctx, o.from(ctx, m.coef))
 }
 
 func newOptimizer(y []float64, spec Spec) (*optimizer, error) {
@@ -60,47 +60,75 @@ func (o *optimizer) noiseless(ctx context.Context) (estimate, bool) {
 	return e, l.variance() <= roundingVariance
 }
 
+// finalGoal is precise, unless that is slow. It then settles for about 0.02
+// standard errors.
+func (o *optimizer) finalGoal() goal {
+	g := precise
+	if o.sample.costly(o.spec.Order.stateSize()) {
+		g.tolerance = 2e-4
+	}
+	return g
+}
+
 // from maximizes the exact likelihood from a given start.
-func (o *optimizer) from(ctx context.Context, start []float64, g goal) estimate {
+func (o *optimizer) from(ctx context.Context, start []float64) estimate {
 	if e, ok := o.noiseless(ctx); ok {
 		return e
 	}
-	return o.minimize(ctx, start, g)
+	return o.minimize(ctx, start, o.finalGoal())
 }
 
 // fromScratch maximizes the exact likelihood from the conditional least-squares
-// estimates. MA terms make local optima, so where it is cheap it starts from zero
-// as well.
-func (o *optimizer) fromScratch(ctx context.Context, g goal) estimate {
+// estimates. MA terms make local optima, so where it is cheap it tries other starts.
+func (o *optimizer) fromScratch(ctx context.Context) estimate {
 	zero, ok := o.noiseless(ctx)
 	if ok {
 		return zero
 	}
 	order := o.spec.Order
-	start, ok := o.conditionalStart(ctx)
-	if !ok {
-		return o.minimize(ctx, zero.coef, g)
+	best := o.minimize(ctx, o.conditionalStart(ctx), o.finalGoal())
+	if order.maDegree() == 0 || o.sample.costly(order.stateSize()) {
+		return best
 	}
-	best := o.minimize(ctx, start, g)
-	if order.maDegree() > 0 && !o.sample.costly(order.stateSize()) {
-		if e := o.minimize(ctx, zero.coef, g); e.value < best.value-rough.tolerance {
-			return e
+	for i, start := range append([][]float64{zero.coef}, cancellingStarts(order)...) {
+		beat := best.value - rough.tolerance
+		e := o.minimize(ctx, start, goal{tolerance: rough.tolerance, beat: beat})
+		// Factors that nearly cancel on the unit circle fit noise, so they are not sought.
+		if e.value < beat && (i == 0 || rootsClear(order, e.coef, leastRoot)) {
+			best = o.minimize(ctx, e.coef, precise)
 		}
 	}
 	return best
 }
 
-// conditionalStart returns the conditional least-squares estimates, if the sample
-// is long enough for them.
-func (o *optimizer) conditionalStart(ctx context.Context) ([]float64, bool) {
+// cancellingStarts returns ways to write white noise as equal AR and MA factors,
+// with roots at several frequencies. Each tends to lead to a different optimum.
+func cancellingStarts(o Order) [][]float64 {
+	var starts [][]float64
+	for _, common := range [][]float64{{0.8}, {-0.8}, {1.3, -0.7}, {0.6, -0.7}, {-0.6, -0.7}, {-1.3, -0.7}} {
+		if len(common) > min(o.P, o.Q) {
+			break
+		}
+		start := make([]float64, o.terms())
+		for i, c := range common {
+			start[i], start[o.P+i] = c, -c
+		}
+		starts = append(starts, start)
+	}
+	return starts
+}
+
+// conditionalStart returns the conditional least-squares estimates, or zeros if the
+// sample is too short for them.
+func (o *optimizer) conditionalStart(ctx context.Context) []float64 {
 	order := o.spec.Order
 	if !o.sample.conditionable(order.arDegree(), o.spec.coefficients()) {
-		return nil, false
+		return make([]float64, order.terms())
 	}
-	o.method, o.burnIn = conditionalSquares, order.arDegree()
+	o.method, o.given, o.burnIn = conditionalSquares, order.arDegree(), order.arDegree()
 	e := o.minimize(ctx, make([]float64, order.terms()), goal{tolerance: 0.02, beat: math.Inf(1)})
 	o.method = exactLikelihood
-	return e.coef, true
+	return e.coef
 }
 
 // unknownVariance stands in, relative to the noise, for the infinite variance of

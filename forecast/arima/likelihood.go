@@ -29,7 +29,9 @@ type likelihood struct {
 	sample *sample
 	spec   Spec
 	method method
-	burnIn int // differenced values that conditionalSquares does not count
+	// conditionalSquares does not count the first burnIn differenced values, and
+	// takes the noise in the first given of them as zero.
+	given, burnIn int
 
 	// The results of the last evaluation, in the sample's units.
 	residuals         []float64 // standardized prediction errors
@@ -47,6 +49,9 @@ type likelihood struct {
 // evaluate returns minus the log-likelihood, or +Inf for coefficients that are not
 // stationary, or once ctx is done. The MA factors need not be invertible.
 func (l *likelihood) evaluate(ctx context.Context, coef []float64) float64 {
+	if ctx.Err() != nil {
+		return math.Inf(1)
+	}
 	out, ok := l.whiten(ctx, coef)
 	if !ok {
 		return math.Inf(1)
@@ -110,7 +115,7 @@ func (l *likelihood) conditionalErrors(column, out []float64) []float64 {
 	ar, ma := l.process.ar, l.process.ma
 	if !l.sample.gaps {
 		ar.apply(out, column)
-		ma.solve(out)
+		ma.solve(out[l.given:])
 		return out[:copy(out, out[l.burnIn:])]
 	}
 	l.pending = resize(l.pending, len(column)+max(ar.degree(), ma.degree()))
@@ -121,6 +126,8 @@ func (l *likelihood) conditionalErrors(column, out []float64) []float64 {
 		y := ahead[0]
 		if !series.Missing(w) {
 			y = column[t]
+		}
+		if !series.Missing(w) && t >= l.given {
 			e := y - ahead[0]
 			for _, term := range ma {
 				ahead[term.lag] += term.c * e

@@ -250,7 +250,7 @@ func (o *optimizer) solve(gradient []float64, radius float64, step []float64) fl
 				return (damping*length - floats.Dot(gradient, step)) / 2
 			}
 		}
-		damping = max(2*damping, enough/256)
+		damping = max(3*damping, enough/243)
 	}
 	clear(step)
 	return 0

@@ -79,12 +79,17 @@ func (p polynomial) apply(dst, x []float64) {
 
 // solve replaces x by x/p(B).
 func (p polynomial) solve(x []float64) {
+	if len(p) == 0 {
+		return
+	}
+	active := 0
 	for i, v := range x {
-		for _, t := range p {
-			if t.lag > i {
-				break
-			}
-			v -= t.c * x[i-t.lag]
+		if active < len(p) && p[active].lag == i {
+			active++
+		}
+		// The newest value comes last, so that the others need not wait for it.
+		for j := active - 1; j >= 0; j-- {
+			v -= p[j].c * x[i-p[j].lag]
 		}
 		x[i] = v
 	}
@@ -154,6 +159,20 @@ func rootsBeyond(factor int, coef []float64, radius float64) bool {
 		buf[i] = c * scale
 	}
 	return toPartials(buf[:len(coef)])
+}
+
+// rootsClear reports whether all of a model's roots in B are beyond radius. A
+// period above 24 counts as 24, or no useful seasonal coefficient would pass.
+func rootsClear(o Order, coef []float64, radius float64) bool {
+	for factor, part := range o.factors(coef) {
+		if factor == factorSeasonalAR {
+			radius = math.Pow(radius, float64(min(o.Period, 24)))
+		}
+		if !rootsBeyond(factor, part, radius) {
+			return false
+		}
+	}
+	return true
 }
 
 // makeInvertible reflects the roots of an MA factor that are inside the unit

@@ -21,6 +21,9 @@ const (
 	leastRoot = 1.01
 )
 
+// closeCall is a difference in AICc that says little about which model is better.
+const closeCall = 2
+
 // SearchOptions configures Search. The zero value searches non-seasonal models.
 type SearchOptions struct {
 	// Period is the number of steps in a season, or 0 or 1 for none. A period that
@@ -99,6 +102,7 @@ type search struct {
 	base      Order // the differences and the period
 	most      Order // the largest numbers of terms
 	constants []bool
+	screening bool // candidates are compared by conditionalSquares
 
 	tried []candidate
 	best  int // index into tried
@@ -131,6 +135,7 @@ func newSearch(y []float64, base Order, constant *bool) *search {
 	typical := searchLags + base.Period
 	burnIn := min(searchLags+s.most.SeasonalP*base.Period, len(centered.differenced[0])/3)
 	if centered.costly(typical) && centered.conditionable(burnIn, 2*(searchLags+searchSeasonalLags)) {
+		s.screening = true
 		s.optimizer.method, s.optimizer.burnIn = conditionalSquares, burnIn
 	}
 	return s
@@ -140,7 +145,8 @@ func newSearch(y []float64, base Order, constant *bool) *search {
 var steps = [...][2]int{{-1, 0}, {0, -1}, {1, 0}, {0, 1}, {-1, -1}, {-1, 1}, {1, -1}, {1, 1}}
 
 // stepwise tries a few standard models, and then moves to the first neighbour of
-// the best one that improves on it, until none does.
+// the best one that improves on it, until none does. The neighbours of a close
+// runner-up get a turn too, which gets past many local minima.
 func (s *search) stepwise(ctx context.Context) {
 	spec := func(lags, seasonalLags [2]int, constant bool) Spec {
 		o := s.base
@@ -159,8 +165,24 @@ func (s *search) stepwise(ctx context.Context) {
 	s.try(ctx, spec([2]int{0, 1}, [2]int{0, 1}, s.constants[0]))
 	s.try(ctx, spec([2]int{2, 2}, [2]int{1, 1}, s.constants[0]))
 	for moved := true; moved; {
-		moved = slices.ContainsFunc(s.neighbours(s.tried[s.best].spec), func(next Spec) bool { return s.try(ctx, next) })
+		moved = s.explore(ctx, s.tried[s.best].spec)
+		if !moved && !s.screening && len(s.tried) > 1 {
+			second := s.ranked()[1]
+			moved = second.score < s.tried[s.best].score+closeCall && s.explore(ctx, second.spec)
+		}
 	}
+}
+
+// explore tries a model's neighbours until one is the new best, and reports that.
+func (s *search) explore(ctx context.Context, from Spec) bool {
+	return slices.ContainsFunc(s.neighbours(from), func(next Spec) bool { return s.try(ctx, next) })
+}
+
+// ranked returns the candidates from best to worst.
+func (s *search) ranked() []candidate {
+	ranked := slices.Clone(s.tried)
+	slices.SortStableFunc(ranked, func(a, b candidate) int { return cmp.Compare(a.score, b.score) })
+	return ranked
 }
 
 func (s *search) neighbours(from Spec) []Spec {
@@ -212,19 +234,21 @@ func (s *search) try(ctx context.Context, spec Spec) bool {
 	if known || !s.allowed(spec) || len(s.tried) == searchCandidates {
 		return false
 	}
-	s.use(spec)
-	g, start, record := rough, make([]float64, spec.Order.terms()), math.Inf(1)
+	record := math.Inf(1)
 	if len(s.tried) > 0 {
-		best := s.tried[s.best]
-		record = best.score
-		g.beat = (record - s.penalty(spec)) / 2
-		to := spec.Order.factors(start)
-		for factor, part := range best.spec.Order.factors(best.coef) {
-			copy(to[factor], part)
+		record = s.tried[s.best].score
+	}
+	s.use(spec)
+	// A model with both AR and MA terms often has several optima, so it gets two starts.
+	c := candidate{score: math.Inf(1)}
+	if o := spec.Order; !s.screening && o.arDegree() > 0 && o.maDegree() > 0 {
+		c = s.fit(ctx, spec, s.optimizer.conditionalStart(ctx), record)
+	}
+	if c.score >= record {
+		if other := s.fit(ctx, spec, s.inherited(spec), record); other.score <= c.score {
+			c = other
 		}
 	}
-	c := candidate{spec: spec, estimate: s.optimizer.minimize(ctx, start, g)}
-	c.score = s.score(c)
 	s.tried = append(s.tried, c)
 	if c.score < record {
 		s.best = len(s.tried) - 1
@@ -232,32 +256,45 @@ func (s *search) try(ctx context.Context, spec Spec) bool {
 	return c.score < record
 }
 
-func (s *search) score(c candidate) float64 {
-	for factor, part := range c.spec.Order.factors(c.coef) {
-		radius := leastRoot
-		if factor >= factorSeasonalAR {
-			// The limit is on the roots in B, not in Bˢ. Past a period of 24 that
-			// would leave no useful seasonal coefficient.
-			radius = math.Pow(leastRoot, float64(min(s.base.Period, 24)))
-		}
-		if !rootsBeyond(factor, part, radius) {
-			return math.Inf(1)
-		}
+// inherited returns the best model's coefficients, cut or padded to fit spec.
+func (s *search) inherited(spec Spec) []float64 {
+	start := make([]float64, spec.Order.terms())
+	if len(start) == 0 {
+		return start
 	}
-	return 2*c.value + s.penalty(c.spec)
+	best, to := s.tried[s.best], spec.Order.factors(start)
+	for factor, part := range best.spec.Order.factors(best.coef) {
+		copy(to[factor], part)
+	}
+	return start
+}
+
+// fit estimates a candidate as far as it takes to tell whether it beats record.
+func (s *search) fit(ctx context.Context, spec Spec, start []float64, record float64) candidate {
+	g := rough
+	g.beat = (record - s.penalty(spec)) / 2
+	c := candidate{spec: spec, estimate: s.optimizer.minimize(ctx, start, g)}
+	if 2*c.value+s.penalty(spec) < record+0.1 && !s.screening && !rootsClear(c.spec.Order, c.coef, 1.02) && rootsClear(c.spec.Order, c.coef, 1.002) {
+		// Which side of leastRoot it is on takes a closer look.
+		c.estimate = s.optimizer.minimize(ctx, c.coef, precise)
+	}
+	c.score = math.Inf(1)
+	if rootsClear(c.spec.Order, c.coef, leastRoot) {
+		c.score = 2*c.value + s.penalty(spec)
+	}
+	return c
 }
 
 // finish fits the candidates precisely, from the best down, until one passes. A
-// model without terms always does.
+// model without terms always does. After screening, the best one is taken as it
+// comes, since each exact fit is slow.
 func (s *search) finish(ctx context.Context) (*Model, error) {
-	ranked := slices.Clone(s.tried)
-	slices.SortStableFunc(ranked, func(a, b candidate) int { return cmp.Compare(a.score, b.score) })
 	s.optimizer.method = exactLikelihood
 	var c candidate
-	for _, c = range ranked {
+	for _, c = range s.ranked() {
 		s.use(c.spec)
-		c.estimate = s.optimizer.minimize(ctx, c.coef, precise)
-		if c.spec.Order.terms() == 0 || !math.IsInf(s.score(c), 1) {
+		c.estimate = s.optimizer.minimize(ctx, c.coef, s.optimizer.finalGoal())
+		if s.screening || rootsClear(c.spec.Order, c.coef, leastRoot) {
 			break
 		}
 	}
