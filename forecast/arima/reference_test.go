@@ -31,8 +31,9 @@ func TestPublishedRainfallStudy(t *testing.T) {
 	for i, p := range year {
 		squares += math.Pow(rain[216+i]-p.Mean, 2)
 	}
-	// This figure is sensitive: within Fit's tolerance it runs from 55.943 to 55.949.
-	require.InDelta(t, 55.95, math.Sqrt(squares/12), 0.005)
+	// The last digit depends on where an optimizer stops. The optimum itself gives
+	// 55.944; R gives 55.948 by default and 55.944 with method="ML".
+	require.InDelta(t, 55.95, math.Sqrt(squares/12), 0.01)
 }
 
 func TestFitMatchesR(t *testing.T) {
