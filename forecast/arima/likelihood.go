@@ -151,12 +151,25 @@ func (s *sample) conditionable(burnIn, coefficients int) bool {
 	return rows >= s.n/5 && rows > 2*coefficients+2
 }
 
-// costly reports whether the exact likelihood, for a state of the given size, is
-// slow enough to be worth sparing.
-func (s *sample) costly(stateSize int) bool {
+// work estimates the multiplications in one exact likelihood, for a state of the
+// given size.
+func (s *sample) work(stateSize int) float64 {
 	perStep := float64(stateSize)
 	if s.gaps {
 		perStep = 10 + perStep*perStep/4
 	}
-	return float64(len(s.columns[0]))*perStep > 50_000
+	return float64(len(s.columns[0])) * perStep
+}
+
+// costly reports whether the exact likelihood is slow enough to be worth sparing.
+func (s *sample) costly(stateSize int) bool { return s.work(stateSize) > 50_000 }
+
+// affordable returns how many evaluations one stage of a fit may take. It bounds
+// the time of the largest orders by counting, as a clock would make results vary.
+func (l *likelihood) affordable() int {
+	const budget, plenty = 5e10, 1 << 20
+	if l.method == conditionalSquares {
+		return plenty
+	}
+	return int(min(budget/(1+l.sample.work(l.spec.Order.stateSize())), plenty))
 }

@@ -176,7 +176,8 @@ type Coefficient struct {
 	// drift for the change per step.
 	Name  string
 	Value float64
-	// StdErr is +Inf where the data do not determine the coefficient.
+	// StdErr is +Inf where the data do not determine the coefficient, and for an
+	// order so large that computing it would take minutes.
 	StdErr float64
 }
 
@@ -200,7 +201,7 @@ func (m *Model) Coefficients() []Coefficient {
 }
 
 // Converged reports whether the optimizer reached an optimum. If not, the
-// estimates are the best that it found within its limit of iterations.
+// estimates are the best that it found within its limit of work.
 func (m *Model) Converged() bool { return m.converged }
 
 // Sigma2 returns the noise variance: the sum of squares over the observations in

@@ -264,3 +264,13 @@ func FuzzUnmarshalBinary(f *testing.F) {
 		}
 	})
 }
+
+func TestWorkIsBounded(t *testing.T) {
+	y, daily := seasonalSeries(6000, 288, 0.01)
+	o, err := newOptimizer(y, daily)
+	require.NoError(t, err)
+	require.Greater(t, o.affordable(), 200)
+	o, err = newOptimizer(y, Spec{Order: Order{24, 0, 24, 2, 0, 2, 360}})
+	require.NoError(t, err)
+	require.Less(t, o.affordable(), 100)
+}

@@ -14,6 +14,9 @@ const (
 	difference = 1e-6
 	// maxAngle keeps a partial autocorrelation, tanh(angle), short of ±1.
 	maxAngle = 9
+	// leastDamping keeps rounding error from steering where the likelihood is flat,
+	// as it is along cancelling AR and MA factors.
+	leastDamping = 0.05
 )
 
 // goal says when a minimization may stop, in units of log-likelihood.
@@ -122,7 +125,7 @@ func (o *optimizer) descend(ctx context.Context, x []float64, g goal) (value flo
 	work := make([]float64, 4*k)
 	gradient, change, step, trial := work[:k], work[k:2*k], work[2*k:3*k], work[3*k:]
 	radius, gained := 0.5, math.Inf(1)
-	for range maxIterations {
+	for range min(maxIterations, o.affordable()/(k+1)) {
 		if o.variance() <= roundingVariance {
 			return value, true
 		}
@@ -237,7 +240,7 @@ func (o *optimizer) solve(gradient []float64, radius float64, step []float64) fl
 	o.factor = resize(o.factor, k*k)
 	// A damping of |gradient|/radius is always enough.
 	enough := math.Sqrt(floats.Dot(gradient, gradient)) / radius
-	damping := 1e-6
+	damping := leastDamping
 	for range 60 {
 		copy(o.factor, o.hessian)
 		for i := range k {

@@ -176,10 +176,10 @@ func rootsClear(o Order, coef []float64, radius float64) bool {
 }
 
 // makeInvertible reflects the roots of an MA factor that are inside the unit
-// circle, which leaves the likelihood as it is. It reports whether it changed any.
-func makeInvertible(ma []float64) bool {
+// circle, which leaves the likelihood as it is.
+func makeInvertible(ma []float64) {
 	if rootsBeyond(factorMA, ma, 1) {
-		return false
+		return
 	}
 	// The companion matrix's eigenvalues are the reciprocals of the roots.
 	companion := mat.NewDense(len(ma), len(ma), nil)
@@ -192,7 +192,7 @@ func makeInvertible(ma []float64) bool {
 	var eigen mat.Eigen
 	if !eigen.Factorize(companion, mat.EigenNone) {
 		clear(ma)
-		return true
+		return
 	}
 	product := make([]complex128, len(ma)+1)
 	product[0] = 1
@@ -207,5 +207,4 @@ func makeInvertible(ma []float64) bool {
 	for i := range ma {
 		ma[i] = real(product[i+1])
 	}
-	return true
 }

@@ -29,7 +29,8 @@ func TestPublishedRainfallStudy(t *testing.T) {
 	require.InDelta(t, 574.9, year[10].Mean, 0.05)
 	squares := 0.0
 	for i, p := range year {
-		squares += math.Pow(rain[216+i]-p.Mean, 2)
+		miss := rain[216+i] - p.Mean
+		squares += miss * miss
 	}
 	// The last digit depends on where an optimizer stops. The optimum itself gives
 	// 55.944; R gives 55.948 by default and 55.944 with method="ML".

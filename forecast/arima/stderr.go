@@ -10,7 +10,7 @@ import (
 
 // standardErrors returns those of coef and then the constant's, in the sample's
 // units, from the curvature of the likelihood. coef must be the last point
-// evaluated. Where the curvature is not positive, they are +Inf.
+// evaluated. Where the curvature is not positive or not affordable, they are +Inf.
 //
 // The constant is concentrated out, so the inverse Hessian V covers the other
 // coefficients, and the constant adds slopeᵀ V slope to its variance given them,
@@ -21,8 +21,9 @@ func (l *likelihood) standardErrors(ctx context.Context, coef []float64, value f
 	given := l.variance() / l.constantPrecision
 	hessian, slope := make([]float64, k*k), make([]float64, k)
 	// A smaller step serves estimates that are close to a unit root.
-	ok := l.variance() > roundingVariance && (l.curvature(ctx, coef, value, 1e-4, hessian, slope) ||
-		l.curvature(ctx, coef, value, 1e-6, hessian, slope)) && cholesky(hessian, k)
+	ok := l.variance() > roundingVariance && k*(k+1) <= l.affordable() &&
+		(l.curvature(ctx, coef, value, 1e-4, hessian, slope) || l.curvature(ctx, coef, value, 1e-6, hessian, slope)) &&
+		cholesky(hessian, k)
 	if ok {
 		column := make([]float64, k)
 		for i := range k {
