@@ -91,7 +91,7 @@ func TestKill(t *testing.T) {
 		require.NoError(t, err)
 		require.Contains(t, []int{acknowledged, acknowledged + childBatch}, len(ts))
 		for i := range childSeries {
-			requireRange(t, s, named(fmt.Sprint(i)), 0, int64(len(ts)))
+			requireRange(t, s, named(fmt.Sprint(i)), int64(len(ts)))
 		}
 		require.NoError(t, errors.Join(s.Check(t.Context()), s.Close(), os.Remove(image)))
 	}
@@ -117,7 +117,7 @@ func TestFullDisk(t *testing.T) {
 		require.Less(t, end, int64(1e6), "the file never filled")
 	}
 	require.Error(t, appendRange(s, named("new"), 0, 50_000))
-	requireRange(t, s, named("x"), 0, end)
+	requireRange(t, s, named("x"), end)
 	require.Len(t, s.index.all(), 1)
 	require.NoError(t, s.Check(t.Context()))
 
@@ -125,8 +125,8 @@ func TestFullDisk(t *testing.T) {
 	require.NoError(t, appendRange(s, named("x"), end, end+500))
 	require.NoError(t, appendRange(s, named("new"), 0, 10))
 	s = openChecked(t, crashImage(t, s))
-	requireRange(t, s, named("x"), 0, end+500)
-	requireRange(t, s, named("new"), 0, 10)
+	requireRange(t, s, named("x"), end+500)
+	requireRange(t, s, named("new"), 10)
 }
 
 func TestSlowSeriesDoesNotPinTheLog(t *testing.T) {
@@ -141,8 +141,8 @@ func TestSlowSeriesDoesNotPinTheLog(t *testing.T) {
 		s.locked(func() { require.Less(t, s.log.bytes, 2*l.maxLog) })
 	}
 	s = openChecked(t, crashImage(t, s))
-	requireRange(t, s, named("slow7"), 0, 1)
-	requireRange(t, s, named("fast"), 0, 20_000)
+	requireRange(t, s, named("slow7"), 1)
+	requireRange(t, s, named("fast"), 20_000)
 }
 
 // Writers race to create the same series while checkpoints run and the store
@@ -182,6 +182,6 @@ func TestConcurrentUse(t *testing.T) {
 	s = openChecked(t, path)
 	for i, end := range acknowledged {
 		require.ErrorIs(t, faults[i], ErrClosed)
-		requireRange(t, s, named(fmt.Sprint(i)), 0, end)
+		requireRange(t, s, named(fmt.Sprint(i)), end)
 	}
 }

@@ -93,8 +93,8 @@ func TestDamagedChunkCostsOnlyItself(t *testing.T) {
 	require.ErrorContains(t, err, `"b"`)
 	require.Empty(t, ts)
 	require.ErrorIs(t, s.Check(t.Context()), ErrCorrupt)
-	requireRange(t, s, named("a"), 0, 1000)
-	requireRange(t, s, named("c"), 0, 1000)
+	requireRange(t, s, named("a"), 1000)
+	requireRange(t, s, named("c"), 1000)
 
 	// A sample bound for the damaged chunk stays in the log; the rest is sealed.
 	require.NoError(t, errors.Join(appendRange(s, named("b"), -1, 0), appendRange(s, named("b"), 1000, 2000)))
@@ -137,7 +137,7 @@ func TestFlippedBitIsNeverServed(t *testing.T) {
 				require.ErrorIs(t, s.Check(t.Context()), ErrCorrupt, "byte %d", at)
 				reported++
 			} else {
-				requireRange(t, s, named(name), 0, end)
+				requireRange(t, s, named(name), end)
 			}
 		}
 		require.NoError(t, s.Close())

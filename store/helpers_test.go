@@ -88,14 +88,14 @@ func appendRange(s *Store, lset labels.Labels, from, to int64) error {
 	return app.Commit()
 }
 
-// requireRange asserts that a series holds just what appendRange gave it.
-func requireRange(tb testing.TB, s *Store, lset labels.Labels, from, to int64) {
+// requireRange asserts that a series holds just what appendRange gives from 0 to end.
+func requireRange(tb testing.TB, s *Store, lset labels.Labels, end int64) {
 	tb.Helper()
 	ts, vs, err := s.Floats(lset, math.MinInt64, math.MaxInt64, nil, nil)
 	require.NoError(tb, err)
-	require.Equal(tb, int(to-from), len(ts))
+	require.Equal(tb, int(end), len(ts))
 	for i, t := range ts {
-		if t != from+int64(i) || vs[i] != wave(t) {
+		if t != int64(i) || vs[i] != wave(t) {
 			tb.Fatalf("sample %d of %s is %v at %d", i, lset, vs[i], t)
 		}
 	}

@@ -49,8 +49,8 @@ func TestAppendFaults(t *testing.T) {
 	_, err = app.Append(ref, padded, 0, 9)
 	require.ErrorIs(t, err, storage.ErrOutOfOrderSample)
 	require.NoError(t, app.Commit())
-	requireRange(t, s, named("x"), 0, 2)
-	requireRange(t, s, padded, 0, 2)
+	requireRange(t, s, named("x"), 2)
+	requireRange(t, s, padded, 2)
 	require.Len(t, s.index.all(), 1)
 }
 
@@ -228,7 +228,7 @@ func TestBackfillLeavesNoSlivers(t *testing.T) {
 				require.NoError(t, app.Commit())
 			}
 			require.NoError(t, appendRange(s, named("x"), 9000, 9010)) // Unsealed, in a later page.
-			requireRange(t, s, named("x"), 0, n)
+			requireRange(t, s, named("x"), n)
 			require.NoError(t, s.file.view(func(tx *bolt.Tx) error {
 				require.Less(t, tx.Bucket(bucketChunks).Stats().KeyN, n/55) // A full chunk holds about 120.
 				return nil
