@@ -44,7 +44,7 @@ func TestRainfallStudy(t *testing.T) {
 		miss := daily[(month.T-year[0].T)/day] - month.F
 		squares += miss * miss
 	}
-	require.InDelta(t, 55.95, math.Sqrt(squares/12), 0.01)
+	require.InDelta(t, 55.944, math.Sqrt(squares/12), 0.002, "at the optimum; the study prints 55.95")
 	require.InDelta(t, 81.8, daily[0], 0.05)
 	require.Equal(t, daily[0], daily[30], "January is one slot")
 	require.InDelta(t, 574.9, r.value("arima_forecast"+args, year[10].T), 0.05)

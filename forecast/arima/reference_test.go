@@ -32,9 +32,9 @@ func TestPublishedRainfallStudy(t *testing.T) {
 		miss := rain[216+i] - p.Mean
 		squares += miss * miss
 	}
-	// The last digit depends on where an optimizer stops. The optimum itself gives
-	// 55.944; R gives 55.948 by default and 55.944 with method="ML".
-	require.InDelta(t, 55.95, math.Sqrt(squares/12), 0.01)
+	// The study prints 55.95, where R's default stops short of the optimum (55.948).
+	// R with method="ML" reaches it.
+	require.InDelta(t, 55.944, math.Sqrt(squares/12), 0.002)
 }
 
 func TestFitMatchesR(t *testing.T) {
