@@ -22,6 +22,10 @@ type Options struct {
 	QueryTimeout time.Duration
 	// MaxQuerySamples bounds the samples that a query holds at once. The default is 50 million.
 	MaxQuerySamples int
+	// MaxConcurrentQueries bounds the queries that run at once. The default is 20.
+	MaxConcurrentQueries int
+	// MaxQueryFits bounds the models that one query may estimate. The default is 50,000.
+	MaxQueryFits int
 	// ModelMemory bounds the bytes that live models hold. The default is 512 MiB.
 	ModelMemory int64
 	// Logger and Registerer receive logs and metrics. Both may be nil.
@@ -48,6 +52,7 @@ func Open(path string, opts *Options) (*DB, error) {
 	}
 	engine, err := query.NewEngine(query.Options{
 		Store: s, Lookback: opts.Lookback, Timeout: opts.QueryTimeout, MaxSamples: opts.MaxQuerySamples,
+		MaxConcurrent: opts.MaxConcurrentQueries, MaxFits: opts.MaxQueryFits,
 		ModelMemory: opts.ModelMemory, Logger: opts.Logger, Registerer: opts.Registerer,
 	})
 	if err != nil {

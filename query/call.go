@@ -40,13 +40,13 @@ func (ev *evaluation) call(ctx context.Context, p *plan.Call) (promql.Matrix, er
 	if p.Steps.Len() == 0 {
 		return nil, nil
 	}
-	if err := ev.fits(p.Steps.Len()); err != nil {
+	if err := ev.admit(p.Steps.Len()); err != nil {
 		return nil, err
 	}
 	c := &call{Call: p, ev: ev}
 	f := functions[p.Function.Name]
 	c.live.Job = live.Job{Step: p.Data.Step, Window: p.Data.Window, Settings: p.Settings, CountsSlots: f.countsSlots || p.Settings.CountsSlots()}
-	c.live.End, c.live.Offset = p.Data.Shift(p.Steps.End), p.Data.Offset
+	c.live.End, c.live.Offset, c.live.AllowFit = p.Data.Shift(p.Steps.End), p.Data.Offset, ev.allowFit
 	if p.Data.Subquery != nil {
 		c.live.Job.Subquery = p.Data.Subquery.String()
 	}
@@ -164,7 +164,7 @@ func (c *call) series(ctx context.Context, s live.Series, f function) (out promq
 }
 
 // fatal reports whether an error fails the query rather than one series.
-func fatal(err error) bool { return errors.Is(err, live.ErrLimit) }
+func fatal(err error) bool { return errors.Is(err, live.ErrLimit) || errors.Is(err, errTooManyFits) }
 
 func (c *call) annotate(kind error, lset labels.Labels, text string) {
 	c.ev.annotate(fmt.Errorf("%w: %s of %s: %s", kind, c.Function.Name, lset, text))

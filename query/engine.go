@@ -43,6 +43,12 @@ type Options struct {
 	Timeout time.Duration
 	// MaxSamples bounds the samples that a query holds at once. The default is 50 million.
 	MaxSamples int
+	// MaxConcurrent bounds the queries that run at once. Others wait, within their
+	// Timeout. The default is 20.
+	MaxConcurrent int
+	// MaxFits bounds the models that one query may estimate. Those estimated before
+	// it fails stay live, so repeating the query gets further. The default is 50,000.
+	MaxFits int
 	// ModelMemory bounds the bytes that live models hold. The default is 512 MiB.
 	ModelMemory int64
 	// Logger and Registerer receive logs and metrics. Both may be nil.
@@ -55,6 +61,9 @@ type Engine struct {
 	opts   Options
 	stock  *promql.Engine
 	models *live.Registry
+	// running holds a token for each query. The stock ActiveQueryTracker would
+	// also count the queries for our arguments, and deadlock when full.
+	running chan struct{}
 }
 
 var _ promql.QueryEngine = (*Engine)(nil)
@@ -66,12 +75,14 @@ func NewEngine(opts Options) (*Engine, error) {
 }
 
 func newEngine(opts Options, stock promql.EngineOpts) (*Engine, error) {
-	if opts.Lookback < 0 || opts.Timeout < 0 || opts.MaxSamples < 0 || opts.ModelMemory < 0 {
+	if opts.Lookback < 0 || opts.Timeout < 0 || opts.MaxSamples < 0 || opts.MaxConcurrent < 0 || opts.MaxFits < 0 || opts.ModelMemory < 0 {
 		return nil, errors.New("query options must not be negative; zero gives the default")
 	}
 	opts.Lookback = cmp.Or(opts.Lookback, 5*time.Minute)
 	opts.Timeout = cmp.Or(opts.Timeout, 2*time.Minute)
 	opts.MaxSamples = cmp.Or(opts.MaxSamples, 50_000_000)
+	opts.MaxConcurrent = cmp.Or(opts.MaxConcurrent, 20)
+	opts.MaxFits = cmp.Or(opts.MaxFits, 50_000)
 	opts.ModelMemory = cmp.Or(opts.ModelMemory, 512<<20)
 	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
 	models, err := live.NewRegistry(live.Options{Store: opts.Store, Memory: opts.ModelMemory, Logger: opts.Logger, Registerer: opts.Registerer})
@@ -82,7 +93,7 @@ func newEngine(opts Options, stock promql.EngineOpts) (*Engine, error) {
 	stock.MaxSamples, stock.Timeout, stock.LookbackDelta = opts.MaxSamples, opts.Timeout, opts.Lookback
 	stock.EnableAtModifier, stock.EnableNegativeOffset = true, true
 	stock.NoStepSubqueryIntervalFn = func(int64) int64 { return plan.DefaultStep.Milliseconds() }
-	return &Engine{opts: opts, stock: promql.NewEngine(stock), models: models}, nil
+	return &Engine{opts: opts, stock: promql.NewEngine(stock), models: models, running: make(chan struct{}, opts.MaxConcurrent)}, nil
 }
 
 // NewInstantQuery prepares the evaluation of an expression at one time. opts may be nil.

@@ -49,18 +49,29 @@ func (q *query) Exec(ctx context.Context) *promql.Result {
 	if q.cancelled.Err() != nil {
 		cancel()
 	}
+	select {
+	case q.engine.running <- struct{}{}:
+		defer func() { <-q.engine.running }()
+	case <-ctx.Done():
+		return &promql.Result{Err: engineError(ctx.Err(), "query queue")}
+	}
 	ev := &evaluation{
 		Engine: q.engine, source: q.virtual.Base, queryOpts: q.opts,
 		lookback: q.Statement().(*parser.EvalStmt).LookbackDelta,
 	}
 	value, err := ev.exec(ctx, q.Query, q.virtual)
+	return &promql.Result{Value: value, Err: engineError(err, stage), Warnings: ev.warnings}
+}
+
+// engineError gives a context's error the type that Prometheus's API looks for.
+func engineError(err error, during string) error {
 	switch {
 	case errors.Is(err, context.Canceled):
-		err = promql.ErrQueryCanceled(stage)
+		return promql.ErrQueryCanceled(during)
 	case errors.Is(err, context.DeadlineExceeded):
-		err = promql.ErrQueryTimeout(stage)
+		return promql.ErrQueryTimeout(during)
 	}
-	return &promql.Result{Value: value, Err: err, Warnings: ev.warnings}
+	return err
 }
 
 // evaluation is the state that a query shares with the queries for its arguments.
@@ -71,6 +82,7 @@ type evaluation struct {
 	lookback  time.Duration
 
 	held atomic.Int64 // samples in arguments and results
+	fits atomic.Int64
 
 	mu       sync.Mutex
 	warnings annotations.Annotations
@@ -103,7 +115,7 @@ func (ev *evaluation) argument(ctx context.Context, expr parser.Expr, steps plan
 	if steps.Len() == 0 {
 		return nil, func() {}, nil
 	}
-	if err := ev.fits(steps.Len()); err != nil {
+	if err := ev.admit(steps.Len()); err != nil {
 		return nil, nil, err
 	}
 	virtual := &plan.Queryable{Base: ev.source}
@@ -129,8 +141,8 @@ func (ev *evaluation) argument(ctx context.Context, expr parser.Expr, steps plan
 	return matrix, release, nil
 }
 
-// fits refuses n more samples if they would pass the query's limit.
-func (ev *evaluation) fits(n int64) error {
+// admit refuses n more samples if they would pass the query's limit.
+func (ev *evaluation) admit(n int64) error {
 	if ev.held.Load()+n > int64(ev.opts.MaxSamples) {
 		return promql.ErrTooManySamples(stage)
 	}
@@ -139,7 +151,17 @@ func (ev *evaluation) fits(n int64) error {
 
 func (ev *evaluation) hold(n int64) error {
 	ev.held.Add(n)
-	return ev.fits(0)
+	return ev.admit(0)
+}
+
+var errTooManyFits = errors.New("too many fits")
+
+func (ev *evaluation) allowFit() error {
+	if ev.fits.Add(1) > int64(ev.opts.MaxFits) {
+		return fmt.Errorf("%w: a query may estimate %d models; select fewer series or steps, leave out refit=, or repeat the query, as the models so far are kept",
+			errTooManyFits, ev.opts.MaxFits)
+	}
+	return nil
 }
 
 func (ev *evaluation) annotate(notes ...error) {

@@ -61,7 +61,7 @@ func (s *selection) next() (live.Series, bool, error) {
 			if err != nil {
 				return nil, nil, storageError(err)
 			}
-			return times, values, s.ev.fits(int64(len(times)))
+			return times, values, s.ev.admit(int64(len(times)))
 		}}, true, nil
 	}
 	var points []promql.FPoint
@@ -71,7 +71,7 @@ func (s *selection) next() (live.Series, bool, error) {
 			t, v := s.iterator.At()
 			points = append(points, promql.FPoint{T: t, F: v})
 		}
-		if err := s.ev.fits(int64(len(points))); err != nil {
+		if err := s.ev.admit(int64(len(points))); err != nil {
 			return live.Series{}, false, err
 		}
 	}
