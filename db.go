@@ -16,6 +16,14 @@ import (
 
 // Options configure a database. Zero fields take their defaults.
 type Options struct {
+	// Retention is how long samples are kept, by the wall clock. Older ones are
+	// deleted in the background, and refused by Append. The default keeps them all.
+	Retention time.Duration
+	// MaxSeries refuses new series once there are so many. The default is 1,000,000.
+	MaxSeries int
+	// MaxLabelBytes bounds the total size of a new series' label names and values.
+	// The default is 16 KiB.
+	MaxLabelBytes int
 	// Lookback is how far back a plain selector looks. The default is 5 minutes.
 	Lookback time.Duration
 	// QueryTimeout bounds each query, fits included. The default is 2 minutes.
@@ -46,7 +54,10 @@ func Open(path string, opts *Options) (*DB, error) {
 	if opts == nil {
 		opts = &Options{}
 	}
-	s, err := store.Open(path, store.Options{Logger: opts.Logger, Registerer: opts.Registerer})
+	s, err := store.Open(path, store.Options{
+		Retention: opts.Retention, MaxSeries: opts.MaxSeries, MaxLabelBytes: opts.MaxLabelBytes,
+		Logger: opts.Logger, Registerer: opts.Registerer,
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -4,8 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"unicode/utf8"
 
+	"github.com/prometheus/common/model"
 	"github.com/prometheus/prometheus/model/exemplar"
 	"github.com/prometheus/prometheus/model/histogram"
 	"github.com/prometheus/prometheus/model/labels"
@@ -22,7 +24,9 @@ var errFinished = errors.New("the appender was already committed or rolled back;
 // context does not interrupt that.
 //
 // An error from Append, other than ErrClosed, is a permanent fault of that one
-// sample, and the appender can go on. Labels with an empty value are dropped.
+// sample, and the appender can go on. It wraps ErrLimit past a limit of Options,
+// and [storage.ErrTooOldSample] past the retention. A new series counts against
+// the limit until Commit or Rollback. Labels with an empty value are dropped.
 // The appender is also a [storage.ExemplarAppenderV2], which discards exemplars.
 func (s *Store) AppenderV2(context.Context) storage.AppenderV2 { return s.newAppender() }
 
@@ -32,7 +36,7 @@ func (s *Store) Appender(context.Context) storage.Appender {
 }
 
 func (s *Store) newAppender() *appender {
-	return &appender{store: s, batch: batchPool.Get().(*batch)}
+	return &appender{store: s, batch: batchPool.Get().(*batch), oldest: s.oldestKept()}
 }
 
 // appender collects a batch. A series' reference is the hash of its labels.
@@ -40,6 +44,7 @@ type appender struct {
 	store  *Store
 	batch  *batch      // Nil once finished.
 	drafts seriesTable // The series that the store did not have.
+	oldest int64       // Earlier samples are past the retention.
 
 	// newest is each series' latest time in batch.samples[:indexed]. It is only
 	// kept up for callers that refuse late samples.
@@ -50,6 +55,10 @@ type appender struct {
 var _ storage.ExemplarAppenderV2 = (*appender)(nil)
 
 func (a *appender) Append(ref storage.SeriesRef, lset labels.Labels, st, t int64, v float64, h *histogram.Histogram, fh *histogram.FloatHistogram, opts storage.AppendV2Options) (storage.SeriesRef, error) {
+	if t < a.oldest {
+		return 0, fmt.Errorf("%w: %.200s at %s is past the retention of %s; check the time and its unit, or raise the retention",
+			storage.ErrTooOldSample, lset, formatTime(t), model.Duration(a.store.opts.Retention))
+	}
 	ser, ref, err := a.resolve(ref, lset, true)
 	if err != nil {
 		return 0, err
@@ -93,7 +102,8 @@ func (a *appender) Rollback() error {
 
 func (a *appender) finish() {
 	a.batch.release()
-	*a = appender{store: a.store}
+	a.store.index.release(a.drafts)
+	*a = appender{store: a.store, oldest: math.MinInt64}
 }
 
 // resolve finds the series of lset, or of ref if lset is empty. If there is none
@@ -118,6 +128,10 @@ func (a *appender) resolve(ref storage.SeriesRef, lset labels.Labels, create boo
 	if ser, hash := a.find(lset); ser != nil {
 		return ser, storage.SeriesRef(hash), nil
 	}
+	if size, limit := labelBytes(lset), a.store.opts.MaxLabelBytes; size > limit {
+		return nil, 0, fmt.Errorf("%w: the labels of metric %.100q take %d bytes, and the limit on label size is %d; shorten them or raise it",
+			ErrLimit, lset.Get(model.MetricNameLabel), size, limit)
+	}
 	lset, err := normalise(lset)
 	if err != nil {
 		return nil, 0, err
@@ -126,6 +140,9 @@ func (a *appender) resolve(ref storage.SeriesRef, lset labels.Labels, create boo
 	if ser == nil {
 		if !create {
 			return nil, 0, fmt.Errorf("series %s: %w", lset, storage.ErrNotFound)
+		}
+		if limit := a.store.opts.MaxSeries; !a.store.index.reserve(hash, limit) {
+			return nil, 0, fmt.Errorf("%w: %.200s would be a new series, and the limit on series is %d; delete some or raise it", ErrLimit, lset, limit)
 		}
 		ser = newSeries(lset)
 		a.drafts.put(hash, ser)
@@ -157,6 +174,15 @@ func (a *appender) latest(ser *series) int64 {
 		span = span.With(t)
 	}
 	return span.Max
+}
+
+func labelBytes(lset labels.Labels) (size int) {
+	lset.Range(func(l labels.Label) {
+		if l.Value != "" {
+			size += len(l.Name) + len(l.Value)
+		}
+	})
+	return size
 }
 
 // normalise returns a sorted copy of lset without its empty values.

@@ -3,7 +3,9 @@ package store
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math"
+	"strings"
 
 	"github.com/prometheus/prometheus/model/labels"
 	bolt "go.etcd.io/bbolt"
@@ -12,31 +14,35 @@ import (
 )
 
 // Check reads the whole file. It verifies every checksum and bbolt's page
-// structure, and that the index, the log and the chunks agree. The first fault
-// is returned as ErrCorrupt. Commits wait while it runs; queries do not.
+// structure, and that the index, the log and the chunks agree. The error is an
+// ErrCorrupt that names what is damaged, a line for each of the first 20 faults.
+// Commits wait while it runs; queries do not.
 func (s *Store) Check(ctx context.Context) error {
 	s.writeMu.Lock()
 	defer s.writeMu.Unlock()
 	if s.closed.Load() {
 		return ErrClosed
 	}
+	s.index.sweep()
 	// With writers held off nothing can remap the file, so a long read is safe.
 	logged := map[*series]*codec.Head{}
 	err := s.file.view(func(tx *bolt.Tx) error {
 		if err := checkFormat(tx); err != nil {
 			return err
 		}
-		if err := s.checkSeries(ctx, tx); err != nil {
-			return err
+		var found faults
+		for _, part := range []func() error{
+			func() error { return s.checkSeries(ctx, tx, &found) },
+			func() error { return s.checkLog(tx, logged) },
+			func() error { _, err := readFamilies(tx); return err },
+			func() error { return checkState(tx) },
+		} {
+			if err := found.note(guard(part)); err != nil {
+				return err
+			}
 		}
-		if err := s.checkLog(tx, logged); err != nil {
-			return err
-		}
-		if _, err := readFamilies(tx); err != nil {
-			return err
-		}
-		if err := checkState(tx); err != nil {
-			return err
+		if len(found) > 0 {
+			return found.err()
 		}
 		return checkPages(tx)
 	})
@@ -54,8 +60,32 @@ func (s *Store) Check(ctx context.Context) error {
 	return nil
 }
 
+// faults collects what is damaged.
+type faults []string
+
+// note keeps err if it is damage, and returns any other error.
+func (f *faults) note(err error) error {
+	if d, ok := errors.AsType[damage](err); ok {
+		*f = append(*f, string(d))
+		return nil
+	}
+	return err
+}
+
+func (f faults) err() error {
+	const shown = 20
+	if len(f) == 1 {
+		return damage(f[0])
+	}
+	list := strings.Join(f[:min(shown, len(f))], "\n  ")
+	if len(f) > shown {
+		list += fmt.Sprintf("\n  and %d more", len(f)-shown)
+	}
+	return corrupt("%d faults:\n  %s", len(f), list)
+}
+
 // checkSeries compares the series records with the index and with the chunks.
-func (s *Store) checkSeries(ctx context.Context, tx *bolt.Tx) error {
+func (s *Store) checkSeries(ctx context.Context, tx *bolt.Tx, found *faults) error {
 	all, records, chunks := s.index.all(), 0, 0
 	cursor := tx.Bucket(bucketChunks).Cursor()
 	var samples []codec.Sample
@@ -73,18 +103,18 @@ func (s *Store) checkSeries(ctx context.Context, tx *bolt.Tx) error {
 		for ; err == nil; chunk, err = c.next(chunk) {
 			chunks++
 			if samples, err = c.decode(chunk, samples[:0]); err != nil {
-				return err
+				break
 			}
 			if chunk.Span.Union(sealed) != sealed {
-				return corrupt("series %s has a chunk outside its recorded span", lset)
+				return found.note(corrupt("series %s has a chunk outside its recorded span", lset))
 			}
 			if err := ctx.Err(); err != nil || chunk.Span.Max == sealed.Max {
 				return err
 			}
 		}
-		return err
+		return found.note(err)
 	})
-	if err != nil {
+	if err != nil || len(*found) > 0 {
 		return err
 	}
 	if records != len(all) {
@@ -100,17 +130,11 @@ func (s *Store) checkSeries(ctx context.Context, tx *bolt.Tx) error {
 
 // checkLog replays the log into logged.
 func (s *Store) checkLog(tx *bolt.Tx, logged map[*series]*codec.Head) error {
-	all := s.index.all()
-	log, err := replayLog(tx, func(id uint64, e codec.Entry) error {
-		ser := findByID(all, id)
-		if ser == nil {
-			return errors.New("an entry's series is unknown")
-		}
+	log, err := replayLog(tx, s.index.all(), func(ser *series) *codec.Head {
 		if logged[ser] == nil {
 			logged[ser] = new(codec.Head)
 		}
-		logged[ser].Append(e)
-		return nil
+		return logged[ser]
 	})
 	if err == nil && log != s.log {
 		return corrupt("the log is %+v in the file and %+v in memory", log, s.log)

@@ -17,13 +17,15 @@ type limits struct {
 	minLog, logPerSeries, maxLog int
 	// A step ends once it has sealed stepSeries series or stepBytes of open chunks.
 	stepSeries, stepBytes int
+	// copyBytes is about how much one read transaction of a backup copies.
+	copyBytes int
 	// retry is the pause after a step has failed.
 	retry time.Duration
 }
 
 var defaultLimits = limits{
 	minLog: 4 << 20, logPerSeries: 1 << 10, maxLog: 256 << 20,
-	stepSeries: 1000, stepBytes: 1 << 20,
+	stepSeries: 1000, stepBytes: 1 << 20, copyBytes: 4 << 20,
 	retry: time.Second,
 }
 
@@ -34,6 +36,7 @@ type checkpoint struct {
 	dirtySeries int
 	carried     int // Log bytes that the last checkpoint could not get rid of.
 	notBefore   time.Time
+	paused      bool // A backup is reading the chunks.
 
 	active bool
 	todo   []*series
@@ -48,7 +51,7 @@ func (s *Store) advanceCheckpoint() bool {
 	s.writeMu.Lock()
 	defer s.writeMu.Unlock()
 	c := &s.checkpoint
-	if !c.active && !s.checkpointDue() || time.Now().Before(c.notBefore) {
+	if c.paused || !c.active && !s.checkpointDue() || time.Now().Before(c.notBefore) {
 		return false
 	}
 	if !c.active {

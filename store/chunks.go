@@ -3,6 +3,7 @@ package store
 import (
 	"bytes"
 	"errors"
+	"time"
 
 	bolt "go.etcd.io/bbolt"
 
@@ -17,21 +18,27 @@ type chunkCursor struct {
 	series *series
 }
 
+func formatTime(t int64) string { return time.UnixMilli(t).UTC().Format(time.RFC3339Nano) }
+
+// seekKey is seek without the parsing or any check.
+func (c chunkCursor) seekKey(t int64) (key, value []byte) {
+	want := codec.ChunkKey(c.series.id, t)
+	if key, value = c.cursor.Seek(want); key == nil {
+		return c.cursor.Last()
+	} else if !bytes.Equal(key, want) {
+		return c.cursor.Prev()
+	}
+	return key, value
+}
+
 // seek returns the last chunk that starts at t or before.
 func (c chunkCursor) seek(t int64) (codec.Chunk, error) {
-	want := codec.ChunkKey(c.series.id, t)
-	key, value := c.cursor.Seek(want)
-	if key == nil {
-		key, value = c.cursor.Last()
-	} else if !bytes.Equal(key, want) {
-		key, value = c.cursor.Prev()
-	}
-	chunk, err := c.parse(key, value)
+	chunk, err := c.parse(c.seekKey(t))
 	if err == nil && chunk.Span.Min > t {
 		err = errors.New("out of order")
 	}
 	if err != nil {
-		return chunk, corrupt("series %s: the chunk for time %d: %v", c.series.lset, t, err)
+		return chunk, corrupt("series %s: the chunk for %s: %v", c.series.lset, formatTime(t), err)
 	}
 	return chunk, nil
 }
@@ -43,7 +50,7 @@ func (c chunkCursor) next(prev codec.Chunk) (codec.Chunk, error) {
 		err = errors.New("out of order")
 	}
 	if err != nil {
-		return chunk, corrupt("series %s: the chunk after time %d: %v", c.series.lset, prev.Span.Max, err)
+		return chunk, corrupt("series %s: the chunk after %s: %v", c.series.lset, formatTime(prev.Span.Max), err)
 	}
 	return chunk, nil
 }
@@ -63,7 +70,13 @@ func (c chunkCursor) parse(key, value []byte) (codec.Chunk, error) {
 func (c chunkCursor) decode(chunk codec.Chunk, dst []codec.Sample) ([]codec.Sample, error) {
 	dst, err := chunk.Decode(dst)
 	if err != nil {
-		return dst, corrupt("series %s: the chunk at time %d: %v", c.series.lset, chunk.Span.Min, err)
+		return dst, corrupt("series %s: the chunk at %s: %v", c.series.lset, formatTime(chunk.Span.Min), err)
 	}
 	return dst, nil
+}
+
+// start returns the first time in a key, if it is one of the series' keys.
+func (c chunkCursor) start(key []byte) (int64, bool) {
+	id, mint, err := codec.ParseChunkKey(key)
+	return mint, err == nil && id == c.series.id
 }

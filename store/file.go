@@ -4,11 +4,16 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
+	"math"
 	"os"
 	"path/filepath"
 	"runtime"
 	"runtime/debug"
+	"strconv"
+	"strings"
+	"syscall"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
@@ -22,6 +27,9 @@ const (
 	pageSize      = 4096
 	lockTimeout   = 500 * time.Millisecond
 	growthStep    = 1 << 20
+	// maxSize32 keeps a file, with room for one transaction, within the 2 GB that
+	// a 32-bit process can map and bbolt's sizes can count.
+	maxSize32 = 1920 << 20
 )
 
 var (
@@ -36,27 +44,45 @@ var (
 	keyVersion  = []byte("version")
 	keyLogStart = []byte("log-start")
 
-	errForeign = errors.New("not an almanac database; name one, or a new file")
+	errForeign  = errors.New("not an almanac database; name one, or a new file")
+	errReplaced = fmt.Errorf("%w, which is compacting it; try again", ErrLocked)
+	errTooBig   = errors.New("the file is at the size that this system can map, which is 2 GB at most for a 32-bit build; " +
+		"delete samples, shorten the retention or use a 64-bit build")
 )
 
-// corrupt returns an ErrCorrupt that says where the damage is.
-func corrupt(format string, args ...any) error {
-	return fmt.Errorf("%w: %s; restore the file from a backup", ErrCorrupt, fmt.Sprintf(format, args...))
+// damage is an ErrCorrupt that says where the damage is.
+type damage string
+
+func (d damage) Error() string {
+	return fmt.Sprintf("%v: %s; restore the file from a backup", ErrCorrupt, string(d))
 }
+
+func (damage) Unwrap() error { return ErrCorrupt }
+
+func corrupt(format string, args ...any) error { return damage(fmt.Sprintf(format, args...)) }
 
 // file is the bbolt database, with its panics and errors turned into ours.
 type file struct {
-	db *bolt.DB
+	db   *bolt.DB
+	path string // Absolute, and free of symbolic links.
 	// broken is set when a transaction that reported failure shows in the file
 	// all the same. Memory then lags the file, so nothing more may be written.
 	broken error
 }
 
 func openFile(path string) (*file, error) {
+	f, err := openOnce(path)
+	if errors.Is(err, errReplaced) {
+		return openOnce(path)
+	}
+	return f, err
+}
+
+func openOnce(path string) (*file, error) {
 	// Opening for writing can itself change a file, so look first.
 	if info, err := os.Stat(path); err == nil && info.Size() > 0 {
-		if !info.Mode().IsRegular() {
-			return nil, errForeign
+		if err := recognise(path, info); err != nil {
+			return nil, err
 		}
 		f, _, err := openBolt(path, true)
 		if err != nil {
@@ -70,15 +96,69 @@ func openFile(path string) (*file, error) {
 	if err != nil {
 		return nil, err
 	}
-	if blank {
-		if err = f.update(createBuckets); err == nil {
-			err = syncDir(filepath.Dir(path))
-		}
-		if err != nil {
-			return nil, errors.Join(err, f.db.Close())
-		}
+	if f.path, err = realPath(path); err == nil {
+		err = discardCompaction(f.path)
+	}
+	if err == nil && blank {
+		err = f.update(createBuckets)
+	}
+	if err == nil && blank {
+		err = syncDir(filepath.Dir(f.path))
+	}
+	if err != nil {
+		return nil, errors.Join(err, f.db.Close())
 	}
 	return f, nil
+}
+
+func realPath(path string) (string, error) {
+	path, err := filepath.EvalSymlinks(path)
+	if err != nil {
+		return "", err
+	}
+	return filepath.Abs(path)
+}
+
+// recognise refuses a file that has bbolt's magic number in neither header page,
+// so that only a database is ever called corrupt.
+func recognise(path string, info fs.FileInfo) error {
+	const magic, offset = 0xED0CDAED, 16
+	if !info.Mode().IsRegular() {
+		return errForeign
+	}
+	handle, err := os.Open(path)
+	if err != nil {
+		return explainOpen(path, err)
+	}
+	defer handle.Close()
+	for _, at := range []int64{offset, pageSize + offset} {
+		var word [4]byte
+		if _, err := handle.ReadAt(word[:], at); err != nil && !errors.Is(err, io.EOF) {
+			return explainOpen(path, err)
+		}
+		if binary.NativeEndian.Uint32(word[:]) != magic {
+			continue
+		}
+		if info.Size() > math.MaxInt {
+			return errTooBig
+		}
+		return nil
+	}
+	return errForeign
+}
+
+// explainSize adds the cause and the cure to an error that means lack of room.
+// bbolt passes some of them on only as text.
+func explainSize(err error) error {
+	switch text := err.Error(); {
+	case errors.Is(err, bolterrors.ErrMaxSizeReached):
+		return errTooBig
+	case strings.Contains(text, "mmap"), strings.Contains(text, "MapViewOfFile"), errors.Is(err, syscall.ENOMEM):
+		return fmt.Errorf("%w (%w)", errTooBig, err)
+	case errors.Is(err, syscall.ENOSPC), strings.HasPrefix(text, "file resize error"):
+		return fmt.Errorf("%w; free some disk space, and writing will resume", err)
+	}
+	return err
 }
 
 // openBolt opens a file that is either almanac's or blank.
@@ -95,6 +175,9 @@ func openBolt(path string, readOnly bool) (f *file, blank bool, err error) {
 			return handle, err
 		},
 	}
+	if strconv.IntSize == 32 {
+		opts.MaxSize = maxSize32
+	}
 	err = guard(func() (err error) {
 		f.db, err = bolt.Open(path, 0o600, opts)
 		return err
@@ -105,6 +188,12 @@ func openBolt(path string, readOnly bool) (f *file, blank bool, err error) {
 		unlock(handle)
 		return nil, false, errors.Join(err, handle.Close())
 	case err != nil:
+		if pathErr, ok := errors.AsType[*fs.PathError](err); ok && pathErr.Op == "write" {
+			// A full disk cut the first pages of a new file short. Leave it blank.
+			if info, statErr := os.Stat(path); statErr == nil && info.Size() < 4*pageSize {
+				_ = os.Truncate(path, 0) // The first error is the one to report.
+			}
+		}
 		return nil, false, explainOpen(path, err)
 	}
 	f.db.AllocSize = growthStep
@@ -112,6 +201,10 @@ func openBolt(path string, readOnly bool) (f *file, blank bool, err error) {
 		info, err := handle.Stat()
 		if err != nil {
 			return err
+		}
+		// Compact may have put another file in its place while we waited for the lock.
+		if current, err := os.Stat(path); err != nil || !os.SameFile(info, current) {
+			return errReplaced
 		}
 		if info.Size() < tx.Size() {
 			return corrupt("the file is cut short, at %d of %d bytes", info.Size(), tx.Size())
@@ -143,7 +236,7 @@ func explainOpen(path string, err error) error {
 	if info, statErr := os.Stat(path); statErr == nil && info.Size() > 0 && info.Size() < 4*pageSize {
 		return corrupt("the file is cut short, at %d bytes", info.Size())
 	}
-	return err
+	return explainSize(err)
 }
 
 func checkFormat(tx *bolt.Tx) error {
@@ -226,8 +319,9 @@ func (f *file) update(fn func(*bolt.Tx) error) error {
 	if err == nil || id == 0 {
 		return err
 	}
+	err = explainSize(err)
 	var current int
-	if viewErr := f.view(func(tx *bolt.Tx) error { current = tx.ID(); return nil }); viewErr != nil || current >= id {
+	if viewErr := f.view(func(tx *bolt.Tx) error { current = tx.ID(); return nil }); viewErr != nil || current == id {
 		f.broken = fmt.Errorf("a write failed at a point that leaves its outcome unknown; check the disk, then reopen the database: %w", err)
 		return f.broken
 	}

@@ -13,7 +13,7 @@ import (
 )
 
 // tinyLimits makes checkpoints frequent and spreads each over several steps.
-var tinyLimits = limits{minLog: 2 << 10, maxLog: 2 << 10, stepSeries: 2, stepBytes: 1 << 20}
+var tinyLimits = limits{minLog: 2 << 10, maxLog: 2 << 10, stepSeries: 2, stepBytes: 1 << 20, copyBytes: 2 << 10}
 
 func tempPath(tb testing.TB) string { return filepath.Join(tb.TempDir(), "almanac.db") }
 

@@ -9,12 +9,18 @@ import (
 )
 
 // index finds committed series by their labels. Its lists are in order of id and
-// are only ever appended to, so a list stays valid once the lock is released.
+// are appended to or replaced, never changed,
+// so a list stays valid once the lock is released.
 type index struct {
 	mu       sync.RWMutex
 	byHash   seriesTable
 	list     []*series
 	postings map[string]map[string][]*series // By label name, then value.
+	// removed is the series that have left byHash but not yet the lists, where
+	// they do no harm as they have no samples.
+	removed []*series
+	// reserved counts, by hash, the appenders that hold a draft of a new series.
+	reserved map[uint64]int
 }
 
 // seriesTable finds a series by its exact labels and their hash.
@@ -43,6 +49,20 @@ func (t *seriesTable) put(hash uint64, s *series) {
 	s.sameHash, (*t)[hash] = (*t)[hash], s
 }
 
+func (t seriesTable) delete(hash uint64, s *series) {
+	switch before := t[hash]; {
+	case before != s:
+		for before.sameHash != s {
+			before = before.sameHash
+		}
+		before.sameHash = s.sameHash
+	case s.sameHash != nil:
+		t[hash] = s.sameHash
+	default:
+		delete(t, hash)
+	}
+}
+
 // add takes a series whose id is above all others.
 func (x *index) add(s *series) {
 	x.mu.Lock()
@@ -50,7 +70,9 @@ func (x *index) add(s *series) {
 	if x.postings == nil {
 		x.postings = map[string]map[string][]*series{}
 	}
-	x.byHash.put(s.lset.Hash(), s)
+	hash := s.lset.Hash()
+	x.byHash.put(hash, s)
+	delete(x.reserved, hash)
 	x.list = append(x.list, s)
 	s.lset.Range(func(l labels.Label) {
 		values := x.postings[l.Name]
@@ -60,6 +82,92 @@ func (x *index) add(s *series) {
 		}
 		values[l.Value] = append(values[l.Value], s)
 	})
+}
+
+// remove takes out a series that is marked as removed. The lists are rebuilt only
+// when a good part of them is dead, so that removing n series takes O(n).
+func (x *index) remove(s *series) {
+	x.mu.Lock()
+	x.byHash.delete(s.lset.Hash(), s)
+	x.removed = append(x.removed, s)
+	due := len(x.removed) > max(1000, len(x.list)/4)
+	x.mu.Unlock()
+	if due {
+		x.sweep()
+	}
+}
+
+// sweep drops the removed series from the lists. The caller holds writeMu.
+func (x *index) sweep() {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if len(x.removed) == 0 {
+		return
+	}
+	touched := map[labels.Label]bool{}
+	for _, s := range x.removed {
+		s.lset.Range(func(l labels.Label) { touched[l] = true })
+	}
+	survivors := func(list []*series) (kept []*series) {
+		for _, s := range list {
+			if !s.removed {
+				kept = append(kept, s)
+			}
+		}
+		return kept
+	}
+	for l := range touched {
+		values := x.postings[l.Name]
+		if values[l.Value] = survivors(values[l.Value]); values[l.Value] == nil {
+			delete(values, l.Value)
+		}
+		if len(values) == 0 {
+			delete(x.postings, l.Name)
+		}
+	}
+	x.list, x.removed = survivors(x.list), nil
+}
+
+func (x *index) size() int {
+	x.mu.RLock()
+	defer x.mu.RUnlock()
+	return len(x.list) - len(x.removed)
+}
+
+// reserve holds a place for a new series until it is added or released, so that
+// appenders cannot pass the limit together. It reports whether there was one.
+func (x *index) reserve(hash uint64, limit int) bool {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if x.reserved[hash] == 0 && x.byHash[hash] == nil && len(x.list)-len(x.removed)+len(x.reserved) >= limit {
+		return false
+	}
+	if x.byHash[hash] == nil {
+		if x.reserved == nil {
+			x.reserved = map[uint64]int{}
+		}
+		x.reserved[hash]++
+	}
+	return true
+}
+
+// release gives up the places of an appender's drafts.
+func (x *index) release(drafts seriesTable) {
+	if len(drafts) == 0 {
+		return
+	}
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	for hash := range drafts {
+		if x.reserved[hash] > 1 {
+			x.reserved[hash]--
+		} else {
+			delete(x.reserved, hash)
+		}
+	}
+	if len(x.reserved) == 0 {
+		x.reserved = nil // A map never shrinks.
+	}
 }
 
 func (x *index) get(hash uint64, lset labels.Labels) *series {

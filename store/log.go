@@ -2,6 +2,8 @@ package store
 
 import (
 	"bytes"
+	"maps"
+	"slices"
 
 	bolt "go.etcd.io/bbolt"
 
@@ -52,8 +54,28 @@ func trimLog(tx *bolt.Tx, start uint64, size int) error {
 	return nil
 }
 
-// replayLog calls fn for each entry of the live records, oldest first.
-func replayLog(tx *bolt.Tx, fn func(id uint64, e codec.Entry) error) (commitLog, error) {
+// replayLog applies the live records, oldest first, to the open chunks that head
+// gives for the series in all, which is in order of id.
+func replayLog(tx *bolt.Tx, all []*series, head func(*series) *codec.Head) (commitLog, error) {
+	// A series may lack its record only if the log goes on to delete all of it.
+	unknown := map[uint64]bool{}
+	add := func(id uint64, e codec.Entry) error {
+		if ser := findByID(all, id); ser != nil {
+			head(ser).Append(e)
+		} else {
+			unknown[id] = true
+		}
+		return nil
+	}
+	remove := func(id uint64, span codec.Span) (err error) {
+		if ser := findByID(all, id); ser != nil {
+			h := head(ser)
+			*h, _, err = h.Without(span, 0)
+		} else if span == codec.Always() {
+			delete(unknown, id)
+		}
+		return err
+	}
 	start, err := getNumber(tx, keyLogStart)
 	if err != nil {
 		return commitLog{}, err
@@ -71,12 +93,15 @@ func replayLog(tx *bolt.Tx, fn func(id uint64, e codec.Entry) error) (commitLog,
 		}
 		body, err := codec.Verify(key, record.Get(keyEntries))
 		if err == nil {
-			err = codec.ReadLogRecord(body, fn)
+			err = codec.ReadLogRecord(body, add, remove)
 		}
 		if err != nil {
 			return l, corrupt("log record %d: %v", seq, err)
 		}
 		l.bytes += len(body)
+	}
+	if len(unknown) > 0 {
+		return l, corrupt("the log has samples of series %d, whose labels are missing", slices.Min(slices.Collect(maps.Keys(unknown))))
 	}
 	return l, nil
 }

@@ -10,6 +10,7 @@ type metrics struct {
 	series, logBytes                prometheus.Gauge
 	samples, commitFailures         prometheus.Counter
 	checkpoints, checkpointFailures prometheus.Counter
+	retentionFailures               prometheus.Counter
 	commitSeconds                   prometheus.Histogram
 
 	registerer prometheus.Registerer
@@ -31,6 +32,7 @@ func newMetrics() *metrics {
 		commitFailures:     counter("commit_failures_total", "Commits that could not be written."),
 		checkpoints:        counter("checkpoints_total", "Times that all open chunks were sealed and the log cut."),
 		checkpointFailures: counter("checkpoint_failures_total", "Checkpoint steps that could not be written."),
+		retentionFailures:  counter("retention_failures_total", "Passes that could not delete all expired samples."),
 		commitSeconds: prometheus.NewHistogram(prometheus.HistogramOpts{
 			Name:    prefix + "commit_duration_seconds",
 			Help:    "Time to write and sync one group of commits.",
@@ -45,7 +47,8 @@ func (m *metrics) register(r prometheus.Registerer) error {
 	}
 	m.registerer = r
 	for _, c := range []prometheus.Collector{
-		m.series, m.logBytes, m.samples, m.commitFailures, m.checkpoints, m.checkpointFailures, m.commitSeconds,
+		m.series, m.logBytes, m.samples, m.commitFailures, m.checkpoints, m.checkpointFailures,
+		m.retentionFailures, m.commitSeconds,
 	} {
 		if err := r.Register(c); err != nil {
 			m.unregister()
@@ -63,6 +66,6 @@ func (m *metrics) unregister() {
 }
 
 func (s *Store) publishSizes() {
-	s.metrics.series.Set(float64(len(s.index.all())))
+	s.metrics.series.Set(float64(s.index.size()))
 	s.metrics.logBytes.Set(float64(s.log.bytes))
 }

@@ -65,6 +65,17 @@ func (r *reader) next(want int) ([]codec.Sample, error) {
 	var sealed []codec.Sample
 	if !r.cold.Empty() {
 		err := r.file.view(func(tx *bolt.Tx) (err error) {
+			if sealed, err = r.readSealed(tx, want); err == nil {
+				return nil
+			}
+			// A chunk is not missing if a deletion has taken it since reset.
+			left, spanErr := sealedSpan(tx, r.series.id)
+			if left = left.Intersect(r.cold); spanErr != nil || left == r.cold {
+				return err
+			}
+			if r.cold = left; left.Empty() {
+				return nil
+			}
 			sealed, err = r.readSealed(tx, want)
 			return err
 		})

@@ -20,9 +20,10 @@ type series struct {
 	contents
 
 	// For the writer alone.
-	sealed codec.Span // The span of the chunks on disk.
-	clean  int        // head's size when all of it was also in those chunks.
-	touch  int        // The series' place in the touches of the batch being applied.
+	sealed  codec.Span // The span of the chunks on disk.
+	clean   int        // head's size when all of it was also in those chunks.
+	removed bool       // Emptied, and gone from the file. Its labels may return under a new id.
+	touch   int        // The series' place in the touches of the batch being applied.
 }
 
 // contents says where a series' samples are. A copy is a snapshot.
@@ -57,6 +58,28 @@ func putSeries(b *bolt.Bucket, id uint64, lset labels.Labels, sealed codec.Span)
 	return put(b, codec.NumberKey(id), codec.EncodeSeries(lset, sealed))
 }
 
+// sealedSpan returns the span of a series' chunks as of tx.
+func sealedSpan(tx *bolt.Tx, id uint64) (codec.Span, error) {
+	key := codec.NumberKey(id)
+	value := tx.Bucket(bucketSeries).Get(key)
+	if value == nil {
+		return codec.Never(), nil
+	}
+	_, sealed, err := parseSeries(id, key, value)
+	return sealed, err
+}
+
+func parseSeries(id uint64, key, value []byte) (lset labels.Labels, sealed codec.Span, err error) {
+	body, err := codec.Verify(key, value)
+	if err == nil {
+		lset, sealed, err = codec.ParseSeries(body)
+	}
+	if err != nil {
+		err = corrupt("the labels of series %d: %v", id, err)
+	}
+	return lset, sealed, err
+}
+
 // forEachSeries reads the series records, in order of id.
 func forEachSeries(tx *bolt.Tx, fn func(id uint64, lset labels.Labels, sealed codec.Span) error) error {
 	b := tx.Bucket(bucketSeries)
@@ -67,13 +90,9 @@ func forEachSeries(tx *bolt.Tx, fn func(id uint64, lset labels.Labels, sealed co
 			return corrupt("the series after number %d has a bad key", last)
 		}
 		last = id
-		body, err := codec.Verify(key, value)
+		lset, sealed, err := parseSeries(id, key, value)
 		if err != nil {
-			return corrupt("series %d: %v", id, err)
-		}
-		lset, sealed, err := codec.ParseSeries(body)
-		if err != nil {
-			return corrupt("series %d: %v", id, err)
+			return err
 		}
 		return fn(id, lset, sealed)
 	})

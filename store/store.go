@@ -1,12 +1,14 @@
 package store
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/prometheus/model/labels"
@@ -26,10 +28,21 @@ var (
 	ErrNewerFormat = errors.New("database has a newer format")
 	// ErrClosed means that the store was used after Close.
 	ErrClosed = errors.New("database is closed")
+	// ErrLimit means that a sample was refused by MaxSeries or MaxLabelBytes.
+	ErrLimit = errors.New("limit exceeded")
 )
 
 // Options configures Open. The zero value works.
 type Options struct {
+	// Retention is how long samples are kept, by the wall clock. Zero keeps them
+	// all. Older ones are refused by Append, and deleted in the background: on
+	// opening, then every twentieth of Retention, within a second and an hour.
+	Retention time.Duration
+	// MaxSeries refuses new series once there are so many. The default is 1,000,000.
+	MaxSeries int
+	// MaxLabelBytes bounds the total size of a new series' label names and values.
+	// The default is 16 KiB.
+	MaxLabelBytes int
 	// Logger receives faults that no call returns. Nil discards them.
 	Logger *slog.Logger
 	// Registerer, if set, holds the almanac_store_* metrics until Close.
@@ -38,6 +51,7 @@ type Options struct {
 
 // Store is an open database file. Its methods are safe for concurrent use.
 type Store struct {
+	opts     Options
 	file     *file
 	logger   *slog.Logger
 	metrics  *metrics
@@ -51,9 +65,14 @@ type Store struct {
 	checkpoint checkpoint
 	limits     limits
 
+	// reshape is held, before writeMu, by a step of a deletion and by a backup
+	// while it reads the file. It is a channel so that waiting can be cancelled.
+	reshape chan struct{}
+
 	commits chan *batch
+	wake    chan struct{} // Has the writer see whether a checkpoint is due.
 	closing chan struct{}
-	stopped chan struct{} // Closed when the writer has returned.
+	workers sync.WaitGroup
 	closed  atomic.Bool
 	close   func() error
 
@@ -75,18 +94,25 @@ func Open(path string, opts Options) (*Store, error) {
 }
 
 func open(path string, opts Options) (*Store, error) {
+	if opts.Retention < 0 || opts.MaxSeries < 0 || opts.MaxLabelBytes < 0 {
+		return nil, errors.New("the retention and the limits on series and label size cannot be negative; use 0 for the default")
+	}
+	opts.MaxSeries = cmp.Or(opts.MaxSeries, 1_000_000)
+	opts.MaxLabelBytes = cmp.Or(opts.MaxLabelBytes, 16<<10)
 	f, err := openFile(path)
 	if err != nil {
 		return nil, err
 	}
 	s := &Store{
+		opts:    opts,
 		file:    f,
 		logger:  opts.Logger,
 		metrics: newMetrics(),
 		limits:  defaultLimits,
 		commits: make(chan *batch),
+		wake:    make(chan struct{}, 1),
 		closing: make(chan struct{}),
-		stopped: make(chan struct{}),
+		reshape: make(chan struct{}, 1),
 	}
 	if s.logger == nil {
 		s.logger = slog.New(slog.DiscardHandler)
@@ -100,7 +126,10 @@ func open(path string, opts Options) (*Store, error) {
 		return nil, errors.Join(err, f.db.Close())
 	}
 	s.publishSizes()
-	go s.write()
+	s.workers.Go(s.write)
+	if opts.Retention > 0 {
+		s.workers.Go(s.retain)
+	}
 	return s, nil
 }
 
@@ -117,14 +146,12 @@ func (s *Store) load(tx *bolt.Tx) (err error) {
 		return err
 	}
 	all := s.index.all()
-	s.log, err = replayLog(tx, func(id uint64, e codec.Entry) error {
-		ser := findByID(all, id)
-		if ser == nil {
-			return fmt.Errorf("series %d is unknown", id)
+	s.log, err = replayLog(tx, all, func(ser *series) *codec.Head { return &ser.head })
+	for _, ser := range all {
+		if ser.dirty() {
+			s.checkpoint.dirtySeries++
 		}
-		s.addToHead(ser, e)
-		return nil
-	})
+	}
 	return err
 }
 
@@ -135,7 +162,7 @@ func (s *Store) Close() error { return s.close() }
 func (s *Store) shutDown() error {
 	s.closed.Store(true)
 	close(s.closing)
-	<-s.stopped
+	s.workers.Wait()
 
 	s.writeMu.Lock()
 	defer s.writeMu.Unlock()
@@ -167,7 +194,7 @@ type watcher struct {
 // with the range of times touched, after the change is visible to readers and
 // before Commit returns. fn must be quick, may be called concurrently, may keep
 // lset and must not call the store. A commit in progress may still call it just
-// after stop has returned.
+// after stop has returned. Deletions, retention's too, are reported in the same way.
 func (s *Store) Watch(fn func(lset labels.Labels, mint, maxt int64)) (stop func()) {
 	w := &watcher{fn}
 	s.watchMu.Lock()

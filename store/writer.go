@@ -32,7 +32,7 @@ type pendingSample struct {
 	codec.Entry
 }
 
-// touch is the times that a batch wrote in one series.
+// touch is the times that a batch wrote, or a deletion took, in one series.
 type touch struct {
 	series *series
 	span   codec.Span
@@ -66,18 +66,21 @@ func (s *Store) commit(b *batch) error {
 	if err := <-b.done; err != nil {
 		return fmt.Errorf("commit: %w", err)
 	}
+	s.notify(b.touches)
+	return nil
+}
+
+func (s *Store) notify(touches []touch) {
 	for _, w := range *s.watchers.Load() {
-		for _, t := range b.touches {
+		for _, t := range touches {
 			w.fn(t.series.lset, t.span.Min, t.span.Max)
 		}
 	}
-	return nil
 }
 
 // write is the writer goroutine. It takes turns between commits and the steps of
 // a checkpoint, until the store closes.
 func (s *Store) write() {
-	defer close(s.stopped)
 	now := make(chan struct{})
 	close(now)
 	var group []*batch
@@ -91,6 +94,8 @@ func (s *Store) write() {
 			select {
 			case <-s.closing:
 				return
+			case <-s.wake:
+				continue
 			case <-step:
 				continue
 			case b := <-s.commits:
@@ -171,13 +176,17 @@ func (s *Store) commitGroup(group []*batch) error {
 
 // createSeries gives each draft in the group an id and a record, or points its
 // samples at the series that another appender made of the same labels meanwhile.
+// A series that was removed meanwhile starts again as a draft.
 func (s *Store) createSeries(tx *bolt.Tx, group []*batch) (created []*series, err error) {
 	var table seriesTable
 	var bucket *bolt.Bucket
 	for _, b := range group {
 		for i := range b.samples {
 			draft := b.samples[i].series
-			if draft.id != 0 {
+			if draft.removed {
+				draft = newSeries(draft.lset)
+				b.samples[i].series = draft
+			} else if draft.id != 0 {
 				continue
 			}
 			hash := draft.lset.Hash()

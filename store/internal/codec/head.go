@@ -145,6 +145,37 @@ func (h *Head) Since(dst []Sample, mark int) ([]Sample, error) {
 	return h.read(dst, Always(), mark)
 }
 
+// Without returns a Head that lacks the samples within span, and the place in it
+// that corresponds to mark.
+func (h *Head) Without(span Span, mark int) (rest Head, newMark int, err error) {
+	if h.Span().Intersect(span).Empty() {
+		return *h, mark, nil
+	}
+	all, err := h.Read(nil, Always())
+	if err != nil {
+		return rest, 0, err
+	}
+	recent, err := h.Since(nil, mark)
+	if err != nil {
+		return rest, 0, err
+	}
+	unseen := recent
+	for _, s := range all {
+		if len(unseen) > 0 && unseen[0].T == s.T {
+			unseen = unseen[1:]
+		} else if !span.Has(s.T) {
+			rest.Append(s.Entry())
+		}
+	}
+	newMark = rest.Size()
+	for _, s := range recent {
+		if !span.Has(s.T) {
+			rest.Append(s.Entry())
+		}
+	}
+	return rest, newMark, nil
+}
+
 func (h *Head) read(dst []Sample, span Span, mark int) ([]Sample, error) {
 	start, ordered := len(dst), true
 	b, t, dt, st, v := h.buf, h.t, h.dt, h.st, h.v

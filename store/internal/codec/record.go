@@ -12,6 +12,7 @@ import (
 const (
 	entryHasST = 1 << iota
 	entryIsHistogram
+	entryIsDeletion
 )
 
 // LogRecord builds the body of a log record. The zero value is empty.
@@ -43,8 +44,17 @@ func (r *LogRecord) Add(id uint64, e Entry) {
 	r.Body, r.id, r.t = b, id, e.T
 }
 
-// ReadLogRecord calls fn for each entry in order. Entries refer to body.
-func ReadLogRecord(body []byte, fn func(id uint64, e Entry) error) error {
+// AddDeletion appends an entry that cancels the series' earlier entries within
+// span, which is not empty.
+func (r *LogRecord) AddDeletion(id uint64, span Span) {
+	b := binary.AppendVarint(append(r.Body, entryIsDeletion), int64(id-r.id))
+	b = binary.AppendVarint(b, span.Min-r.t)
+	r.Body, r.id, r.t = binary.AppendUvarint(b, uint64(span.Max-span.Min)), id, span.Min
+}
+
+// ReadLogRecord calls add for each sample and remove for each deletion, in order.
+// Entries refer to body.
+func ReadLogRecord(body []byte, add func(id uint64, e Entry) error, remove func(id uint64, span Span) error) error {
 	d := decoder{b: body}
 	var id uint64
 	var t int64
@@ -52,6 +62,16 @@ func ReadLogRecord(body []byte, fn func(id uint64, e Entry) error) error {
 		flags := d.byte()
 		id += uint64(d.varint())
 		t += d.varint()
+		if flags == entryIsDeletion {
+			span := Span{t, t + int64(d.uvarint())}
+			if d.bad || span.Empty() {
+				return errMalformed
+			}
+			if err := remove(id, span); err != nil {
+				return err
+			}
+			continue
+		}
 		e := Entry{T: t}
 		if flags&entryHasST != 0 {
 			e.ST = t - d.varint()
@@ -67,7 +87,7 @@ func ReadLogRecord(body []byte, fn func(id uint64, e Entry) error) error {
 		if d.bad || flags > entryHasST|entryIsHistogram {
 			return errMalformed
 		}
-		if err := fn(id, e); err != nil {
+		if err := add(id, e); err != nil {
 			return err
 		}
 	}
