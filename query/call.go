@@ -30,7 +30,7 @@ type call struct {
 type stepper interface {
 	// at returns the value at step i. An error that fatal does not know costs
 	// only this value.
-	at(ctx context.Context, i int) (float64, error)
+	at(ctx context.Context, i int, cut live.Cut) (float64, error)
 	// close returns warnings about the series, and any error in reading it.
 	close() ([]string, error)
 }
@@ -98,7 +98,7 @@ func (c *call) each(ctx context.Context, src source, f function) (promql.Matrix,
 	var mu sync.Mutex
 	var results promql.Matrix
 	group, ctx := errgroup.WithContext(ctx)
-	next := func(done promql.Series) (live.Series, bool, error) {
+	next := func(done promql.Series) (series, bool, error) {
 		mu.Lock()
 		defer mu.Unlock()
 		if len(done.Floats) > 0 {
@@ -126,8 +126,8 @@ func (c *call) each(ctx context.Context, src source, f function) (promql.Matrix,
 	return results, err
 }
 
-func (c *call) series(ctx context.Context, s live.Series, f function) (out promql.Series, err error) {
-	steps, err := f.start(ctx, c, s)
+func (c *call) series(ctx context.Context, s series, f function) (out promql.Series, err error) {
+	steps, err := f.start(ctx, c, s.Series)
 	if err != nil {
 		return out, err
 	}
@@ -148,7 +148,11 @@ func (c *call) series(ctx context.Context, s live.Series, f function) (out promq
 	}()
 	out.Metric = s.Labels
 	for i := range int(c.Steps.Len()) {
-		v, err := steps.at(ctx, i)
+		var v float64
+		cut, err := s.cut(c, i)
+		if err == nil {
+			v, err = steps.at(ctx, i, cut)
+		}
 		switch {
 		case ctx.Err() != nil:
 			return out, ctx.Err()

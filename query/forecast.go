@@ -26,12 +26,12 @@ type forecaster struct {
 
 var errHorizon = errors.New("h must be a number of seconds, within a million years")
 
-func (f *forecaster) at(ctx context.Context, i int) (float64, error) {
+func (f *forecaster) at(ctx context.Context, i int, cut live.Cut) (float64, error) {
 	t, h := f.Steps.At(i), f.scalar(i)
 	if !(math.Abs(h) < float64(slot.MaxTime/slot.Second)) {
 		return 0, errHorizon
 	}
-	r := live.Request{End: f.Data.Shift(t), Target: t + int64(math.Round(h*1000))}
+	r := live.Request{Cut: cut, Target: t + int64(math.Round(h*1000))}
 	if h == 0 && !f.Data.Shifted() && f.Data.Subquery == nil {
 		r.Lookback = f.ev.lookback.Milliseconds()
 	}

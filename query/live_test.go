@@ -1,11 +1,9 @@
 package query
 
 import (
-	"fmt"
 	"testing"
 	"time"
 
-	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/promql"
 	"github.com/stretchr/testify/require"
 
@@ -90,7 +88,7 @@ func TestWritesWhileClosedAreNoticed(t *testing.T) {
 func TestModelMemoryIsCapped(t *testing.T) {
 	r := newRig(t, Options{ModelMemory: 40_000})
 	for i := range 60 {
-		r.append(labels.FromStrings("__name__", "x", "n", fmt.Sprint(i)), wander(uint64(i), origin, minute, 100)...)
+		r.append(numbered(i), wander(uint64(i), origin, minute, 100)...)
 	}
 	require.Len(t, r.vector(upper, origin+100*minute), 60)
 	require.LessOrEqual(t, r.metric("almanac_live_model_bytes"), 40_000.0)
@@ -99,4 +97,12 @@ func TestModelMemoryIsCapped(t *testing.T) {
 	r.opts.ModelMemory = 0
 	r.restart()
 	require.Equal(t, kept, r.metric("almanac_live_models"), "dropped models leave the file too")
+}
+
+func TestShortWindowIsNotRefittedForEachSample(t *testing.T) {
+	r := newRig(t, Options{})
+	points := wander(1, origin, minute, 4000)
+	r.append(x, points...)
+	r.graph(`arima_forecast(x[1d], 1h, "slot=1h")`, points[3000].T, points[3999].T, minute)
+	require.LessOrEqual(t, r.fits(), 12.0)
 }

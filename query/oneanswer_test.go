@@ -24,6 +24,7 @@ var oneAnswerQueries = []string{
 	`arima_upper(x[8h], 5m, "slot=5m")`,
 	`arima_upper(x[6h], 4m, "slot=3m", "agg=sum")`,
 	`arima_lower((2*x)[4h:2m], 0)`,
+	`arima_upper(sum(avg_over_time(x[10m]))[2h:1m] offset 1m, 3m, "order=(1,0,0)")`,
 	`acf(x[2h], 2)`,
 }
 

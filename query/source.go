@@ -12,11 +12,23 @@ import (
 	"github.com/almanac/almanac/internal/live"
 )
 
+// series is one series of a range argument.
+type series struct {
+	live.Series
+	frontier *frontier // nil for a selector
+}
+
+// cut says where the series' data ends at a step of a call.
+func (s series) cut(c *call, step int) (live.Cut, error) {
+	through, err := s.frontier.through(c, step)
+	return live.Cut{End: c.Data.Shift(c.Steps.At(step)), Through: through}, err
+}
+
 // source gives the series of a range argument one at a time, so that only those
 // being worked on are in memory. It is not safe for concurrent use, but the
 // readers that it returns are independent.
 type source interface {
-	next() (live.Series, bool, error)
+	next() (series, bool, error)
 	close()
 }
 
@@ -48,34 +60,34 @@ type selection struct {
 	iterator chunkenc.Iterator
 }
 
-func (s *selection) next() (live.Series, bool, error) {
+func (s *selection) next() (series, bool, error) {
 	if !s.set.Next() {
 		s.ev.annotate(s.set.Warnings().AsErrors()...)
-		return live.Series{}, false, storageError(s.set.Err())
+		return series{}, false, storageError(s.set.Err())
 	}
-	series := s.set.At()
-	lset := series.Labels()
+	stored := s.set.At()
+	lset := stored.Labels()
 	if s.store != nil {
-		return live.Series{Labels: lset, Watched: true, Read: func(mint, maxt int64, times []int64, values []float64) ([]int64, []float64, error) {
+		return series{Series: live.Series{Labels: lset, Watched: true, Read: func(mint, maxt int64, times []int64, values []float64) ([]int64, []float64, error) {
 			times, values, err := s.store.Floats(lset, mint, maxt, times, values)
 			if err != nil {
 				return nil, nil, storageError(err)
 			}
 			return times, values, s.ev.admit(int64(len(times)))
-		}}, true, nil
+		}}}, true, nil
 	}
 	var points []promql.FPoint
-	s.iterator = series.Iterator(s.iterator)
+	s.iterator = stored.Iterator(s.iterator)
 	for kind := s.iterator.Next(); kind != chunkenc.ValNone; kind = s.iterator.Next() {
 		if kind == chunkenc.ValFloat {
 			t, v := s.iterator.At()
 			points = append(points, promql.FPoint{T: t, F: v})
 		}
 		if err := s.ev.admit(int64(len(points))); err != nil {
-			return live.Series{}, false, err
+			return series{}, false, err
 		}
 	}
-	return live.Series{Labels: lset, Read: readPoints(points)}, true, storageError(s.iterator.Err())
+	return series{Series: live.Series{Labels: lset, Read: readPoints(points)}}, true, storageError(s.iterator.Err())
 }
 
 func (s *selection) close() { _ = s.querier.Close() } // it only read

@@ -34,9 +34,9 @@ type measurer struct {
 
 var errUndefined = errors.New("the statistic is not defined for these values")
 
-func (m *measurer) at(_ context.Context, i int) (float64, error) {
+func (m *measurer) at(_ context.Context, i int, cut live.Cut) (float64, error) {
 	job := &m.live.Job
-	extent, err := job.Extent(m.history, m.Data.Shift(m.Steps.At(i)))
+	extent, err := job.Extent(m.history, cut)
 	if err != nil {
 		return 0, err
 	}

@@ -13,8 +13,9 @@ import (
 
 // subquery is the source for a subquery, whose series are evaluated all at once.
 type subquery struct {
-	rest    promql.Matrix
-	release func()
+	rest      promql.Matrix
+	frontiers []frontier
+	release   func()
 }
 
 func (c *call) openSubquery(ctx context.Context) (source, error) {
@@ -28,20 +29,21 @@ func (c *call) openSubquery(ctx context.Context) (source, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := c.markRemovals(ctx, matrix, inputs, steps); err != nil {
+	frontiers, err := c.frontiers(ctx, matrix, inputs)
+	if err != nil {
 		release()
 		return nil, err
 	}
-	return &subquery{matrix, release}, nil
+	return &subquery{matrix, frontiers, release}, nil
 }
 
-func (s *subquery) next() (live.Series, bool, error) {
+func (s *subquery) next() (series, bool, error) {
 	if len(s.rest) == 0 {
-		return live.Series{}, false, nil
+		return series{}, false, nil
 	}
-	series := s.rest[0]
-	s.rest = s.rest[1:]
-	return live.Series{Labels: series.Metric, Read: readPoints(series.Floats)}, true, nil
+	first, frontier := s.rest[0], &s.frontiers[0]
+	s.rest, s.frontiers = s.rest[1:], s.frontiers[1:]
+	return series{live.Series{Labels: first.Metric, Read: readPoints(first.Floats)}, frontier}, true, nil
 }
 
 func (s *subquery) close() { s.release() }

@@ -1,7 +1,6 @@
 package live
 
 import (
-	"cmp"
 	"math"
 	"math/bits"
 	"slices"
@@ -21,13 +20,8 @@ type History struct {
 	read   Reader
 	from   int64 // everything from here on has been read
 	finite slot.Samples
-	others []mark // NaN, infinities and stale markers
+	stale  []int64 // times of stale markers
 	err    error
-}
-
-type mark struct {
-	t     int64
-	stale bool
 }
 
 // NewHistory returns the history that ends at end, inclusive.
@@ -47,27 +41,37 @@ func (h *History) reach(from int64) {
 	if h.err = err; err != nil {
 		return
 	}
-	var others []mark
+	var holes, stale []int64
 	n := 0
 	for i, v := range values {
-		if v-v != 0 {
-			others = append(others, mark{times[i], value.IsStaleNaN(v)})
-			continue
+		switch {
+		case v-v == 0:
+			times[n], values[n] = times[i], v
+			n++
+		case value.IsStaleNaN(v):
+			stale = append(stale, times[i])
+		default:
+			holes = append(holes, times[i])
 		}
-		times[n], values[n] = times[i], v
-		n++
 	}
 	h.from = from
-	h.finite = slot.Samples{Times: append(times[:n], h.finite.Times...), Values: append(values[:n], h.finite.Values...)}
-	h.others = append(others, h.others...)
+	h.finite = slot.Samples{Times: append(times[:n], h.finite.Times...), Values: append(values[:n], h.finite.Values...), Holes: append(holes, h.finite.Holes...)}
+	h.stale = append(stale, h.stale...)
 }
 
 // between returns the finite samples in [from, to).
 func (h *History) between(from, to int64) slot.Samples {
 	h.reach(from)
-	i, _ := slices.BinarySearch(h.finite.Times, from)
-	n, _ := slices.BinarySearch(h.finite.Times[i:], to)
-	return slot.Samples{Times: h.finite.Times[i : i+n], Values: h.finite.Values[i : i+n]}
+	i, j := bounds(h.finite.Times, from, to)
+	k, l := bounds(h.finite.Holes, from, to)
+	return slot.Samples{Times: h.finite.Times[i:j], Values: h.finite.Values[i:j], Holes: h.finite.Holes[k:l]}
+}
+
+// bounds finds the part of ascending times that is in [from, to).
+func bounds(times []int64, from, to int64) (i, j int) {
+	i, _ = slices.BinarySearch(times, from)
+	n, _ := slices.BinarySearch(times[i:], to)
+	return i, i + n
 }
 
 // newest finds the last finite sample in [from, to).
@@ -80,31 +84,20 @@ func (h *History) newest(from, to int64) (int64, bool) {
 	return 0, false
 }
 
-// latest describes the series as of a time.
-type latest struct {
-	finite int64 // time of the newest finite sample
-	any    int64 // time of the newest sample, NaN included
-}
-
-// alive finds the newest finite sample from end-maxAge to end. It reports false
-// if there is none, or if a stale marker follows it.
-func (h *History) alive(end, maxAge int64) (latest, bool) {
+// alive returns the time of the newest sample up to end, NaN included. It reports
+// false if no finite one is within maxAge, or if a stale marker follows that.
+func (h *History) alive(end, maxAge int64) (int64, bool) {
 	t, ok := h.newest(end-maxAge, end+1)
-	l := latest{t, t}
-	if !ok {
-		return l, false
+	if i, j := bounds(h.stale, t, end+1); !ok || i < j {
+		return 0, false
 	}
-	i, _ := slices.BinarySearchFunc(h.others, t, func(m mark, t int64) int { return cmp.Compare(m.t, t) })
-	for ; i < len(h.others) && h.others[i].t <= end; i++ {
-		if h.others[i].stale {
-			return l, false
-		}
-		l.any = h.others[i].t
+	if i, j := bounds(h.finite.Holes, t, end+1); i < j {
+		t = h.finite.Holes[j-1]
 	}
-	return l, true
+	return t, true
 }
 
-// fingerprint hashes the finite samples in [from, to), with the rounds of xxHash64.
+// fingerprint hashes the samples in [from, to), with the rounds of xxHash64.
 func (h *History) fingerprint(from, to int64) uint64 {
 	const prime1, prime2 = 0x9E3779B185EBCA87, 0xC2B2AE3D27D4EB4F
 	s := h.between(from, to)
@@ -112,6 +105,9 @@ func (h *History) fingerprint(from, to int64) uint64 {
 	for i, t := range s.Times {
 		sum = bits.RotateLeft64(sum+uint64(t)*prime2, 31) * prime1
 		sum = bits.RotateLeft64(sum+math.Float64bits(s.Values[i])*prime2, 31) * prime1
+	}
+	for _, t := range s.Holes {
+		sum = bits.RotateLeft64(sum+uint64(t)*prime2, 31) * prime1
 	}
 	return sum
 }

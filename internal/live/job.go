@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/internal/slot"
 	"github.com/almanac/almanac/internal/spec"
 )
@@ -77,8 +78,12 @@ func (j *Job) checkLimit(l layout, newest int64) error {
 	if span/size.Span() < int64(limit) {
 		return nil
 	}
-	return fmt.Errorf(`%w: the window's data fills %d slots of %s, and the limit is %d; add a larger "slot=%s", in which orders and lags then count, or shorten the window`,
-		ErrLimit, span/size.Span()+1, size, limit, size.Coarsen(j.Window-1, spec.MaxSlots))
+	cause := ErrLimit
+	if j.Settings.Slot.IsZero() && l.filled < int64(limit)/10 {
+		cause = forecast.ErrTooShort // a few stray samples must not fail the other series
+	}
+	return fmt.Errorf(`%w: the window's data spans %d slots of %s, and the limit is %d; add a larger "slot=%s", in which orders and lags then count, or shorten the window`,
+		cause, span/size.Span()+1, size, limit, size.Coarsen(j.Window-1, spec.MaxSlots))
 }
 
 // usableBefore is where the usable samples end: before the target's slot, and

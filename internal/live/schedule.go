@@ -60,7 +60,7 @@ func (j *Job) schedule(h *History, newest int64) (epoch, bool) {
 		e.narrow(search+lag, search+lag+period)
 		e.readTo = max(e.readTo, search)
 		l, ok := j.settle(h.between(search-j.Window, search))
-		if !ok || l.filled < int64(model.SettledSlots(j.Settings)) {
+		if !ok || !j.settled(l) {
 			continue
 		}
 		expiry := search + l.covered/5*3
@@ -77,6 +77,14 @@ func (j *Job) schedule(h *History, newest int64) (epoch, bool) {
 	end := newest + 1
 	l, ok := j.settle(h.between(end-j.Window, end))
 	return epoch{checkpoint: checkpoint{end, end, true}, layout: l, from: newest, until: end, readTo: end}, ok
+}
+
+// settled reports whether a window holds enough for its estimates to be kept
+// while new slots arrive: plenty, or about as much as it ever can.
+func (j *Job) settled(l layout) bool {
+	least, plenty := model.Needs(j.Settings)
+	full := j.Window / l.grid.Size().Span() * 3 / 4
+	return l.filled >= max(int64(least), min(int64(plenty), full))
 }
 
 // span is the range [from, to) of the samples that a checkpoint's model depends on.

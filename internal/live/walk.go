@@ -13,7 +13,7 @@ import (
 
 // Request is one evaluation of a forecast.
 type Request struct {
-	End    int64 // the data ends here, inclusive
+	Cut
 	Target int64 // the slot that holds this time is forecast
 	// Lookback, if not zero, moves the target to a sample less than this old.
 	Lookback int64
@@ -45,8 +45,8 @@ func (w *Walk) Forecast(ctx context.Context, r Request) (forecast.Point, error) 
 	if !ok {
 		return forecast.Point{}, ErrEnded
 	}
-	if r.End-last.any < r.Lookback {
-		r.Target = last.any
+	if r.End-last < r.Lookback {
+		r.Target = last
 	}
 	if err := w.moveTo(ctx, r); err != nil {
 		return forecast.Point{}, err
@@ -74,7 +74,7 @@ func (w *Walk) Err() error { return w.history.err }
 // moveTo brings the tip to the usable samples of a request.
 func (w *Walk) moveTo(ctx context.Context, r Request) error {
 	var current epoch
-	extent, err := w.job.extent(w.history, r.End, r.Target, func(newest int64) (l layout, ok bool) {
+	extent, err := w.job.extent(w.history, r.Cut, r.Target, func(newest int64) (l layout, ok bool) {
 		current, ok = w.epoch(newest)
 		return current.layout, ok
 	})
@@ -85,7 +85,7 @@ func (w *Walk) moveTo(ctx context.Context, r Request) error {
 		w.extent, w.path = extent, nil
 		if w.tipErr = w.follow(ctx, current, extent.newest); w.tipErr == nil {
 			w.tip = w.cursor.model.Clone()
-			w.observe(w.tip, w.cursor.next, extent.end, extent.newest+1)
+			w.observe(w.tip, w.cursor.next, extent.end, extent.limit)
 		}
 	}
 	return w.tipErr

@@ -3,6 +3,7 @@ package live
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/internal/slot"
@@ -14,19 +15,26 @@ var ErrEnded = errors.New("the series has ended")
 
 var errOneSample = fmt.Errorf("%w: the window holds fewer than two usable samples", forecast.ErrTooShort)
 
+// Cut is where the data of one evaluation ends. Both times are inclusive.
+type Cut struct {
+	End     int64 // the evaluation time, shifted by offset and @
+	Through int64 // End, or earlier if the last values are no observations
+}
+
 // Extent names the usable part of a window. Equal extents of a history hold equal slots.
 type Extent struct {
 	grid   slot.Grid
 	newest int64 // time of the newest usable sample
 	end    int64 // index after the last slot, zeros under agg=sum included
+	limit  int64 // the slots hold the samples before this
 }
 
-// Extent finds the window whose data ends at end, for functions without a target.
-func (j *Job) Extent(h *History, end int64) (Extent, error) {
-	if _, ok := h.alive(end, j.MaxAge()); !ok {
+// Extent finds the window that ends at a cut, for functions without a target.
+func (j *Job) Extent(h *History, cut Cut) (Extent, error) {
+	if _, ok := h.alive(cut.End, j.MaxAge()); !ok {
 		return Extent{}, ErrEnded
 	}
-	return j.extent(h, end, slot.MaxTime, func(newest int64) (layout, bool) {
+	return j.extent(h, cut, slot.MaxTime, func(newest int64) (layout, bool) {
 		return j.settle(h.between(newest-j.Window+1, newest+1))
 	})
 }
@@ -34,8 +42,8 @@ func (j *Job) Extent(h *History, end int64) (Extent, error) {
 // Slots returns the slots of an extent.
 func (j *Job) Slots(h *History, e Extent) slot.Series {
 	s := j.slots(h, e.grid, e.newest-j.Window+1, e.newest+1)
-	if len(s.Slots) > 0 {
-		s.Slots = append(s.Slots, make([]slot.Value, e.end-s.End())...)
+	if from := s.End(); len(s.Slots) > 0 && from < e.end {
+		s.Slots = slices.AppendSeq(s.Slots, e.grid.Values(h.between(e.grid.Start(from), e.limit), from, e.end, j.Settings.Sum))
 	}
 	return s
 }
@@ -43,8 +51,9 @@ func (j *Job) Slots(h *History, e Extent) slot.Series {
 // extent finds the newest usable sample. Which samples are usable depends on the
 // grid, and the grid on the usable samples, so it steps back until the two agree.
 // The last call of settle is for the sample that it returns.
-func (j *Job) extent(h *History, end, target int64, settle func(newest int64) (layout, bool)) (Extent, error) {
-	oldest, before := end-j.MaxAge(), min(end, target)+1
+func (j *Job) extent(h *History, cut Cut, target int64, settle func(newest int64) (layout, bool)) (Extent, error) {
+	end := cut.Through
+	oldest, before := cut.End-j.MaxAge(), min(end, target)+1
 	for round := 0; ; round++ {
 		newest, ok := h.newest(oldest, before)
 		if !ok && round > 0 && j.Settings.MaxAge == 0 {
@@ -59,11 +68,11 @@ func (j *Job) extent(h *History, end, target int64, settle func(newest int64) (l
 		if before = j.usableBefore(l.grid, end, target); newest >= before {
 			continue
 		}
-		e := Extent{grid: l.grid, newest: newest, end: l.grid.Index(newest) + 1}
+		e := Extent{grid: l.grid, newest: newest, end: l.grid.Index(newest) + 1, limit: newest + 1}
 		if j.Settings.Sum {
 			// A sample in the slot still open shows that the empty ones before it are zero.
 			if later, ok := h.newest(before, min(end+1, l.grid.Floor(target))); ok && l.grid.Index(later)-e.end <= maxZeros {
-				e.end = l.grid.Index(later)
+				e.end, e.limit = l.grid.Index(later), l.grid.Floor(later)
 			}
 		}
 		return e, j.checkLimit(l, newest)

@@ -46,15 +46,16 @@ func (m *Model) Refit(ctx context.Context, s slot.Series, set spec.Settings) (*M
 // Searches reports whether Fit settles anything that Refit would keep.
 func Searches(set spec.Settings) bool { return set.Order == nil }
 
-// SettledSlots is how many filled slots make estimates worth keeping while new
-// slots arrive. A shorter series is fitted anew for each.
-func SettledSlots(set spec.Settings) int {
-	const base = 32
-	o := set.Order
-	if o == nil {
-		return base
+// Needs returns how many filled slots are safely enough for a fit, and how many
+// give estimates that a few more would hardly change.
+func Needs(set spec.Settings) (least, plenty int) {
+	least, plenty = 10, 32
+	if o := set.Order; o != nil {
+		fixed := o.P + o.D + o.Q + o.Period*o.SeasonalD
+		least += fixed + o.SeasonalP + o.SeasonalQ
+		plenty += fixed + o.Period*(o.SeasonalP+o.SeasonalQ)
 	}
-	return base + o.P + o.D + o.Q + o.Period*(o.SeasonalP+o.SeasonalD+o.SeasonalQ)
+	return least, plenty
 }
 
 func fixedSpec(set spec.Settings) arima.Spec {

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/prometheus/prometheus/model/value"
+
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/slot"
@@ -65,6 +67,8 @@ func finite(times []int64, values []float64) slot.Samples {
 	for i, v := range values {
 		if !math.IsNaN(v) && !math.IsInf(v, 0) {
 			s.Times, s.Values = append(s.Times, times[i]), append(s.Values, v)
+		} else if !value.IsStaleNaN(v) {
+			s.Holes = append(s.Holes, times[i])
 		}
 	}
 	return s

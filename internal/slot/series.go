@@ -9,6 +9,8 @@ import (
 type Samples struct {
 	Times  []int64
 	Values []float64
+	// Holes are the ascending times of readings that were NaN or infinite.
+	Holes []int64
 }
 
 // Len counts the samples.
@@ -25,16 +27,20 @@ type Value struct {
 }
 
 // Values yields slots from to to-1. Samples outside them must have been left out.
-// An empty slot is missing, or zero under sum.
+// An empty slot is missing, or zero under sum unless it has a hole.
 func (g Grid) Values(s Samples, from, to int64, sum bool) iter.Seq[Value] {
 	return func(yield func(Value) bool) {
-		k := 0
+		k, hole := 0, 0
 		for i := from; i < to; i++ {
 			first, end := k, g.Start(i+1)
 			for k < len(s.Times) && s.Times[k] < end {
 				k++
 			}
-			if !yield(aggregate(s.Values[first:k], sum)) {
+			firstHole := hole
+			for hole < len(s.Holes) && s.Holes[hole] < end {
+				hole++
+			}
+			if !yield(aggregate(s.Values[first:k], sum && (k > first || hole == firstHole))) {
 				return
 			}
 		}
@@ -76,6 +82,9 @@ func (g Grid) Collect(s Samples, sum bool) Series {
 	}
 	out.First = g.Index(s.Times[0])
 	end := g.Index(s.Times[s.Len()-1]) + 1
+	for len(s.Holes) > 0 && s.Holes[0] < s.Times[0] {
+		s.Holes = s.Holes[1:]
+	}
 	out.Slots = make([]Value, 0, end-out.First)
 	for v := range g.Values(s, out.First, end, sum) {
 		out.Slots = append(out.Slots, v)

@@ -7,6 +7,7 @@ package slot
 import (
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"strconv"
 	"strings"
@@ -119,12 +120,22 @@ func Nearest(spacing int64) Size {
 }
 
 // Coarsen returns s if span fills at most limit such slots, and otherwise the
-// smallest size on the ladder for which it does.
+// smallest size on the ladder for which it does. A whole multiple of s comes
+// first, so that the slots hold equally many samples.
 func (s Size) Coarsen(span int64, limit int) Size {
 	if span/s.Span() < int64(limit) {
 		return s
 	}
-	return ladder[rung(span/int64(limit)+1)]
+	least := span/int64(limit) + 1
+	for _, size := range ladder[rung(least):] {
+		if size.Span()%s.Span() == 0 && size.Span() <= 5*least {
+			return size
+		}
+	}
+	if s.Months > 0 {
+		return ladder[rung(least)]
+	}
+	return Size{Millis: (least + s.Millis - 1) / s.Millis * s.Millis}
 }
 
 // rung finds the first size that is at least span, or the last one.
@@ -137,7 +148,7 @@ func rung(span int64) int {
 }
 
 // Spacing is the usual distance between ascending times: the lower median of up
-// to 255 evenly spread gaps. It is 0 for fewer than two times.
+// to 255 gaps from all over them. It is 0 for fewer than two times.
 func Spacing(times []int64) int64 {
 	var sample [255]int64
 	gaps := len(times) - 1
@@ -145,8 +156,10 @@ func Spacing(times []int64) int64 {
 		return 0
 	}
 	n := min(gaps, len(sample))
+	scatter := rand.NewPCG(1, 1) // a fixed stride could hit every weekend
 	for k := range n {
-		i := int(int64(k) * int64(gaps) / int64(n))
+		from, to := int64(k)*int64(gaps)/int64(n), int64(k+1)*int64(gaps)/int64(n)
+		i := from + int64(scatter.Uint64()>>1)%(to-from)
 		sample[k] = times[i+1] - times[i]
 	}
 	slices.Sort(sample[:n])

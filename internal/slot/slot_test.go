@@ -64,7 +64,20 @@ func TestLadder(t *testing.T) {
 	}
 	require.Equal(t, "5m", Size{Millis: 5 * Minute}.Coarsen(14*Day, 4096).String())
 	require.Equal(t, "3m", Size{Millis: 15 * Second}.Coarsen(Week, 4096).String())
-	require.EqualValues(t, 10, Spacing([]int64{0, 10, 20, 500, 510}))
+	require.Equal(t, "20m", Size{Millis: 10 * Minute}.Coarsen(30*Day, 4096).String())
+	require.Equal(t, "14m", Size{Millis: 7 * Minute}.Coarsen(30*Day, 4096).String())
+}
+
+func TestSpacingOfWeekdays(t *testing.T) {
+	var times []int64
+	for day := int64(4); len(times) < 3000; day++ {
+		if day%7 < 5 {
+			times = append(times, day*Day)
+		}
+		if len(times) > 5 {
+			require.Equal(t, Day, Spacing(times), len(times))
+		}
+	}
 }
 
 func TestCollect(t *testing.T) {

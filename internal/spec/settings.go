@@ -114,7 +114,7 @@ func (o Option) apply(s *Settings, value string) error {
 	case errors.Is(err, errInvalid):
 		return fmt.Errorf("bad value %.60q for option %s: give %s", value, o.Name, o.Values)
 	case err != nil:
-		return fmt.Errorf("bad value for option %s: %w; give %s", o.Name, err, o.Values)
+		return fmt.Errorf("bad value for option %s: %w", o.Name, err)
 	}
 	return nil
 }
