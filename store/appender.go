@@ -41,10 +41,11 @@ func (s *Store) newAppender() *appender {
 
 // appender collects a batch. A series' reference is the hash of its labels.
 type appender struct {
-	store  *Store
-	batch  *batch      // Nil once finished.
-	drafts seriesTable // The series that the store did not have.
-	oldest int64       // Earlier samples are past the retention.
+	store    *Store
+	batch    *batch      // Nil once finished.
+	drafts   seriesTable // The series that the store did not have.
+	oldest   int64       // Earlier samples are past the retention.
+	previous *series     // The last series found in the store.
 
 	// newest is each series' latest time in batch.samples[:indexed]. It is only
 	// kept up for callers that refuse late samples.
@@ -155,7 +156,20 @@ func (a *appender) find(lset labels.Labels) (*series, uint64) {
 	if ser := a.drafts.get(hash, lset); ser != nil {
 		return ser, hash
 	}
-	return a.store.index.get(hash, lset), hash
+	if a.previous != nil {
+		if ser := a.previous.follower.Load(); ser != nil && labels.Equal(ser.lset, lset) && !ser.removed.Load() {
+			a.previous = ser
+			return ser, hash
+		}
+	}
+	ser := a.store.index.get(hash, lset)
+	if ser != nil && ser != a.previous {
+		if a.previous != nil {
+			a.previous.follower.Store(ser)
+		}
+		a.previous = ser
+	}
+	return ser, hash
 }
 
 // latest returns the newest time of ser, in the store or in the batch.

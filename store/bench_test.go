@@ -18,7 +18,6 @@ import (
 	"github.com/prometheus/prometheus/storage"
 	"github.com/prometheus/prometheus/tsdb"
 	"github.com/stretchr/testify/require"
-	bolt "go.etcd.io/bbolt"
 
 	"github.com/almanac/almanac/internal/shared"
 )
@@ -204,11 +203,49 @@ func loadNAB(b *testing.B, db storage.Storage) {
 	require.NoError(b, app.Commit())
 }
 
-// The file is compacted by bbolt. Prometheus gets its best case, a single block.
+// Every series reports once, and then only a hundredth of them go on, for 2,000
+// scrapes. The figures are for a restart after a crash at the end.
+func BenchmarkRestartWithSlowSensors(b *testing.B) {
+	beside(b, func(b *testing.B, db storage.Storage, f *fleet) {
+		f.scrape(b, db, 1)
+		f.series, f.sent = f.series[:len(f.series)/100], len(f.series)/100
+		s, ours := db.(*Store)
+		logBytes := 0
+		for range 2000 {
+			if f.scrape(b, db, 1); ours {
+				s.locked(func() { logBytes = max(logBytes, s.log.bytes) })
+			}
+		}
+		for b.Loop() {
+			b.StopTimer()
+			var reopened storage.Storage
+			var err error
+			if ours {
+				path := crashImage(b, s)
+				b.StartTimer()
+				reopened, err = Open(path, Options{})
+			} else {
+				dir := b.TempDir()
+				require.NoError(b, os.CopyFS(dir, os.DirFS(db.(*tsdb.DB).Dir())))
+				logBytes = int(dirSize(b, filepath.Join(dir, "wal")))
+				b.StartTimer()
+				reopened, err = tsdb.Open(dir, nil, nil, tsdb.DefaultOptions(), nil)
+			}
+			b.StopTimer()
+			require.NoError(b, err)
+			require.NoError(b, reopened.Close())
+			b.StartTimer()
+		}
+		b.ReportMetric(float64(logBytes)/1e6, "log-MB")
+	})
+}
+
+// Prometheus gets its best case, a single block.
 func BenchmarkSize(b *testing.B) {
 	for name, load := range map[string]func(*testing.B, storage.Storage){
-		"counters": func(b *testing.B, db storage.Storage) { newFleet(2000).scrape(b, db, 960) },
-		"nab":      loadNAB,
+		"counters/10000":  func(b *testing.B, db storage.Storage) { newFleet(10_000).scrape(b, db, 480) },
+		"counters/100000": func(b *testing.B, db storage.Storage) { newFleet(100_000).scrape(b, db, 480) },
+		"nab":             loadNAB,
 	} {
 		b.Run(name, func(b *testing.B) {
 			for b.Loop() {
@@ -221,21 +258,21 @@ func BenchmarkSize(b *testing.B) {
 	}
 }
 
-func compactedSize(b *testing.B, s *Store) (size int64) {
-	seal(b, s)
-	db, err := bolt.Open(tempPath(b), 0o600, &bolt.Options{PageSize: pageSize})
-	require.NoError(b, err)
-	defer db.Close()
-	require.NoError(b, bolt.Compact(db, s.file.db, 0))
-	require.NoError(b, db.View(func(tx *bolt.Tx) error { size = tx.Size(); return nil }))
-	return size
+func compactedSize(b *testing.B, s *Store) int64 {
+	require.NoError(b, s.Close())
+	require.NoError(b, Compact(b.Context(), s.file.path))
+	return dirSize(b, filepath.Dir(s.file.path))
 }
 
-func blockSize(b *testing.B, db *tsdb.DB) (size int64) {
+func blockSize(b *testing.B, db *tsdb.DB) int64 {
 	head := db.Head()
 	require.NoError(b, db.CompactHead(tsdb.NewRangeHead(head, head.MinTime(), head.MaxTime())))
 	require.Len(b, db.Blocks(), 1)
-	require.NoError(b, filepath.Walk(db.Blocks()[0].Dir(), func(_ string, info fs.FileInfo, err error) error {
+	return dirSize(b, db.Blocks()[0].Dir())
+}
+
+func dirSize(b *testing.B, dir string) (size int64) {
+	require.NoError(b, filepath.Walk(dir, func(_ string, info fs.FileInfo, err error) error {
 		if err == nil && !info.IsDir() {
 			size += info.Size()
 		}

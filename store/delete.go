@@ -138,7 +138,8 @@ func (s *Store) deleteStep(d *deletion) ([]touch, error) {
 			s.checkpoint.dirtySeries--
 		}
 		if p.empties() {
-			ser.removed = true
+			ser.removed.Store(true)
+			ser.follower.Store(nil)
 			s.index.remove(ser)
 		}
 		touches[i] = touch{ser, p.touched}

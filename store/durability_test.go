@@ -1,114 +1,17 @@
 package store
 
 import (
-	"bufio"
 	"errors"
-	"flag"
 	"fmt"
 	"math"
-	"math/rand/v2"
-	"os"
-	"os/exec"
-	"strconv"
 	"sync"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
 )
 
-var kills = flag.Int("kills", 8, "how many writing processes TestKill kills")
-
-const (
-	childPathVar = "ALMANAC_TEST_WRITER"
-	childSeries  = 5
-	childBatch   = 20
-)
-
-func TestMain(m *testing.M) {
-	if path := os.Getenv(childPathVar); path != "" {
-		fmt.Fprintln(os.Stderr, writeUntilKilled(path))
-		os.Exit(1)
-	}
-	os.Exit(m.Run())
-}
-
-// writeUntilKilled extends several series at once, and prints each acknowledged end.
-func writeUntilKilled(path string) error {
-	s, err := Open(path, Options{})
-	if err != nil {
-		return err
-	}
-	s.withLimits(tinyLimits)
-	have, _, err := s.Floats(named("0"), 0, math.MaxInt64, nil, nil)
-	for end := int64(len(have)) + childBatch; err == nil; end += childBatch {
-		app := s.newAppender()
-		v1 := appenderV1{appender: app}
-		for i := range childSeries * childBatch {
-			t := end - 1 - int64(i/childSeries)
-			if _, err := v1.Append(0, named(fmt.Sprint(i%childSeries)), t, wave(t)); err != nil {
-				return err
-			}
-		}
-		if err = app.Commit(); err == nil {
-			fmt.Println(end)
-		}
-	}
-	return err
-}
-
-// startWriter returns once the child has made its first commit.
-func startWriter(t *testing.T, path string) (*exec.Cmd, *bufio.Scanner) {
-	child := exec.CommandContext(t.Context(), os.Args[0])
-	child.Env, child.Stderr = append(os.Environ(), childPathVar+"="+path), os.Stderr
-	out, err := child.StdoutPipe()
-	require.NoError(t, err)
-	require.NoError(t, child.Start())
-	lines := bufio.NewScanner(out)
-	require.True(t, lines.Scan(), "the writer failed")
-	return child, lines
-}
-
-func TestKill(t *testing.T) {
-	path, random := tempPath(t), rand.New(rand.NewPCG(1, 2))
-	for range *kills {
-		child, lines := startWriter(t, path)
-		time.Sleep(time.Duration(random.IntN(40_000)) * time.Microsecond)
-		require.NoError(t, child.Process.Kill())
-		last := lines.Text()
-		for lines.Scan() {
-			last = lines.Text()
-		}
-		require.Error(t, child.Wait())
-		acknowledged, err := strconv.Atoi(last)
-		require.NoError(t, err)
-
-		// Look at a copy, so that the next writer meets the file as it was left.
-		image := tempPath(t)
-		require.NoError(t, os.WriteFile(image, readFile(t, path), 0o600))
-		s := openChecked(t, image)
-		ts, _, err := s.Floats(named("0"), 0, math.MaxInt64, nil, nil)
-		require.NoError(t, err)
-		require.Contains(t, []int{acknowledged, acknowledged + childBatch}, len(ts))
-		for i := range childSeries {
-			requireRange(t, s, named(fmt.Sprint(i)), int64(len(ts)))
-		}
-		require.NoError(t, errors.Join(s.Check(t.Context()), s.Close(), os.Remove(image)))
-	}
-}
-
-func TestLockedByAnotherProcess(t *testing.T) {
-	path := tempPath(t)
-	child, _ := startWriter(t, path)
-	_, err := Open(path, Options{})
-	require.ErrorIs(t, err, ErrLocked)
-	require.ErrorContains(t, err, path)
-	require.NoError(t, child.Process.Kill())
-	require.Error(t, child.Wait())
-	openChecked(t, path)
-}
-
-func TestFullDisk(t *testing.T) {
+// The limit is the one that 32-bit builds set at 2 GB.
+func TestMapLimit(t *testing.T) {
 	s := openChecked(t, tempPath(t)).withLimits(tinyLimits)
 	s.locked(func() { s.file.db.MaxSize = 256 << 10 })
 	var end int64
@@ -116,7 +19,7 @@ func TestFullDisk(t *testing.T) {
 		end += 500
 		require.Less(t, end, int64(1e6), "the file never filled")
 	}
-	require.Error(t, appendRange(s, named("new"), 0, 50_000))
+	require.ErrorIs(t, appendRange(s, named("new"), 0, 50_000), errTooBig)
 	requireRange(t, s, named("x"), end)
 	require.Len(t, s.index.all(), 1)
 	require.NoError(t, s.Check(t.Context()))

@@ -32,11 +32,7 @@ func flip(b *bolt.Bucket, key []byte) error {
 }
 
 func TestRefusedFilesAreUntouched(t *testing.T) {
-	write := func(content []byte) string {
-		path := tempPath(t)
-		require.NoError(t, os.WriteFile(path, content, 0o600))
-		return path
-	}
+	write := func(content []byte) string { return writeFile(t, content) }
 	edited := func(fn func(*bolt.Tx) error) string {
 		path := sealedFile(t)
 		editFile(t, path, fn)
@@ -51,9 +47,10 @@ func TestRefusedFilesAreUntouched(t *testing.T) {
 
 	live := openChecked(t, tempPath(t))
 	require.NoError(t, appendRange(live, named("a"), 0, 10))
-	damagedLog, lostLog := crashImage(t, live), crashImage(t, live)
+	damagedLog, lostLog, lostSeries := crashImage(t, live), crashImage(t, live), crashImage(t, live)
 	first := codec.NumberKey(1)
 	editFile(t, damagedLog, func(tx *bolt.Tx) error { return flip(tx.Bucket(bucketLog).Bucket(first), keyEntries) })
+	editFile(t, lostSeries, func(tx *bolt.Tx) error { return tx.Bucket(bucketSeries).Delete(first) })
 	editFile(t, lostLog, func(tx *bolt.Tx) error { return tx.Bucket(bucketLog).DeleteBucket(first) })
 
 	for name, c := range map[string]struct {
@@ -61,6 +58,8 @@ func TestRefusedFilesAreUntouched(t *testing.T) {
 		want error
 	}{
 		"short CSV":       {write([]byte("time,value\n1,2\n")), errForeign},
+		"middling CSV":    {write(bytes.Repeat([]byte("1,2\n"), 1500)), errForeign},
+		"lost series":     {lostSeries, ErrCorrupt},
 		"long CSV":        {write(bytes.Repeat([]byte("1,2\n"), 1e4)), errForeign},
 		"other bbolt":     {foreign, errForeign},
 		"newer":           {edited(func(tx *bolt.Tx) error { return putNumber(tx, keyVersion, formatVersion+1) }), ErrNewerFormat},
@@ -76,6 +75,7 @@ func TestRefusedFilesAreUntouched(t *testing.T) {
 			_, err := Open(c.path, Options{})
 			require.ErrorIs(t, err, c.want)
 			require.ErrorContains(t, err, c.path)
+			require.ErrorIs(t, Compact(t.Context(), c.path), c.want)
 			require.True(t, bytes.Equal(before, readFile(t, c.path)))
 		})
 	}
@@ -108,6 +108,23 @@ func TestDamagedChunkCostsOnlyItself(t *testing.T) {
 		require.NoError(t, err)
 		require.Len(t, ts, want)
 	}
+}
+
+func TestCheckNamesDamageAndDeleteCuresIt(t *testing.T) {
+	path := sealedFile(t)
+	editFile(t, path, func(tx *bolt.Tx) error {
+		return errors.Join(flip(tx.Bucket(bucketChunks), codec.ChunkKey(1, 0)), flip(tx.Bucket(bucketChunks), codec.ChunkKey(3, 0)))
+	})
+	require.ErrorIs(t, Compact(t.Context(), path), ErrCorrupt)
+	s := openChecked(t, path)
+	err := s.Check(t.Context())
+	require.ErrorIs(t, err, ErrCorrupt)
+	require.Regexp(t, `2 faults:\n.*"a".*chunk for 1970-01-01T00:00:00Z.*checksum.*\n.*"c"`, err.Error())
+
+	require.ErrorIs(t, s.Delete(t.Context(), 0, 4, nameIs(".+")), ErrCorrupt)
+	require.Len(t, times(t, s, "b"), 995, "a damaged series holds up no other")
+	require.NoError(t, s.Delete(t.Context(), 0, 499, nameIs(".+")))
+	require.Len(t, times(t, s, "a"), 500)
 }
 
 // Wherever a bit flips after bbolt's two header pages, a read gives either the

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"context"
 	"math"
 	"os"
@@ -58,6 +59,35 @@ func crashImage(tb testing.TB, s *Store) string {
 	return path
 }
 
+func backUp(tb testing.TB, s *Store) string {
+	tb.Helper()
+	var image bytes.Buffer
+	require.NoError(tb, s.Backup(context.Background(), &image))
+	return writeFile(tb, image.Bytes())
+}
+
+func writeFile(tb testing.TB, content []byte) string {
+	tb.Helper()
+	path := tempPath(tb)
+	require.NoError(tb, os.WriteFile(path, content, 0o600))
+	return path
+}
+
+func nameIs(pattern string) *labels.Matcher {
+	return labels.MustNewMatcher(labels.MatchRegexp, "__name__", pattern)
+}
+
+func deleteAll(s *Store, pattern string) error {
+	return s.Delete(context.Background(), math.MinInt64, math.MaxInt64, nameIs(pattern))
+}
+
+func times(tb testing.TB, s *Store, name string) []int64 {
+	tb.Helper()
+	ts, _, err := s.Floats(named(name), math.MinInt64, math.MaxInt64, nil, nil)
+	require.NoError(tb, err)
+	return ts
+}
+
 func readFile(tb testing.TB, path string) []byte {
 	tb.Helper()
 	b, err := os.ReadFile(path)
@@ -80,6 +110,7 @@ func wave(t int64) float64 { return math.Sin(float64(t)) }
 // appendRange commits a sample at each time from <= t < to.
 func appendRange(s *Store, lset labels.Labels, from, to int64) error {
 	app := s.Appender(context.Background())
+	defer app.Rollback()
 	for t := from; t < to; t++ {
 		if _, err := app.Append(0, lset, t, wave(t)); err != nil {
 			return err

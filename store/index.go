@@ -110,7 +110,7 @@ func (x *index) sweep() {
 	}
 	survivors := func(list []*series) (kept []*series) {
 		for _, s := range list {
-			if !s.removed {
+			if !s.removed.Load() {
 				kept = append(kept, s)
 			}
 		}

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"flag"
 	"fmt"
 	"maps"
 	"math"
@@ -15,6 +16,8 @@ import (
 	"github.com/prometheus/prometheus/tsdb/chunkenc"
 	"github.com/stretchr/testify/require"
 )
+
+var seeds = flag.Uint64("seeds", 4, "how many random histories TestAgainstModel runs")
 
 // point is a sample in comparable form.
 type point struct {
@@ -37,6 +40,17 @@ func (p point) histogram() *histogram.Histogram {
 		h.CounterResetHint = histogram.GaugeType
 	}
 	return h
+}
+
+// histograms returns the point's two histogram arguments to Append.
+func (p point) histograms() (*histogram.Histogram, *histogram.FloatHistogram) {
+	switch p.typ {
+	case chunkenc.ValHistogram:
+		return p.histogram(), nil
+	case chunkenc.ValFloatHistogram:
+		return nil, p.histogram().ToFloat(nil)
+	}
+	return nil, nil
 }
 
 // drain reads an iterator from its current sample, checking histograms as it goes.
@@ -113,14 +127,7 @@ func (m *simulation) write() {
 	for range 1 + m.IntN(150) {
 		i := m.IntN(len(m.model))
 		p := m.point(i)
-		var h *histogram.Histogram
-		var fh *histogram.FloatHistogram
-		switch p.typ {
-		case chunkenc.ValHistogram:
-			h = p.histogram()
-		case chunkenc.ValFloatHistogram:
-			fh = p.histogram().ToFloat(nil)
-		}
+		h, fh := p.histograms()
 		_, err := app.Append(0, simLabels(i), p.st, p.t, math.Float64frombits(p.bits), h, fh, storage.AppendV2Options{})
 		require.NoError(m.t, err)
 		if !rollback {
@@ -131,6 +138,29 @@ func (m *simulation) write() {
 		require.NoError(m.t, app.Rollback())
 	} else {
 		require.NoError(m.t, app.Commit())
+	}
+}
+
+// delete takes a range, often open at one end or both, from one series or two.
+func (m *simulation) delete() {
+	a, b := m.time(), m.now-m.Int64N(m.now+3001)
+	mint, maxt := min(a, b), max(a, b)
+	switch m.IntN(8) {
+	case 0:
+		mint = math.MinInt64
+	case 1:
+		maxt = math.MaxInt64
+	case 2:
+		mint, maxt = math.MinInt64, math.MaxInt64
+	case 3, 4, 5:
+		mint, maxt = b, b+m.Int64N(300)
+	}
+	i, j := m.IntN(len(m.model)), m.IntN(len(m.model))
+	require.NoError(m.t, m.s.Delete(m.t.Context(), mint, maxt, labels.MustNewMatcher(labels.MatchRegexp, "i", fmt.Sprint(i, "|", j))))
+	for _, k := range []int{i, j} {
+		maps.DeleteFunc(m.model[k], func(t int64, _ point) bool { return mint <= t && t <= maxt })
+		m.compare(k, math.MinInt64, math.MaxInt64)
+		m.compare(k, mint, maxt)
 	}
 }
 
@@ -184,11 +214,11 @@ func (m *simulation) compare(i int, mint, maxt int64) {
 
 func TestAgainstModel(t *testing.T) {
 	t.Parallel()
-	for seed := range uint64(4) {
+	for seed := range *seeds {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			t.Parallel()
 			l := tinyLimits
-			l.minLog, l.maxLog = l.minLog<<(2*seed), l.maxLog<<(2*seed)
+			l.minLog, l.maxLog = l.minLog<<(seed%4*2), l.maxLog<<(seed%4*2)
 			path := tempPath(t)
 			m := simulation{Rand: rand.New(rand.NewPCG(seed, 1)), t: t, s: openChecked(t, path).withLimits(l), now: -1000}
 			for i := range m.model {
@@ -196,9 +226,18 @@ func TestAgainstModel(t *testing.T) {
 			}
 			for range 100 {
 				m.write()
+				if m.IntN(5) == 0 {
+					m.delete()
+				}
 				switch m.IntN(30) {
+				case 4:
+					path = backUp(t, m.s)
+					m.s = openChecked(t, path).withLimits(l)
 				case 0:
 					require.NoError(t, m.s.Close())
+					if m.IntN(2) == 0 {
+						require.NoError(t, Compact(t.Context(), path))
+					}
 					m.s = openChecked(t, path).withLimits(l)
 				case 1:
 					path = crashImage(t, m.s)

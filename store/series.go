@@ -2,6 +2,7 @@ package store
 
 import (
 	"sync"
+	"sync/atomic"
 
 	"github.com/prometheus/prometheus/model/labels"
 	bolt "go.etcd.io/bbolt"
@@ -10,20 +11,25 @@ import (
 )
 
 // series is what memory holds of one series. Only the holder of the store's
-// writeMu changes it, and so may read all of it without mu.
+// writeMu changes it, follower aside, and so may read all of it without mu.
 type series struct {
 	lset     labels.Labels
 	id       uint64  // Zero until the series is in the file.
 	sameHash *series // The next series whose labels have this one's hash.
+	// removed is set once the series is emptied and gone from the file. Its labels
+	// may return under a new id.
+	removed atomic.Bool
+	// follower is the series that an appender last asked for after this one.
+	// Senders repeat their order, and a right guess saves the index's cache misses.
+	follower atomic.Pointer[series]
 
 	mu sync.Mutex
 	contents
 
 	// For the writer alone.
-	sealed  codec.Span // The span of the chunks on disk.
-	clean   int        // head's size when all of it was also in those chunks.
-	removed bool       // Emptied, and gone from the file. Its labels may return under a new id.
-	touch   int        // The series' place in the touches of the batch being applied.
+	sealed codec.Span // The span of the chunks on disk.
+	clean  int        // head's size when all of it was also in those chunks.
+	touch  int        // The series' place in the touches of the batch being applied.
 }
 
 // contents says where a series' samples are. A copy is a snapshot.

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"io"
 	"math"
 	"math/rand/v2"
 	"testing"
@@ -189,7 +190,7 @@ func TestUseAfterClose(t *testing.T) {
 	for i, err := range []error{
 		it.Err(), set.At().Iterator(nil).Err(), app.Commit(), appendRange(s, named("a"), 0, 1),
 		q.Select(ctx, false, nil).Err(), querierErr, floatsErr, namesErr, startErr,
-		s.SaveState(nil), s.LoadState(nil), s.Check(ctx),
+		s.SaveState(nil), s.LoadState(nil), s.Check(ctx), deleteAll(s, "a"), s.Backup(ctx, io.Discard),
 	} {
 		require.ErrorIs(t, err, ErrClosed, "call %d", i)
 	}

@@ -183,7 +183,7 @@ func (s *Store) createSeries(tx *bolt.Tx, group []*batch) (created []*series, er
 	for _, b := range group {
 		for i := range b.samples {
 			draft := b.samples[i].series
-			if draft.removed {
+			if draft.removed.Load() {
 				draft = newSeries(draft.lset)
 				b.samples[i].series = draft
 			} else if draft.id != 0 {

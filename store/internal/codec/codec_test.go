@@ -42,7 +42,7 @@ func roundTrip(t *testing.T, entries []Entry) {
 		require.Equal(t, uint64(e.T), id)
 		head.Append(e)
 		return nil
-	}))
+	}, nil))
 	got, err := head.Read(nil, Always())
 	require.NoError(t, err)
 	require.True(t, slices.EqualFunc(want, got, sameFloats), "open chunk")
@@ -150,12 +150,16 @@ func FuzzRecords(f *testing.F) {
 	record.Add(3, Entry{T: 5, ST: 1, V: 2})
 	record.Add(1, Sample{H: &Histogram{Int: testHistogram}}.Entry())
 	record.Add(1, Sample{H: &Histogram{Float: testHistogram.ToFloat(nil)}}.Entry())
+	record.AddDeletion(1, Span{-1, 0})
 	f.Add(record.Body)
 	f.Add(EncodeSeries(labels.FromStrings("a", "b", "c", "d"), Span{-1, 1}))
 	f.Add(EncodeMetadata(metadata.Metadata{Type: "gauge", Help: "Rain."}))
 	f.Fuzz(func(t *testing.T, body []byte) {
 		var head Head
-		_ = ReadLogRecord(body, func(_ uint64, e Entry) error { head.Append(e); return nil })
+		_ = ReadLogRecord(body, func(_ uint64, e Entry) error { head.Append(e); return nil }, func(_ uint64, span Span) (err error) {
+			head, _, err = head.Without(span, 0)
+			return err
+		})
 		_, err := head.Read(nil, Always())
 		require.NoError(t, err, "what the log accepts, an open chunk gives back")
 
