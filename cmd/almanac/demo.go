@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/almanac/almanac"
 	"github.com/almanac/almanac/internal/client"
 	"github.com/almanac/almanac/internal/demo"
 	"github.com/almanac/almanac/internal/render"
@@ -59,7 +60,7 @@ func (d *demoCommand) run(ctx context.Context) (err error) {
 		defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
 		path = filepath.Join(dir, "demo.db")
 	}
-	svc, err := openService(path, d.address, 0, d.logger(slog.LevelWarn))
+	svc, err := openService(path, d.address, almanac.Options{}, server.Config{Limits: server.DefaultLimits(), Logger: d.logger(slog.LevelWarn)})
 	if err != nil {
 		return err
 	}
@@ -83,7 +84,7 @@ func (d *demoCommand) forecastRainfall(ctx context.Context, db client.Database) 
 	if err != nil {
 		return err
 	}
-	if _, err := load(ctx, db, data); err != nil {
+	if _, err := load(ctx, db, tableSamples(data)); err != nil {
 		return err
 	}
 	all, err := readExpr(ctx, d.console, db, demo.RainfallMetric, nil)

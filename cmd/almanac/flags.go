@@ -15,17 +15,21 @@ import (
 )
 
 // durationFlag is a positive duration as PromQL writes it: 90, 5m or 1d12h.
-type durationFlag struct{ time.Duration }
+type durationFlag struct {
+	time.Duration
+	bare bool // given without a unit
+}
 
 func (d *durationFlag) Set(text string) error {
 	parsed, err := model.ParseDuration(text)
-	if seconds, notNumber := strconv.ParseFloat(text, 64); notNumber == nil && math.Abs(seconds) < 9e9 {
+	seconds, notNumber := strconv.ParseFloat(text, 64)
+	if notNumber == nil && math.Abs(seconds) < 9e9 {
 		parsed, err = model.Duration(time.Duration(math.Round(seconds*1000))*time.Millisecond), nil
 	}
 	if err != nil || parsed <= 0 {
 		return errors.New("give a positive duration such as 30s, 5m, 1h, 1d, 1w or 1y")
 	}
-	d.Duration = time.Duration(parsed)
+	d.Duration, d.bare = time.Duration(parsed), notNumber == nil
 	return nil
 }
 

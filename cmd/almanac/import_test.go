@@ -57,9 +57,11 @@ func TestRepeatedRowsAreReported(t *testing.T) {
 	}
 }
 
-func TestFutureRowsNeedTheFile(t *testing.T) {
+func TestFutureRows(t *testing.T) {
 	file := writeFile(t, "plan.csv", "date,plan\n2020-01-01,1\n2200-01-01,2\n")
-	require.Contains(t, fail(t, "import", file, "--url", serve(t)), "import with --db\nNothing was imported")
-	out, _ := succeed(t, "import", file, "--db", newPath(t))
-	require.Contains(t, out, "Imported 2 samples")
+	bothWays(t, func(t *testing.T, where string) {
+		succeed(t, "import", file, where)
+		out, _ := succeed(t, "query", "plan", where, "--time=2200-01-01", "--format=csv")
+		require.Equal(t, []float64{2}, column(t, out, "value"))
+	})
 }

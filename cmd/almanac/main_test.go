@@ -84,7 +84,7 @@ func (s *transcript) await(t *testing.T, pattern string) string {
 	return re.FindString(s.String())
 }
 
-const urlPattern = `http://127\.0\.0\.1:\d+`
+const urlPattern = `https?://127\.0\.0\.1:\d+`
 
 // start runs a command until stop is called or the test ends. It must exit cleanly.
 func start(t *testing.T, args ...string) (output *transcript, stop func()) {
@@ -133,7 +133,7 @@ func column(t *testing.T, text, header string) []float64 {
 }
 
 func TestEveryCommandHasExamples(t *testing.T) {
-	for _, name := range []string{"demo", "serve", "import", "query", "forecast"} {
+	for _, name := range []string{"demo", "serve", "import", "export", "query", "forecast", "backup", "compact", "check"} {
 		out, _ := succeed(t, name, "--help")
 		require.Contains(t, out, "Examples:\n  almanac "+name)
 	}
@@ -150,6 +150,18 @@ func TestBadCommandLinesNameTheCure(t *testing.T) {
 	}{
 		{[]string{"forcast"}, "forecast"},
 		{[]string{"serve"}, "--db FILE"},
+		{[]string{"serve", "--db", db, "--retention", "90"}, "90d"},
+		{[]string{"serve", "--db", db, "--max-series", "0"}, "1 or more"},
+		{[]string{"serve", "--db", db, "--max-body-size", "lots"}, "16MiB"},
+		{[]string{"serve", "--db", db, "--token-file", writeFile(t, "token", "\n")}, "is empty"},
+		{[]string{"serve", "--db", db, "--web-config", writeFile(t, "web.yml", "users: {}")}, "has an example"},
+		{[]string{"export", "--db", db}, "there is no database"},
+		{[]string{"export", "sum(a)", "--db", db}, "takes a selector"},
+		{[]string{"export", "--db", db, "--format", "xml"}, "csv or line"},
+		{[]string{"backup", "--db", db}, "the file to write"},
+		{[]string{"check", "--db", db}, "there is no database"},
+		{[]string{"check", "--db", writeFile(t, "empty.db", "")}, "is empty"},
+		{[]string{"compact"}, "--db FILE"},
 		{[]string{"import", rainfallFile}, "--db FILE"},
 		{[]string{"import", "--db", db}, "one or more CSV files"},
 		{[]string{"import", rainfallFile, "--db", db, "--url", "x"}, "not both"},

@@ -42,7 +42,8 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand(newDemoCommand(c), newServeCommand(c), newImportCommand(c), newQueryCommand(c), newForecastCommand(c))
+	root.AddCommand(newDemoCommand(c), newServeCommand(c), newImportCommand(c), newExportCommand(c), newQueryCommand(c),
+		newForecastCommand(c), newBackupCommand(c), newCompactCommand(c), newCheckCommand(c))
 	root.SetFlagErrorFunc(usageError)
 	root.SetArgs(args)
 	root.SetOut(stdout)

@@ -21,11 +21,13 @@ const lookbackHelp = "how far back a plain selector looks for a sample (default:
 type target struct {
 	path, url string
 	lookback  durationFlag
+	login     loginFlags
 }
 
 func (t *target) register(flags *pflag.FlagSet) {
 	flags.StringVar(&t.path, "db", "", "the database `file`")
 	flags.StringVar(&t.url, "url", "", "the `address` of a running server, in place of --db")
+	t.login.register(flags)
 }
 
 func (t *target) given() bool { return t.path != "" || t.url != "" }
@@ -43,6 +45,8 @@ func (t *target) check() error {
 		return fmt.Errorf("name the database with --db FILE, or a running server with --url http://%s", server.DefaultAddress)
 	case t.path != "" && t.url != "":
 		return errors.New("give --db or --url, not both")
+	case t.path != "" && t.login != (loginFlags{}):
+		return errors.New("--token-file, --user, --ca-file, --cert-file and --key-file go with --url, not with --db")
 	case t.url != "" && t.lookback.Duration != 0:
 		return errors.New("--lookback does not go with --url: a server has its own, set by almanac serve --lookback")
 	}
@@ -55,7 +59,11 @@ func (t *target) open(c console) (client.Database, error) {
 		return nil, err
 	}
 	if t.url != "" {
-		return client.NewRemote(t.url)
+		credentials, err := t.login.credentials()
+		if err != nil {
+			return nil, err
+		}
+		return client.NewRemote(t.url, credentials)
 	}
 	db, err := almanac.Open(t.path, &almanac.Options{Lookback: t.lookback.Duration, Logger: c.logger(slog.LevelWarn)})
 	if errors.Is(err, store.ErrLocked) {
@@ -71,9 +79,24 @@ func (t *target) open(c console) (client.Database, error) {
 // a mistyped name.
 func (t *target) openExisting(c console) (client.Database, error) {
 	if t.path != "" && t.url == "" {
-		if _, err := os.Stat(t.path); errors.Is(err, fs.ErrNotExist) {
-			return nil, fmt.Errorf("there is no database %s; check the name, or create it with almanac import or almanac serve", t.path)
+		if err := mustExist(t.path); err != nil {
+			return nil, err
 		}
 	}
 	return t.open(c)
+}
+
+// mustExist refuses a path where opening would start a new database.
+func mustExist(path string) error {
+	if path == "" {
+		return errors.New("name the database with --db FILE")
+	}
+	info, err := os.Stat(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("there is no database %s; check the name, or create it with almanac import or almanac serve", path)
+	}
+	if err == nil && info.Mode().IsRegular() && info.Size() == 0 {
+		return fmt.Errorf("%s is empty, not a database; check the name, or restore it from a backup", path)
+	}
+	return err
 }

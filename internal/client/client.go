@@ -5,6 +5,8 @@ package client
 import (
 	"context"
 	"fmt"
+	"io"
+	"math"
 	"time"
 
 	"github.com/prometheus/prometheus/model/labels"
@@ -24,6 +26,12 @@ type Database interface {
 	// Select returns the float samples of the matching series from mint to maxt,
 	// both included, in Unix milliseconds. Stale markers are left out.
 	Select(ctx context.Context, mint, maxt int64, matchers ...*labels.Matcher) (almanac.Result, error)
+	// Stream is Select for any amount of data: visit gets each series, sorted by
+	// labels, with all kinds of sample. A long series may come in several parts.
+	Stream(ctx context.Context, mint, maxt int64, matchers []*labels.Matcher, visit func(storage.Series) error) error
+	// LabelNames returns the sorted label names of the matching series, of any time.
+	LabelNames(ctx context.Context, matchers ...*labels.Matcher) ([]string, error)
+	Backup(ctx context.Context, w io.Writer) error
 	Close() error
 }
 
@@ -38,6 +46,39 @@ func (l Local) Select(ctx context.Context, mint, maxt int64, matchers ...*labels
 	}
 	defer querier.Close()
 	return collect(querier.Select(ctx, true, nil, matchers...), mint, maxt)
+}
+
+// Stream implements [Database].
+func (l Local) Stream(ctx context.Context, mint, maxt int64, matchers []*labels.Matcher, visit func(storage.Series) error) error {
+	querier, err := l.Storage().Querier(mint, maxt)
+	if err != nil {
+		return err
+	}
+	defer querier.Close()
+	return each(ctx, querier.Select(ctx, true, nil, matchers...), visit)
+}
+
+// LabelNames implements [Database].
+func (l Local) LabelNames(ctx context.Context, matchers ...*labels.Matcher) ([]string, error) {
+	querier, err := l.Storage().Querier(math.MinInt64, math.MaxInt64)
+	if err != nil {
+		return nil, err
+	}
+	defer querier.Close()
+	names, _, err := querier.LabelNames(ctx, nil, matchers...)
+	return names, err
+}
+
+func each(ctx context.Context, set storage.SeriesSet, visit func(storage.Series) error) error {
+	for set.Next() {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		if err := visit(set.At()); err != nil {
+			return err
+		}
+	}
+	return set.Err()
 }
 
 func collect(set storage.SeriesSet, mint, maxt int64) (almanac.Result, error) {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/prometheus/common/model"
 	"github.com/prometheus/prometheus/model/labels"
+	"github.com/prometheus/prometheus/promql/parser"
 
 	"github.com/almanac/almanac"
 )
@@ -28,11 +29,29 @@ func (r *Remote) QueryRange(ctx context.Context, expr string, start, end time.Ti
 	})
 }
 
+// LabelNames implements [Database].
+func (r *Remote) LabelNames(ctx context.Context, matchers ...*labels.Matcher) ([]string, error) {
+	selector := &parser.VectorSelector{LabelMatchers: matchers}
+	answer, err := r.postForm(ctx, "/api/v1/labels", url.Values{"match[]": {selector.String()}})
+	if err != nil {
+		return nil, err
+	}
+	var response struct{ Data []string }
+	if err := json.Unmarshal(answer, &response); err != nil {
+		return nil, r.notAlmanac(err)
+	}
+	return response.Data, nil
+}
+
+func (r *Remote) postForm(ctx context.Context, path string, form url.Values) ([]byte, error) {
+	header := http.Header{"Content-Type": {"application/x-www-form-urlencoded"}}
+	return r.post(ctx, path, header, []byte(form.Encode()), http.StatusOK)
+}
+
 func formatTime(t time.Time) string { return t.UTC().Format(time.RFC3339Nano) }
 
 func (r *Remote) query(ctx context.Context, path string, form url.Values) (almanac.Result, error) {
-	header := http.Header{"Content-Type": {"application/x-www-form-urlencoded"}}
-	answer, err := r.post(ctx, path, header, []byte(form.Encode()), http.StatusOK)
+	answer, err := r.postForm(ctx, path, form)
 	if err != nil {
 		return almanac.Result{}, err
 	}

@@ -2,6 +2,7 @@ package client
 
 import (
 	"fmt"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -31,14 +32,16 @@ func TestOtherServersAreNotMistakenForSuccess(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			server := httptest.NewServer(c.handler)
 			defer server.Close()
-			remote, err := NewRemote(strings.Replace(server.URL, "//", "//user:secret@", 1))
+			remote, err := NewRemote(strings.Replace(server.URL, "//", "//user:secret@", 1), Credentials{})
 			require.NoError(t, err)
 			defer remote.Close()
 
 			_, queryErr := remote.Query(t.Context(), "1", time.Now())
 			_, selectErr := remote.Select(t.Context(), 0, 1)
 			appendErr := remote.Append(t.Context(), almanac.Sample{Metric: "m", Time: time.Now()})
-			for _, err := range []error{queryErr, selectErr, appendErr} {
+			_, namesErr := remote.LabelNames(t.Context())
+			streamErr, backupErr := remote.Stream(t.Context(), 0, 1, nil, nil), remote.Backup(t.Context(), io.Discard)
+			for _, err := range []error{queryErr, selectErr, appendErr, namesErr, streamErr, backupErr} {
 				require.ErrorContains(t, err, c.want)
 				require.NotContains(t, err.Error(), "secret")
 			}
@@ -53,7 +56,7 @@ func TestLargeAppendsAreSplit(t *testing.T) {
 		w.WriteHeader(http.StatusNoContent)
 	}))
 	defer server.Close()
-	remote, err := NewRemote(server.URL)
+	remote, err := NewRemote(server.URL, Credentials{})
 	require.NoError(t, err)
 	defer remote.Close()
 	sample := almanac.Sample{Metric: "m", Labels: map[string]string{"note": strings.Repeat("x", maxWriteBytes/2)}}

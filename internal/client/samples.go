@@ -2,22 +2,20 @@ package client
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io"
 	"net/http"
-	"time"
 
 	"github.com/golang/snappy"
 	"github.com/prometheus/common/model"
 	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/prompb"
+	"github.com/prometheus/prometheus/storage"
 	"github.com/prometheus/prometheus/storage/remote"
 
 	"github.com/almanac/almanac"
 )
-
-// MaxAhead is how far past its own clock a server accepts samples. Prometheus's
-// remote-write handler sets it.
-const MaxAhead = 10 * time.Minute
 
 // maxWriteBytes keeps a request well inside the server's limit.
 const maxWriteBytes = 4 << 20
@@ -69,16 +67,63 @@ func (r *Remote) Select(ctx context.Context, mint, maxt int64, matchers ...*labe
 	return collect(remote.FromQueryResult(true, response.Results[0]), mint, maxt)
 }
 
+// Stream implements [Database] by streamed remote read.
+func (r *Remote) Stream(ctx context.Context, mint, maxt int64, matchers []*labels.Matcher, visit func(storage.Series) error) error {
+	query, err := remote.ToQuery(mint, maxt, matchers, nil)
+	if err != nil {
+		return err
+	}
+	body, err := (&prompb.ReadRequest{
+		Queries:               []*prompb.Query{query},
+		AcceptedResponseTypes: []prompb.ReadRequest_ResponseType{prompb.ReadRequest_STREAMED_XOR_CHUNKS},
+	}).Marshal()
+	if err != nil {
+		return err
+	}
+	answer, err := r.stream(ctx, "/api/v1/read", protoHeader(), snappy.Encode(nil, body), "application/x-streamed-protobuf")
+	if err != nil {
+		return err
+	}
+	defer answer.Close()
+	const maxFrameBytes = 64 << 20
+	frames := remote.NewChunkedReader(answer, maxFrameBytes, nil)
+	set := remote.NewChunkedSeriesSet(frames, answer, mint, maxt, func(error) {})
+	if err = each(ctx, set, visit); err != nil && set.Err() != nil {
+		return brokeOff(err)
+	}
+	return err
+}
+
+// Backup implements [Database].
+func (r *Remote) Backup(ctx context.Context, w io.Writer) error {
+	answer, err := r.stream(ctx, "/api/v1/admin/backup", http.Header{}, nil, "application/octet-stream")
+	if err != nil {
+		return err
+	}
+	defer answer.Close()
+	if _, err = io.Copy(w, answer); errors.Is(err, io.ErrUnexpectedEOF) {
+		return brokeOff(err)
+	}
+	return err
+}
+
+func brokeOff(cause error) error {
+	return fmt.Errorf("the server's answer broke off (%w); its log may say why", cause)
+}
+
 func (r *Remote) postProto(ctx context.Context, path string, message interface{ Marshal() ([]byte, error) }, want int) ([]byte, error) {
 	body, err := message.Marshal()
 	if err != nil {
 		return nil, err
 	}
-	header := http.Header{
+	return r.post(ctx, path, protoHeader(), snappy.Encode(nil, body), want)
+}
+
+func protoHeader() http.Header {
+	return http.Header{
 		"Content-Type":                      {"application/x-protobuf"},
 		"Content-Encoding":                  {"snappy"},
 		"X-Prometheus-Remote-Write-Version": {"0.1.0"},
 		"X-Prometheus-Remote-Read-Version":  {"0.1.0"},
 	}
-	return r.post(ctx, path, header, snappy.Encode(nil, body), want)
 }

@@ -37,16 +37,16 @@ func newCSVWriter(w io.Writer, series []map[string]string, numbers ...string) *c
 				name = "label_" + name
 			}
 		}
-		header = append(header, inert(name))
+		header = append(header, Inert(name))
 	}
 	c.write(append(header, fixed[1:]...))
 	return c
 }
 
 func (c *csvWriter) row(series map[string]string, t time.Time, numbers ...float64) {
-	record := []string{inert(series[model.MetricNameLabel])}
+	record := []string{Inert(series[model.MetricNameLabel])}
 	for _, name := range c.labels {
-		record = append(record, inert(series[name]))
+		record = append(record, Inert(series[name]))
 	}
 	record = append(record, t.Format(time.RFC3339Nano))
 	for _, v := range numbers {
@@ -64,9 +64,9 @@ func (c *csvWriter) flush() error {
 	return c.out.Error()
 }
 
-// inert puts an apostrophe before text that a spreadsheet would run as a formula.
+// Inert puts an apostrophe before text that a spreadsheet would run as a formula.
 // Signed numbers, such as the bucket bound +Inf, are harmless and stay as they are.
-func inert(text string) string {
+func Inert(text string) string {
 	start := strings.TrimLeft(text, " ")
 	if start == "" || !strings.ContainsRune("=+-@\t\r\n", rune(start[0])) {
 		return text

@@ -1,31 +1,43 @@
 package server
 
 import (
+	"bytes"
+	"context"
+	"io"
 	"net/http"
+	"runtime"
+	"runtime/debug"
 
+	"github.com/golang/snappy"
 	"github.com/grafana/regexp"
-	remoteapi "github.com/prometheus/client_golang/exp/api/remote"
 	"github.com/prometheus/common/route"
 	"github.com/prometheus/prometheus/config"
+	"github.com/prometheus/prometheus/model/exemplar"
+	"github.com/prometheus/prometheus/model/labels"
+	"github.com/prometheus/prometheus/rules"
+	"github.com/prometheus/prometheus/storage"
 	v1 "github.com/prometheus/prometheus/web/api/v1"
 )
 
-// Limits of remote read, at Prometheus's defaults.
-const (
-	readSampleLimit = 50_000_000
-	readConcurrency = 10
-	readFrameBytes  = 1 << 20
-)
+// prometheusRelease is that of the module in go.mod. Grafana chooses by it which
+// parameters to send.
+const prometheusRelease = "3.16.0"
+
+const readFrameBytes = 1 << 20
 
 // prometheusAPI returns Prometheus's own handlers for /api/v1. Only the routes
 // in endpoints have what they need.
 func prometheusAPI(cfg Config) http.Handler {
 	noOrigin := regexp.MustCompile(`^$`)
+	groups := cfg.Rules
+	if groups == nil {
+		groups = noRules{}
+	}
 	api := v1.NewAPI(
 		cfg.Engine,
-		cfg.Storage, // unwrapped: the engine keeps live models only for its own store
-		cfg.Storage,
-		nil,           // exemplars
+		cfg.Store, // unwrapped: the engine keeps live models only for its own store
+		nil,       // appending is the writer's job
+		noExemplars{},
 		nil, nil, nil, // scrape pools, targets, Alertmanagers
 		func() config.Config { return config.Config{} },
 		nil, // flags
@@ -34,15 +46,16 @@ func prometheusAPI(cfg Config) http.Handler {
 		nil, "", false, // administration
 		false, 0, // search
 		cfg.Logger,
-		nil, // rules
-		readSampleLimit, readConcurrency, readFrameBytes,
+		func(context.Context) v1.RulesRetriever { return groups },
+		cfg.Limits.ReadSamples, cfg.Limits.ConcurrentReads, readFrameBytes,
 		false, // agent mode
 		noOrigin,
-		nil, nil, // runtime and build information
+		nil, // runtime information
+		buildInfo(),
 		nil, nil, // notifications
 		cfg.Registry, cfg.Registry,
-		nil, // statistics renderer
-		true, remoteapi.MessageTypes{remoteapi.WriteV1MessageType, remoteapi.WriteV2MessageType},
+		nil,        // statistics renderer
+		false, nil, // remote write
 		false, false, false, // OTLP
 		0,            // lookback, used only by OTLP and cost estimates
 		false, false, // type and unit labels, metadata
@@ -54,4 +67,47 @@ func prometheusAPI(cfg Config) http.Handler {
 	router := route.New().WithPrefix("/api/v1")
 	api.Register(router)
 	return router
+}
+
+func buildInfo() *v1.PrometheusVersion {
+	info := &v1.PrometheusVersion{Version: prometheusRelease, Branch: "almanac", GoVersion: runtime.Version()}
+	if build, ok := debug.ReadBuildInfo(); ok {
+		for _, setting := range build.Settings {
+			if setting.Key == "vcs.revision" {
+				info.Revision = setting.Value
+			}
+		}
+	}
+	return info
+}
+
+// remoteRead puts a request under our limits before Prometheus's handler sees it.
+func remoteRead(api http.Handler, limits Limits) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		body, err := readBody(r)
+		if err == nil {
+			body, err = decompress(r, body, "snappy", limits.DecodedBytes)
+		}
+		if err != nil {
+			refuseBody(w, r, err)
+			return
+		}
+		checked := *r
+		checked.Body = io.NopCloser(bytes.NewReader(snappy.Encode(nil, body)))
+		api.ServeHTTP(w, &checked)
+	})
+}
+
+type noRules struct{}
+
+func (noRules) RuleGroups() []*rules.Group           { return nil }
+func (noRules) AlertingRules() []*rules.AlertingRule { return nil }
+
+// noExemplars answers for a store that keeps none.
+type noExemplars struct{}
+
+func (n noExemplars) ExemplarQuerier(context.Context) (storage.ExemplarQuerier, error) { return n, nil }
+
+func (noExemplars) Select(int64, int64, ...[]*labels.Matcher) ([]exemplar.QueryResult, error) {
+	return []exemplar.QueryResult{}, nil
 }

@@ -1,14 +1,23 @@
 package server
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net/http"
+	"runtime/debug"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+)
+
+// Paths whose clients expect their own format of errors.
+const (
+	otlpPath           = "/v1/metrics"
+	prometheusOTLPPath = "/api/v1/otlp" + otlpPath
+	influx2WritePath   = "/api/v2/write"
 )
 
 // endpoint is a path, in the syntax of http.ServeMux, and what answers there.
@@ -20,22 +29,40 @@ type endpoint struct {
 
 // endpoints lists all that is served. Prometheus's API has many more routes,
 // which need parts that almanac lacks and must stay out of reach.
-func endpoints(cfg Config) []endpoint {
+func endpoints(cfg Config, g guard) []endpoint {
 	var (
 		get       = []string{http.MethodGet}
 		post      = []string{http.MethodPost}
 		getOrPost = []string{http.MethodGet, http.MethodPost}
 	)
 	api := prometheusAPI(cfg)
-	withForm := parseForm(api)
+	query := parseForm(asGet(api))
+	families := &families{store: cfg.Store}
+	writer := newWriter(cfg, families)
+	lines, otlp := g.protect(http.HandlerFunc(writer.lines)), g.protect(http.HandlerFunc(writer.otlp))
 	return []endpoint{
-		{"/api/v1/query", getOrPost, withForm},
-		{"/api/v1/query_range", getOrPost, withForm},
-		{"/api/v1/series", getOrPost, withForm},
-		{"/api/v1/labels", getOrPost, withForm},
-		{"/api/v1/label/{name}/values", get, withForm},
-		{"/api/v1/write", post, api},
-		{"/api/v1/read", post, api},
+		{"/api/v1/query", getOrPost, query},
+		{"/api/v1/query_range", getOrPost, query},
+		{"/api/v1/series", getOrPost, query},
+		{"/api/v1/labels", getOrPost, query},
+		{"/api/v1/label/{name}/values", getOrPost, query},
+		{"/api/v1/metadata", getOrPost, parseForm(families)},
+		{"/api/v1/rules", getOrPost, query},
+		{"/api/v1/query_exemplars", getOrPost, query},
+		{"/api/v1/status/buildinfo", getOrPost, query},
+		{"/api/v1/read", post, remoteRead(api, cfg.Limits)},
+
+		{"/api/v1/write", post, g.protect(http.HandlerFunc(writer.remoteWrite))},
+		{prometheusOTLPPath, post, otlp},
+		{otlpPath, post, otlp},
+		{"/write", post, lines},
+		{influx2WritePath, post, lines},
+		{"/query", getOrPost, g.protect(parseForm(http.HandlerFunc(influxQuery)))},
+		{"/ping", get, http.HandlerFunc(influxPing)},
+
+		{"/api/v1/admin/backup", post, g.protect(backup(cfg))},
+		{"/api/v1/admin/tsdb/delete_series", []string{http.MethodPost, http.MethodPut}, g.protect(parseForm(deleteSeries(cfg)))},
+
 		{"/metrics", get, promhttp.HandlerFor(cfg.Registry, promhttp.HandlerOpts{})},
 		{"/-/ready", get, plainText("almanac is ready.")},
 		{"/-/healthy", get, plainText("almanac is healthy.")},
@@ -43,15 +70,15 @@ func endpoints(cfg Config) []endpoint {
 	}
 }
 
-func newHandler(cfg Config) http.Handler {
+func newHandler(cfg Config, g guard) http.Handler {
 	requests := promauto.With(cfg.Registry).NewCounterVec(prometheus.CounterOpts{
 		Name: "almanac_http_requests_total",
 		Help: "HTTP requests answered, by route and status code.",
 	}, []string{"handler", "code"})
 	mux := http.NewServeMux()
-	for _, e := range endpoints(cfg) {
+	for _, e := range endpoints(cfg, g) {
 		counter := requests.MustCurryWith(prometheus.Labels{"handler": e.path})
-		handler := promhttp.InstrumentHandlerCounter(counter, limitBody(e.handler))
+		handler := promhttp.InstrumentHandlerCounter(counter, contain(e.handler, cfg.Limits, cfg.Logger))
 		for _, method := range e.methods {
 			mux.Handle(method+" "+e.path, handler)
 		}
@@ -66,15 +93,69 @@ func plainText(text string) http.Handler {
 	})
 }
 
-func limitBody(next http.Handler) http.Handler {
+// contain bounds the size of a request and the time to take its answer, and
+// turns a panic into an answer.
+func contain(next http.Handler, limits Limits, logger *slog.Logger) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if r.ContentLength > maxBodyBytes {
-			refuseLargeBody(w)
+		paced := &pacedWriter{ResponseWriter: w, control: http.NewResponseController(w), patience: limits.TransferTimeout}
+		_ = paced.control.SetWriteDeadline(time.Time{}) // computing the answer has limits of its own
+		defer func() {
+			cause := recover()
+			if cause == nil {
+				return
+			}
+			if err, _ := cause.(error); errors.Is(err, http.ErrAbortHandler) {
+				panic(cause)
+			}
+			logger.Error("a request panicked", "path", r.URL.Path, "panic", cause, "stack", string(debug.Stack()))
+			if paced.started {
+				panic(http.ErrAbortHandler)
+			}
+			refuse(paced, r, http.StatusInternalServerError, "almanac has a bug; the server's log has the details")
+		}()
+		w.Header().Set("X-Content-Type-Options", "nosniff")
+		if r.ContentLength > limits.BodyBytes {
+			refuseBody(paced, r, &http.MaxBytesError{Limit: limits.BodyBytes})
 			return
 		}
-		r.Body = http.MaxBytesReader(w, r.Body, maxBodyBytes)
-		next.ServeHTTP(w, r)
+		r.Body = http.MaxBytesReader(w, r.Body, limits.BodyBytes)
+		next.ServeHTTP(paced, r)
 	})
+}
+
+// pacedWriter lets an answer take any time, as long as the client keeps taking it.
+type pacedWriter struct {
+	http.ResponseWriter
+	control  *http.ResponseController
+	patience time.Duration
+	started  bool
+}
+
+func (p *pacedWriter) renew() {
+	p.started = true
+	_ = p.control.SetWriteDeadline(time.Now().Add(p.patience)) // fails only with the connection
+}
+
+func (p *pacedWriter) WriteHeader(status int) {
+	p.renew()
+	p.ResponseWriter.WriteHeader(status)
+}
+
+func (p *pacedWriter) Write(data []byte) (written int, err error) {
+	const part = 1 << 20
+	for err == nil && written < len(data) {
+		p.renew()
+		var n int
+		n, err = p.ResponseWriter.Write(data[written:min(written+part, len(data))])
+		written += n
+	}
+	return written, err
+}
+
+// Flush is needed by streamed remote read. Its failure shows at the next Write.
+func (p *pacedWriter) Flush() {
+	p.renew()
+	_ = p.control.Flush()
 }
 
 // parseForm reports a form that cannot be read. Prometheus's query handlers
@@ -83,26 +164,23 @@ func parseForm(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		err := r.ParseForm()
 		if _, ok := errors.AsType[*http.MaxBytesError](err); ok {
-			refuseLargeBody(w)
+			refuseBody(w, r, err)
 			return
 		}
 		if err != nil {
-			refuse(w, http.StatusBadRequest, fmt.Sprintf("cannot read the parameters: %v; percent-encode them, as curl's --data-urlencode does", err))
+			refuse(w, r, http.StatusBadRequest, fmt.Sprintf("cannot read the parameters: %v; percent-encode them, as curl's --data-urlencode does", err))
 			return
 		}
 		next.ServeHTTP(w, r)
 	})
 }
 
-func refuseLargeBody(w http.ResponseWriter) {
-	refuse(w, http.StatusRequestEntityTooLarge,
-		fmt.Sprintf("the request body is over the limit of %d MiB; send it in smaller requests", maxBodyBytes>>20))
-}
-
-// refuse answers in the error format of Prometheus's API.
-func refuse(w http.ResponseWriter, status int, message string) {
-	w.Header().Set("Content-Type", "application/json")
-	w.WriteHeader(status)
-	// A failed write means that the client has gone.
-	_ = json.NewEncoder(w).Encode(map[string]string{"status": "error", "errorType": "bad_data", "error": message})
+// asGet opens to POST the routes that Prometheus offers only by GET. The form
+// must have been parsed.
+func asGet(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		get := *r
+		get.Method = http.MethodGet
+		next.ServeHTTP(w, &get)
+	})
 }

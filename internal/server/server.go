@@ -1,63 +1,131 @@
 // Package server serves a database over HTTP: Prometheus's query API, remote
-// write and remote read, its own metrics, and health checks.
+// write and read, OTLP, InfluxDB's line protocol, administration, its own
+// metrics and health checks. Its manual is docs/http-api.md.
 package server
 
 import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"net"
 	"net/http"
+	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/exporter-toolkit/web"
+	"github.com/prometheus/prometheus/model/labels"
+	"github.com/prometheus/prometheus/model/metadata"
 	"github.com/prometheus/prometheus/promql"
 	"github.com/prometheus/prometheus/promql/parser"
 	"github.com/prometheus/prometheus/storage"
+	v1 "github.com/prometheus/prometheus/web/api/v1"
 )
 
-// DefaultAddress is on loopback because the server has no authentication.
+// DefaultAddress is on loopback because authentication is off by default.
 const DefaultAddress = "127.0.0.1:9490"
 
-// The limits that docs/http-api.md states.
 const (
-	maxBodyBytes     = 16 << 20
-	headerTimeout    = 10 * time.Second
-	requestTimeout   = time.Minute
-	responseTimeout  = 5 * time.Minute
-	idleTimeout      = 2 * time.Minute
-	shutdownPatience = 10 * time.Second
+	headerTimeout = 10 * time.Second
+	idleTimeout   = 2 * time.Minute
 )
 
-// Config is what a server serves. Every field is required.
+// Store is the database that is served, such as *store.Store.
+type Store interface {
+	storage.Storage
+	Metadata() (map[string]metadata.Metadata, error)
+	Delete(ctx context.Context, mint, maxt int64, matchers ...*labels.Matcher) error
+}
+
+// Config is what a server serves, and how.
 type Config struct {
-	Storage  storage.Storage
+	Store    Store
+	Backup   func(context.Context, io.Writer) error
 	Engine   promql.QueryEngine
 	Parser   parser.Parser
 	Registry *prometheus.Registry // shown at /metrics; the server adds its own
 	Logger   *slog.Logger
+	Limits   Limits
+
+	// The rest is optional.
+	Rules       v1.RulesRetriever // such as *rules.Manager
+	Access      Access
+	EnableAdmin bool // allows deleting
 }
 
-// Serve answers requests on listener until ctx ends. It then gives requests in
-// progress a few seconds to finish, cancels the rest, and returns nil.
-func Serve(ctx context.Context, listener net.Listener, cfg Config) error {
-	server := &http.Server{
-		Handler:           newHandler(cfg),
-		ReadHeaderTimeout: headerTimeout,
-		ReadTimeout:       requestTimeout,
-		WriteTimeout:      responseTimeout,
-		IdleTimeout:       idleTimeout,
-		ErrorLog:          slog.NewLogLogger(cfg.Logger.Handler(), slog.LevelError),
+// Limits bound what clients can ask for. All must be positive.
+type Limits struct {
+	BodyBytes        int64 // of a request as it is sent
+	DecodedBytes     int64 // of a request once it is decompressed
+	LabelBytes       int   // of the names and values of one series' labels
+	ReadSamples      int   // in a remote read that is not streamed
+	ConcurrentReads  int
+	ConcurrentWrites int
+	// TransferTimeout is the time to send a request, to wait for a turn to write,
+	// and to take each part of an answer.
+	TransferTimeout time.Duration
+	// ShutdownTimeout is how long requests may go on once the server is told to stop.
+	ShutdownTimeout time.Duration
+}
+
+// DefaultLimits returns the limits that docs/operating.md states.
+func DefaultLimits() Limits {
+	return Limits{
+		BodyBytes: 16 << 20, DecodedBytes: 32 << 20, LabelBytes: 16 << 10,
+		ReadSamples: 50_000_000, ConcurrentReads: 20, ConcurrentWrites: 32,
+		TransferTimeout: time.Minute, ShutdownTimeout: 10 * time.Second,
 	}
+}
+
+// Serve answers requests on listener until ctx ends. It then lets requests in
+// progress finish, cancels those that take too long, and returns nil once none is
+// using the database.
+func Serve(ctx context.Context, listener net.Listener, cfg Config) error {
+	address, _ := listener.Addr().(*net.TCPAddr)
+	loopback := address != nil && address.IP.IsLoopback()
+	if !loopback {
+		cfg.Access.warn(cfg.Logger, listener.Addr())
+	}
+	var running sync.RWMutex // read-locked by each request
+	routes := newHandler(cfg, newGuard(cfg.Access, loopback))
+	handler := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if !running.TryRLock() {
+			panic(http.ErrAbortHandler)
+		}
+		defer running.RUnlock()
+		routes.ServeHTTP(w, r)
+	})
+	requests, cancelRequests := context.WithCancel(context.WithoutCancel(ctx))
+	server := &http.Server{
+		Handler:           handler,
+		ReadHeaderTimeout: headerTimeout,
+		ReadTimeout:       cfg.Limits.TransferTimeout,
+		WriteTimeout:      cfg.Limits.TransferTimeout, // renewed by pacedWriter
+		IdleTimeout:       idleTimeout,
+		ErrorLog:          slog.NewLogLogger(cfg.Logger.Handler(), slog.LevelWarn),
+	}
+	server.BaseContext = func(net.Listener) context.Context {
+		// This runs once: after web.Serve has put its basic authentication around
+		// the handler, and before the first connection. The token goes outside both.
+		server.Handler = cfg.Access.admit(handler, server.Handler)
+		return requests
+	}
+	defer func() {
+		cancelRequests()
+		running.Lock() // for good
+	}()
 	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(listener) }()
+	go func() {
+		failed <- web.Serve(listener, server, &web.FlagConfig{WebConfigFile: &cfg.Access.webConfig}, slog.New(warnings{cfg.Logger.Handler()}))
+	}()
 	select {
 	case err := <-failed:
 		return errors.Join(fmt.Errorf("serve on %s: %w", listener.Addr(), err), server.Close())
 	case <-ctx.Done():
 	}
-	patience, cancel := context.WithTimeout(context.WithoutCancel(ctx), shutdownPatience)
+	patience, cancel := context.WithTimeout(context.WithoutCancel(ctx), cfg.Limits.ShutdownTimeout)
 	defer cancel()
 	err := server.Shutdown(patience)
 	if errors.Is(err, context.DeadlineExceeded) {
@@ -65,4 +133,11 @@ func Serve(ctx context.Context, listener net.Listener, cfg Config) error {
 		err = server.Close()
 	}
 	return err
+}
+
+// warnings is a log handler that passes on only warnings and errors.
+type warnings struct{ slog.Handler }
+
+func (w warnings) Enabled(ctx context.Context, level slog.Level) bool {
+	return level >= slog.LevelWarn && w.Handler.Enabled(ctx, level)
 }

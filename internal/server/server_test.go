@@ -1,30 +1,36 @@
 package server
 
 import (
-	"bytes"
 	"context"
 	"io"
 	"log/slog"
 	"net"
 	"net/http"
 	"net/url"
-	"os/exec"
+	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
-	"github.com/golang/snappy"
 	"github.com/prometheus/client_golang/prometheus"
-	writev2 "github.com/prometheus/prometheus/prompb/io/prometheus/write/v2"
 	"github.com/stretchr/testify/require"
 
 	"github.com/almanac/almanac"
 	"github.com/almanac/almanac/promql"
+	"github.com/almanac/almanac/store"
 )
 
+type testServer struct {
+	t    *testing.T
+	url  string
+	db   *almanac.DB
+	stop func()
+}
+
 // serve starts a server with 100 minutes of load{host="a"} from the epoch.
-func serve(t *testing.T) string {
+func serve(t *testing.T, changes ...func(*Config)) *testServer {
 	t.Helper()
 	registry := prometheus.NewRegistry()
 	db, err := almanac.Open(filepath.Join(t.TempDir(), "test.db"), &almanac.Options{Registerer: registry})
@@ -34,41 +40,82 @@ func serve(t *testing.T) string {
 		samples = append(samples, almanac.Sample{Metric: "load", Labels: map[string]string{"host": "a"}, Time: time.Unix(60*i, 0), Value: float64(i * i % 17)})
 	}
 	require.NoError(t, db.Append(t.Context(), samples...))
+	cfg := Config{
+		Store: db.Storage().(*store.Store), Backup: db.Backup, Engine: db.Engine(), Parser: promql.NewParser(),
+		Registry: registry, Logger: slog.New(slog.DiscardHandler), Limits: DefaultLimits(),
+	}
+	for _, change := range changes {
+		change(&cfg)
+	}
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan error)
-	go func() {
-		done <- Serve(ctx, listener, Config{db.Storage(), db.Engine(), promql.NewParser(), registry, slog.New(slog.DiscardHandler)})
-	}()
-	t.Cleanup(func() {
+	go func() { done <- Serve(ctx, listener, cfg) }()
+	stop := sync.OnceFunc(func() {
+		http.DefaultClient.CloseIdleConnections()
 		cancel()
 		require.NoError(t, <-done)
+	})
+	t.Cleanup(func() {
+		stop()
 		require.NoError(t, db.Close())
 	})
-	return "http://" + listener.Addr().String()
+	return &testServer{t, "http://" + listener.Addr().String(), db, stop}
 }
 
 const formType = "application/x-www-form-urlencoded"
 
-// call sends a request as a page of another site would, and returns the answer.
-func call(t *testing.T, method, address, contentType string, body io.Reader) (int, string) {
-	t.Helper()
-	request, err := http.NewRequestWithContext(t.Context(), method, address, body)
-	require.NoError(t, err)
-	request.Header.Set("Content-Type", contentType)
-	request.Header.Set("Origin", "http://other.example")
+// call sends a request with headers such as "Name: value", and returns the answer.
+func (s *testServer) call(method, path string, body io.Reader, headers ...string) (*http.Response, string) {
+	s.t.Helper()
+	request, err := http.NewRequestWithContext(s.t.Context(), method, s.url+path, body)
+	require.NoError(s.t, err)
+	for _, header := range headers {
+		name, value, _ := strings.Cut(header, ": ")
+		if request.Header.Set(name, value); name == "Host" {
+			request.Host = value
+		}
+	}
 	response, err := http.DefaultClient.Do(request)
-	require.NoError(t, err)
+	require.NoError(s.t, err)
 	defer response.Body.Close()
-	require.Empty(t, response.Header.Get("Access-Control-Allow-Origin"))
+	require.Empty(s.t, response.Header.Get("Access-Control-Allow-Origin"))
 	answer, err := io.ReadAll(response.Body)
-	require.NoError(t, err)
-	return response.StatusCode, string(answer)
+	require.NoError(s.t, err)
+	return response, string(answer)
+}
+
+// post requires the status, and returns the answer's body.
+func (s *testServer) post(status int, path, body string, headers ...string) string {
+	s.t.Helper()
+	response, answer := s.call(http.MethodPost, path, strings.NewReader(body), headers...) //nolint:bodyclose // call closes it
+	require.Equal(s.t, status, response.StatusCode, "%s %q: %s", path, headers, answer)
+	return answer
+}
+
+func (s *testServer) get(status int, path string, headers ...string) string {
+	s.t.Helper()
+	response, answer := s.call(http.MethodGet, path, nil, headers...) //nolint:bodyclose // call closes it
+	require.Equal(s.t, status, response.StatusCode, "%s %q: %s", path, headers, answer)
+	return answer
+}
+
+// values returns what expr gives at a time in Unix seconds.
+func (s *testServer) values(expr string, at int64) (values []float64) {
+	s.t.Helper()
+	result, err := s.db.Query(s.t.Context(), expr, time.Unix(at, 0))
+	require.NoError(s.t, err)
+	for _, series := range result.Series {
+		for _, p := range series.Points {
+			values = append(values, p.Value)
+		}
+	}
+	return values
 }
 
 func TestRoutes(t *testing.T) {
-	base := serve(t)
+	s := serve(t)
 	forecast := url.QueryEscape(`arima_forecast(load[2h], 5m)`)
 	for _, c := range []struct {
 		path   string
@@ -85,70 +132,111 @@ func TestRoutes(t *testing.T) {
 		{"/api/v1/series?match[]=load", 200, `[{"__name__":"load","host":"a"}]`},
 		{"/api/v1/labels", 200, `["__name__","host"]`},
 		{"/api/v1/label/host/values", 200, `["a"]`},
-		{"/api/v1/write", 405, ""},
+		{"/api/v1/metadata?limit=10", 200, `"data":{}`},
+		{"/api/v1/metadata?limit=x", 400, "limit"},
+		{"/api/v1/rules", 200, `{"groups":[]}`},
+		{"/api/v1/query_exemplars?query=load", 200, `"data":[]`},
+		{"/api/v1/status/buildinfo", 200, `"version":"` + prometheusRelease},
+		{"/ping", 204, ""},
 		{"/metrics", 200, "\nalmanac_live_models 1\n"},
-		{"/metrics", 200, `almanac_http_requests_total{code="200",handler="/api/v1/labels"} 1`},
+		{"/metrics", 200, `almanac_http_requests_total{code="200",handler="/api/v1/labels"} 2`},
 		{"/-/ready", 200, "ready"},
 		{"/-/healthy", 200, "healthy"},
 		{"/", 200, "/api/v1/query"},
 	} {
-		status, answer := call(t, http.MethodGet, base+c.path, "", nil)
-		require.Equal(t, c.status, status, "%s: %s", c.path, answer)
-		require.Contains(t, answer, c.want, c.path)
+		require.Contains(t, s.get(c.status, c.path, "Origin: http://other.example"), c.want, c.path)
+		if path, form, _ := strings.Cut(c.path, "?"); strings.HasPrefix(path, "/api/") {
+			require.Contains(t, s.post(c.status, path, form, "Content-Type: "+formType), c.want, c.path)
+		}
 	}
+	s.get(405, "/api/v1/write")
+}
+
+func TestPrometheusReleaseIsTheModules(t *testing.T) {
+	modules, err := os.ReadFile("../../go.mod")
+	require.NoError(t, err)
+	require.Contains(t, string(modules), "github.com/prometheus/prometheus v0."+strings.Replace(prometheusRelease, ".", "", 1))
 }
 
 func TestOtherPrometheusRoutesAreNotFound(t *testing.T) {
-	base := serve(t)
+	s := serve(t)
 	for _, path := range []string{
 		"targets", "targets/metadata", "scrape_pools", "alertmanagers", "status/config", "status/runtimeinfo", "status/tsdb",
 		"status/walreplay", "features", "notifications", "notifications/live", "admin/tsdb/snapshot", "label/a/b/values",
 	} {
-		for _, method := range []string{http.MethodGet, http.MethodPost} {
-			status, _ := call(t, method, base+"/api/v1/"+path, "", nil)
-			require.Equal(t, http.StatusNotFound, status, path)
+		s.get(404, "/api/v1/"+path)
+		s.post(404, "/api/v1/"+path, "")
+	}
+}
+
+func TestNoRouteFailsOnNonsense(t *testing.T) {
+	var all []endpoint
+	s := serve(t, func(cfg *Config) {
+		cfg.EnableAdmin = true
+		listed := *cfg
+		listed.Registry = prometheus.NewRegistry()
+		all = endpoints(listed, guard{})
+	})
+	for _, e := range all {
+		for _, method := range e.methods {
+			for _, text := range []string{"", "\xff\x00", "match[]={&query=)&start=NaN&limit=-1&type=x&group_limit=1&group_next_token=x"} {
+				path := strings.NewReplacer("{name}", "%ff", "{$}", "").Replace(e.path) + "?" + strings.ReplaceAll(text, "\xff\x00", "%ff")
+				response, answer := s.call(method, path, strings.NewReader(text), "Content-Type: "+protoType) //nolint:bodyclose // call closes it
+				require.Less(t, response.StatusCode, 500, "%s %s: %s", method, path, answer)
+			}
 		}
 	}
 }
 
-func TestRemoteWriteVersion2(t *testing.T) {
-	base := serve(t)
-	const contentType = "application/x-protobuf;proto=io.prometheus.write.v2.Request"
-	body, err := (&writev2.Request{
-		Symbols:    []string{"", "__name__", "pushed"},
-		Timeseries: []writev2.TimeSeries{{LabelsRefs: []uint32{1, 2}, Samples: []writev2.Sample{{Timestamp: 1000, Value: 7}}}},
-	}).Marshal()
+func TestDeleteSeries(t *testing.T) {
+	const path = "/api/v1/admin/tsdb/delete_series?"
+	require.Contains(t, serve(t).post(403, path+"match[]=load", ""), "--enable-admin")
+
+	s := serve(t, func(cfg *Config) { cfg.EnableAdmin = true })
+	for _, bad := range []string{"", "match[]={}", "match[]=load&match[]={", "match[]=load&stat=60", "match[]=load&end=", "match[]=load&start=2&end=1"} {
+		require.Contains(t, s.post(400, path+bad, ""), "nothing was deleted")
+	}
+	s.get(405, path+"match[]=load")
+	require.Equal(t, []float64{100}, s.values("count_over_time(load[1d])", 6000))
+	s.post(204, path+"match[]=load&start=60&end=1970-01-01T00:10:00Z", "")
+	require.Equal(t, []float64{90}, s.values("count_over_time(load[1d])", 6000))
+	s.post(204, path+"match[]=load", "")
+	require.Empty(t, s.values("load[1d]", 6000))
+}
+
+func TestFailedBackupDoesNotEndCleanly(t *testing.T) {
+	s := serve(t, func(cfg *Config) {
+		cfg.Backup = func(_ context.Context, w io.Writer) error {
+			_, _ = w.Write(make([]byte, 1<<16))
+			return io.ErrNoProgress
+		}
+	})
+	response, err := http.Post(s.url+"/api/v1/admin/backup", "", nil)
 	require.NoError(t, err)
-	status, answer := call(t, http.MethodPost, base+"/api/v1/write", contentType, bytes.NewReader(snappy.Encode(nil, body)))
-	require.Equal(t, http.StatusNoContent, status, answer)
-	_, answer = call(t, http.MethodPost, base+"/api/v1/query", formType, strings.NewReader("query=pushed&time=1"))
-	require.Contains(t, answer, `[1,"7"]`)
-
-	for _, path := range []string{"/api/v1/write", "/api/v1/read"} {
-		status, _ = call(t, http.MethodPost, base+path, contentType, strings.NewReader("not snappy"))
-		require.Equal(t, http.StatusBadRequest, status, path)
-	}
+	defer response.Body.Close()
+	_, err = io.ReadAll(response.Body)
+	require.ErrorIs(t, err, io.ErrUnexpectedEOF)
 }
 
-func TestLargeBodiesAreRefused(t *testing.T) {
-	base := serve(t)
-	large := strings.Repeat("a", maxBodyBytes+1)
-	for path, body := range map[string]io.Reader{
-		"/api/v1/write": strings.NewReader(large),
-		"/api/v1/query": io.MultiReader(strings.NewReader(large)), // of no declared length
-	} {
-		status, answer := call(t, http.MethodPost, base+path, formType, body)
-		require.Equal(t, http.StatusRequestEntityTooLarge, status, path)
-		require.Contains(t, answer, "16 MiB")
-	}
-}
-
-func TestPromtool(t *testing.T) {
-	promtool, err := exec.LookPath("promtool")
-	if err != nil {
-		t.Skip("needs Prometheus's promtool on the PATH")
-	}
-	out, err := exec.CommandContext(t.Context(), promtool, "query", "instant", "--time=120", serve(t), "load").CombinedOutput()
-	require.NoError(t, err, string(out))
-	require.Contains(t, string(out), `load{host="a"} => 4 @[120]`)
+func TestShutdownWaitsForRequestsThatItCancels(t *testing.T) {
+	started, ended := make(chan struct{}), false
+	s := serve(t, func(cfg *Config) {
+		cfg.Limits.ShutdownTimeout = 10 * time.Millisecond
+		cfg.Backup = func(ctx context.Context, _ io.Writer) error {
+			close(started)
+			<-ctx.Done()
+			time.Sleep(50 * time.Millisecond)
+			ended = true
+			return ctx.Err()
+		}
+	})
+	go func() {
+		if response, err := http.Post(s.url+"/api/v1/admin/backup", "", nil); err == nil {
+			response.Body.Close()
+		}
+	}()
+	<-started
+	require.Contains(t, s.post(503, "/api/v1/admin/backup", ""), "another backup")
+	s.stop()
+	require.True(t, ended)
 }

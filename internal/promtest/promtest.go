@@ -1,0 +1,105 @@
+// Package promtest runs a real Prometheus and its promtool for tests.
+package promtest
+
+import (
+	"net"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+)
+
+// Self stands for the server's own host and port in a configuration.
+const Self = "PROMTEST_SELF"
+
+// Start runs a Prometheus on loopback until the test ends, and returns its URL
+// once it is ready. Its config, in YAML, must name only loopback addresses. The
+// test is skipped if Prometheus is not installed.
+func Start(tb testing.TB, config string, flags ...string) string {
+	tb.Helper()
+	program, dir := find(tb, "prometheus"), tb.TempDir()
+	// Another process may take the port between our choosing it and its use.
+	const attempts = 3
+	var log []byte
+	for range attempts {
+		address := freeAddress(tb)
+		configPath, logPath := filepath.Join(dir, "prometheus.yml"), filepath.Join(dir, "log")
+		require.NoError(tb, os.WriteFile(configPath, []byte(strings.ReplaceAll(config, Self, address)), 0o600))
+		output, err := os.Create(logPath)
+		require.NoError(tb, err)
+		cmd := exec.Command(program, append([]string{
+			"--config.file=" + configPath, "--storage.tsdb.path=" + filepath.Join(dir, "data"), "--web.listen-address=" + address,
+		}, flags...)...)
+		cmd.Stdout, cmd.Stderr = output, output
+		require.NoError(tb, cmd.Start())
+		exited := make(chan struct{})
+		go func() {
+			_ = cmd.Wait() // it ends by being killed, or its log says why
+			close(exited)
+		}()
+		tb.Cleanup(func() {
+			_ = cmd.Process.Kill() // fails if it has already exited
+			<-exited
+			output.Close()
+		})
+		if awaitReady("http://"+address, exited) {
+			return "http://" + address
+		}
+		log, err = os.ReadFile(logPath)
+		require.NoError(tb, err)
+		if !strings.Contains(string(log), "address already in use") {
+			break
+		}
+	}
+	tb.Fatalf("Prometheus did not become ready:\n%s", log)
+	return ""
+}
+
+// Promtool runs promtool, which must succeed, and returns its output. The test is
+// skipped if promtool is not installed.
+func Promtool(tb testing.TB, args ...string) string {
+	tb.Helper()
+	out, err := exec.CommandContext(tb.Context(), find(tb, "promtool"), args...).CombinedOutput()
+	require.NoError(tb, err, "promtool %q: %s", args, out)
+	return string(out)
+}
+
+func find(tb testing.TB, name string) string {
+	tb.Helper()
+	path, err := exec.LookPath(name)
+	if err != nil {
+		tb.Skipf("needs %s on the PATH; on Debian or Ubuntu, .ci/run installs it", name)
+	}
+	return path
+}
+
+func freeAddress(tb testing.TB) string {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(tb, err)
+	defer listener.Close()
+	return listener.Addr().String()
+}
+
+func awaitReady(url string, exited <-chan struct{}) bool {
+	client := http.Client{Timeout: 5 * time.Second}
+	defer client.CloseIdleConnections()
+	for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); {
+		select {
+		case <-exited:
+			return false
+		case <-time.After(25 * time.Millisecond):
+		}
+		if response, err := client.Get(url + "/-/ready"); err == nil {
+			response.Body.Close()
+			if response.StatusCode == http.StatusOK {
+				return true
+			}
+		}
+	}
+	return false
+}

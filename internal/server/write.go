@@ -1,0 +1,212 @@
+package server
+
+import (
+	"context"
+	"fmt"
+	"mime"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+	"go.opentelemetry.io/collector/pdata/pmetric/pmetricotlp"
+	"golang.org/x/sync/semaphore"
+	"golang.org/x/time/rate"
+
+	"github.com/almanac/almanac/internal/ingest"
+	"github.com/almanac/almanac/internal/lineproto"
+)
+
+// protocol is a value of the label "protocol" on the metrics of writes.
+type protocol string
+
+const (
+	remoteWrite  protocol = "remote_write"
+	otlp         protocol = "otlp"
+	lineProtocol protocol = "line_protocol"
+)
+
+// writer answers the routes that store samples.
+type writer struct {
+	cfg      Config
+	families *families
+	turns    *semaphore.Weighted
+
+	stored, refused, skipped *prometheus.CounterVec
+	logRefusal, logFailure   rate.Sometimes
+}
+
+func newWriter(cfg Config, families *families) *writer {
+	counter := func(name, help string, label string) *prometheus.CounterVec {
+		return promauto.With(cfg.Registry).NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, []string{label})
+	}
+	wr := &writer{
+		cfg: cfg, families: families,
+		turns:      semaphore.NewWeighted(int64(cfg.Limits.ConcurrentWrites)),
+		stored:     counter("almanac_ingest_samples_total", "Samples stored from write requests.", "protocol"),
+		refused:    counter("almanac_ingest_refused_total", "Samples, lines and unreadable bodies refused for a permanent fault.", "protocol"),
+		skipped:    counter("almanac_ingest_skipped_total", "Parts of write requests that were accepted and are not kept.", "reason"),
+		logRefusal: rate.Sometimes{Interval: 10 * time.Second},
+		logFailure: rate.Sometimes{Interval: 10 * time.Second},
+	}
+	// Counters that start at zero let rate() see their first increase.
+	for _, p := range []protocol{remoteWrite, otlp, lineProtocol} {
+		wr.count(p, ingest.Tally{})
+	}
+	return wr
+}
+
+func (wr *writer) count(p protocol, tally ingest.Tally) {
+	wr.stored.WithLabelValues(string(p)).Add(float64(tally.Floats + tally.Histograms))
+	wr.refused.WithLabelValues(string(p)).Add(float64(tally.Refused))
+	wr.skipped.WithLabelValues("exemplar").Add(float64(tally.Exemplars))
+	wr.skipped.WithLabelValues("string_field").Add(float64(tally.Strings))
+	wr.skipped.WithLabelValues("same_millisecond").Add(float64(tally.Replaced))
+}
+
+// store reads a request with fill and commits its good samples. If it returns no
+// batch, it has answered; otherwise the caller must report the batch's fault.
+func (wr *writer) store(w http.ResponseWriter, r *http.Request, p protocol, fill func(*ingest.Batch, []byte) error) *ingest.Batch {
+	unreadable := func(err error) *ingest.Batch {
+		wr.count(p, ingest.Tally{Refused: 1})
+		wr.noteRefusal(r, err)
+		refuseBody(w, r, err)
+		return nil
+	}
+	// A slow sender must not hold a turn, so the body comes first.
+	body, err := readBody(r)
+	if err != nil {
+		return unreadable(err)
+	}
+	wait, cancel := context.WithTimeout(r.Context(), wr.cfg.Limits.TransferTimeout)
+	defer cancel()
+	if wr.turns.Acquire(wait, 1) != nil {
+		retryLater(w, r, "too many writes are in progress; send it again, or raise --max-concurrent-writes")
+		return nil
+	}
+	defer wr.turns.Release(1)
+
+	encoding := ""
+	if p == remoteWrite {
+		encoding = "snappy"
+	}
+	if body, err = decompress(r, body, encoding, wr.cfg.Limits.DecodedBytes); err != nil {
+		return unreadable(err)
+	}
+	batch := ingest.NewBatch(r.Context(), wr.cfg.Store, wr.cfg.Limits.LabelBytes)
+	defer batch.Close()
+	if err := fill(batch, body); err != nil {
+		return unreadable(err)
+	}
+	if err = batch.Commit(); err == nil {
+		err = wr.families.describe(r.Context(), batch.Families)
+	}
+	if err != nil {
+		if r.Context().Err() == nil {
+			wr.logFailure.Do(func() { wr.cfg.Logger.Error("cannot store a write", "path", r.URL.Path, "err", err) })
+		}
+		retryLater(w, r, fmt.Sprintf("cannot store the samples: %v; send them again", err))
+		return nil
+	}
+	wr.count(p, batch.Tally)
+	if fault := batch.Fault(); fault != nil {
+		wr.noteRefusal(r, fault)
+	}
+	return batch
+}
+
+func (wr *writer) noteRefusal(r *http.Request, err error) {
+	wr.logRefusal.Do(func() { wr.cfg.Logger.Warn("refused samples", "path", r.URL.Path, "from", r.RemoteAddr, "err", err) })
+}
+
+// retryLater answers 503, the one status that every protocol's clients retry.
+func retryLater(w http.ResponseWriter, r *http.Request, message string) {
+	w.Header().Set("Retry-After", "5")
+	refuse(w, r, http.StatusServiceUnavailable, message)
+}
+
+// acknowledge answers for a committed batch.
+func acknowledge(w http.ResponseWriter, r *http.Request, batch *ingest.Batch) {
+	if fault := batch.Fault(); fault != nil {
+		refuse(w, r, http.StatusBadRequest, fault.Error())
+		return
+	}
+	w.WriteHeader(http.StatusNoContent)
+}
+
+func (wr *writer) remoteWrite(w http.ResponseWriter, r *http.Request) {
+	fill := (*ingest.Batch).RemoteWrite1
+	contentType := r.Header.Get("Content-Type")
+	name, parameters, _ := mime.ParseMediaType(contentType)
+	switch message := parameters["proto"]; {
+	case contentType == "" || name == protoType && (message == "" || message == "prometheus.WriteRequest"):
+	case name == protoType && message == "io.prometheus.write.v2.Request":
+		fill = (*ingest.Batch).RemoteWrite2
+	default:
+		refuse(w, r, http.StatusUnsupportedMediaType,
+			"remote write takes the Content-Type application/x-protobuf, with ;proto=io.prometheus.write.v2.Request for version 2.0; send line protocol to /write")
+		return
+	}
+	batch := wr.store(w, r, remoteWrite, fill)
+	if batch == nil {
+		return
+	}
+	w.Header().Set("X-Prometheus-Remote-Write-Samples-Written", strconv.Itoa(batch.Floats))
+	w.Header().Set("X-Prometheus-Remote-Write-Histograms-Written", strconv.Itoa(batch.Histograms))
+	w.Header().Set("X-Prometheus-Remote-Write-Exemplars-Written", "0")
+	acknowledge(w, r, batch)
+}
+
+func (wr *writer) lines(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set(influxVersionHeader, influxVersion)
+	unit, err := lineproto.ParsePrecision(r.URL.Query().Get("precision"))
+	if err != nil {
+		wr.count(lineProtocol, ingest.Tally{Refused: 1})
+		refuse(w, r, http.StatusBadRequest, err.Error())
+		return
+	}
+	now := time.Now()
+	batch := wr.store(w, r, lineProtocol, func(b *ingest.Batch, body []byte) error {
+		b.Lines(body, unit, now)
+		return nil
+	})
+	if batch == nil {
+		return
+	}
+	if batch.Strings > 0 {
+		w.Header().Set("X-Almanac-Skipped-String-Fields", strconv.Itoa(batch.Strings))
+	}
+	acknowledge(w, r, batch)
+}
+
+func (wr *writer) otlp(w http.ResponseWriter, r *http.Request) {
+	fill, encode := (*ingest.Batch).OTLPProto, pmetricotlp.ExportResponse.MarshalProto
+	switch mediaType(r) {
+	case protoType:
+	case jsonType:
+		fill, encode = (*ingest.Batch).OTLPJSON, pmetricotlp.ExportResponse.MarshalJSON
+	default:
+		refuse(w, r, http.StatusUnsupportedMediaType, "OTLP takes the Content-Type application/x-protobuf or application/json")
+		return
+	}
+	batch := wr.store(w, r, otlp, fill)
+	if batch == nil {
+		return
+	}
+	if fault := batch.Fault(); fault != nil {
+		refuse(w, r, http.StatusBadRequest, fault.Error())
+		return
+	}
+	response := pmetricotlp.NewExportResponse()
+	if len(batch.Warnings) > 0 {
+		response.PartialSuccess().SetErrorMessage(strings.Join(batch.Warnings, " | "))
+	}
+	body, err := encode(response)
+	if err != nil {
+		refuse(w, r, http.StatusInternalServerError, err.Error())
+		return
+	}
+	write(w, http.StatusOK, mediaType(r), body)
+}
