@@ -55,7 +55,7 @@ func BenchmarkRemoteWrite(b *testing.B) {
 				}
 				for _, url := range servers {
 					var out bytes.Buffer
-					require.Zero(b, run(b.Context(), []string{"query", `count_over_time({instance="host-0"}[2h]) == ` + fmt.Sprint(round), "--url", url}, &out, io.Discard))
+					require.Zero(b, run(b.Context(), []string{"query", `count_over_time(requests_0_total{instance="host-0"}[2h]) == ` + fmt.Sprint(round), "--url", url}, &out, io.Discard))
 					require.Contains(b, out.String(), "host-0", "%s lacks samples", url)
 				}
 				samples := float64(b.N * samplesPerOp)

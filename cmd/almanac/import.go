@@ -135,7 +135,8 @@ func openImport(path string) (table.Source, *export.File, error) {
 	if err != nil {
 		return table.Source{}, nil, err
 	}
-	source, open := table.Source{}, func() (io.ReadCloser, error) { return os.Open(path) }
+	var source table.Source
+	open := func() (io.ReadCloser, error) { return os.Open(path) }
 	if info.Mode().IsRegular() || info.IsDir() {
 		source, err = table.File(path)
 	} else {
