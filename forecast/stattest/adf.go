@@ -1,6 +1,7 @@
 package stattest
 
 import (
+	"errors"
 	"fmt"
 	"math"
 
@@ -19,6 +20,10 @@ type ADFOptions struct {
 	// Lags fixes the number of lagged differences, from 0 to 400. If it is nil,
 	// AIC chooses among 0 to 12(n/100)^¼, on a common sample.
 	Lags *int
+	// FullerTable takes the p-value from Fuller's table, as R's adf.test does,
+	// in place of MacKinnon's formula. It allows for the sample's size, but
+	// stays between 0.01 and 0.99, and needs the trend LinearTrend.
+	FullerTable bool
 }
 
 // Result is the outcome of a test.
@@ -45,6 +50,9 @@ func ADF(y []float64, opts ADFOptions) (Result, error) {
 	if opts.Lags != nil && (*opts.Lags < 0 || *opts.Lags > maxADFLags) {
 		return Result{}, fmt.Errorf("ADF test with %d lags: use 0 to %d", *opts.Lags, maxADFLags)
 	}
+	if opts.FullerTable && opts.Trend != LinearTrend {
+		return Result{}, errors.New("the ADF test with FullerTable needs the trend LinearTrend")
+	}
 	y, _ = series.Trim(y)
 	z, err := varying("the ADF test", y, terms+3)
 	if err != nil {
@@ -66,7 +74,11 @@ func ADF(y []float64, opts ADFOptions) (Result, error) {
 			forecast.ErrTooShort, lags, need, lags+2, len(rows))
 	}
 	tau := df.statistic(rows, lags)
-	return Result{Statistic: tau, PValue: mackinnon[opts.Trend].pValue(tau), Lags: lags}, nil
+	p := mackinnon[opts.Trend].pValue(tau)
+	if opts.FullerTable {
+		p = fullerPValue(tau, len(df.rows(0)))
+	}
+	return Result{Statistic: tau, PValue: p, Lags: lags}, nil
 }
 
 type dickeyFuller struct {

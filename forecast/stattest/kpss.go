@@ -70,22 +70,18 @@ func kpssStatistic(e []float64, lags int) float64 {
 		sum += v
 		squares += sum * sum
 	}
-	longRun := floats.Dot(e, e)
+	return squares / (float64(len(e)) * longRunSum(e, lags))
+}
+
+// longRunSum is len(e) times the Newey-West variance with a Bartlett window.
+func longRunSum(e []float64, lags int) float64 {
+	sum := floats.Dot(e, e)
 	for lag := 1; lag <= lags; lag++ {
-		longRun += 2 * (1 - float64(lag)/float64(lags+1)) * floats.Dot(e[:len(e)-lag], e[lag:])
+		sum += 2 * (1 - float64(lag)/float64(lags+1)) * floats.Dot(e[:len(e)-lag], e[lag:])
 	}
-	return squares / (float64(len(e)) * longRun)
+	return sum
 }
 
 func kpssPValue(eta float64, critical [4]float64) float64 {
-	if eta <= critical[0] {
-		return kpssLevels[0]
-	}
-	for i := 1; i < len(critical); i++ {
-		if eta <= critical[i] {
-			share := (eta - critical[i-1]) / (critical[i] - critical[i-1])
-			return kpssLevels[i-1] + share*(kpssLevels[i]-kpssLevels[i-1])
-		}
-	}
-	return kpssLevels[len(kpssLevels)-1]
+	return lookUp(critical[:], kpssLevels[:], eta)
 }

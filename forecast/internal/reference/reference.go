@@ -47,8 +47,23 @@ type Fit struct {
 
 // Statistics is R's description of one series.
 type Statistics struct {
-	ACF  []float64
-	KPSS struct {
+	ACF, PACF []float64
+	ADF       struct {
+		Lags                  int
+		None, Constant, Trend float64
+		TrendTableP           float64 `json:"trend_table_p"`
+	}
+	PhillipsPerron struct {
+		Lags int
+		ZTau float64 `json:"z_tau"`
+	} `json:"phillips_perron"`
+	ShapiroWilk       struct{ W, P float64 }         `json:"shapiro_wilk"`
+	Runs              struct{ Z, P float64 }         `json:"runs_about_median"`
+	JarqueBera        struct{ Statistic, P float64 } `json:"jarque_bera"`
+	Guerrero          *float64                       `json:"boxcox_guerrero"`
+	ClassicalSeasonal []float64                      `json:"classical_seasonal"`
+	YuleWalker3       []float64                      `json:"yule_walker_3"`
+	KPSS              struct {
 		Lags         int
 		Level, Trend float64
 	}
@@ -68,6 +83,7 @@ type Results struct {
 	}
 	Fits       []Fit
 	Statistics map[string]Statistics
+	CCF        struct{ Values []float64 } `json:"ccf_us_italy"`
 }
 
 // R returns R's results.

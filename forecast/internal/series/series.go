@@ -118,3 +118,14 @@ func Flat(y []float64) bool {
 	}
 	return hi-lo <= 16*Epsilon
 }
+
+// Quantile interpolates between the order statistics at p(n-1), as R's default
+// does. The values are sorted, and there is at least one.
+func Quantile(sorted []float64, p float64) float64 {
+	whole, share := math.Modf(p * float64(len(sorted)-1))
+	i := int(whole)
+	if share == 0 || sorted[i] == sorted[i+1] {
+		return sorted[i]
+	}
+	return (1-share)*sorted[i] + share*sorted[i+1]
+}
