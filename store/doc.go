@@ -13,6 +13,9 @@
 // time, and the log starts afresh. The label index lives in memory and is
 // rebuilt on opening. docs/file-format.md gives the bytes.
 //
+// Delete and retention cut the chunks at once, and log an entry that cancels what
+// the log holds before it. The file reuses the space; only Compact shrinks it.
+//
 // A commit is atomic on disk, but readers are not isolated from it: a query sees
 // every commit acknowledged before it began, and may see part of a later one.
 // No reader holds a bbolt transaction between calls.
