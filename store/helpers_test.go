@@ -110,7 +110,7 @@ func wave(t int64) float64 { return math.Sin(float64(t)) }
 // appendRange commits a sample at each time from <= t < to.
 func appendRange(s *Store, lset labels.Labels, from, to int64) error {
 	app := s.Appender(context.Background())
-	defer app.Rollback()
+	defer func() { _ = app.Rollback() }()
 	for t := from; t < to; t++ {
 		if _, err := app.Append(0, lset, t, wave(t)); err != nil {
 			return err
