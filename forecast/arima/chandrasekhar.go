@@ -22,7 +22,7 @@ type chandrasekhar struct{ w []float64 }
 
 // whiten sets out to the standardized prediction errors of each column, and
 // returns the sum of the logarithms of their variances. It consumes p.g.
-func (c *chandrasekhar) whiten(p *process, columns, out [][]float64) (logDet float64, ok bool) {
+func (c *chandrasekhar) whiten(p *arma, columns, out [][]float64) (logDet float64, ok bool) {
 	n, maDegree := len(columns[0]), p.ma.degree()
 	for j, column := range columns {
 		p.ar.apply(out[j], column)

@@ -9,7 +9,7 @@ const (
 	vanishing = 1e-20
 )
 
-// covariance is the covariance of a state (see process), relative to the noise.
+// covariance is the covariance of a state (see arma), relative to the noise.
 //
 // Only its leading size×size block is not zero. That block is as wide as the state
 // after a missing value, shrinks to the MA degree as observations arrive, and
@@ -37,7 +37,7 @@ func (c *covariance) shrink(size int) { c.size, c.cells = size, c.cells[:triangl
 
 // setStationary solves C = shift(C) + θθᵀ + a gᵀ + g aᵀ + f a aᵀ, from the last
 // row up.
-func (c *covariance) setStationary(p *process) {
+func (c *covariance) setStationary(p *arma) {
 	c.shrink(0)
 	c.grow(len(p.g))
 	c.addNoise(p.ma)

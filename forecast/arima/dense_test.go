@@ -150,7 +150,7 @@ func punch(rng *rand.Rand, y []float64, from int) {
 }
 
 func filterLogLik(t *testing.T, y []float64, spec Spec, coef []float64) float64 {
-	o, err := newOptimizer(y, spec)
+	o, err := newOptimizer(t.Context(), y, spec, nil)
 	require.NoError(t, err)
 	return -o.evaluate(t.Context(), coef) - float64(o.sample.n)*math.Log(o.sample.unit)
 }
@@ -183,7 +183,7 @@ func TestFiltersAgreeOnceSteady(t *testing.T) {
 		rng := rand.New(rand.NewPCG(seed, 2))
 		spec := randomSpec(rng)
 		coef := randomCoefficients(rng, spec.Order)
-		o, err := newOptimizer(simulate(rng, spec.Order, coef, 3000), spec)
+		o, err := newOptimizer(t.Context(), simulate(rng, spec.Order, coef, 3000), spec, nil)
 		require.NoError(t, err)
 		fast := o.evaluate(t.Context(), coef)
 		o.sample.gaps = true
@@ -205,7 +205,7 @@ func TestUpdateMatchesFilteringTheLongerSeries(t *testing.T) {
 			m.Update(v)
 		}
 
-		o, err := newOptimizer(y, spec)
+		o, err := newOptimizer(t.Context(), y, spec, nil)
 		require.NoError(t, err)
 		same := *m.fitted
 		ratio := same.unit / o.sample.unit

@@ -20,7 +20,7 @@ type kalman struct {
 // whiten sets out to the standardized prediction errors of the sample's first
 // len(out) columns, and returns the sum of the logarithms of their variances. It
 // leaves the filter after the last observation.
-func (k *kalman) whiten(ctx context.Context, p *process, s *sample, out [][]float64) (logDet float64, ok bool) {
+func (k *kalman) whiten(ctx context.Context, p *arma, s *sample, out [][]float64) (logDet float64, ok bool) {
 	k.start(p, s, len(out))
 	det := newLogProduct()
 	y, spent, row := s.columns[0], s.diffuse.spent, 0
@@ -55,7 +55,7 @@ func (k *kalman) whiten(ctx context.Context, p *process, s *sample, out [][]floa
 }
 
 // start puts the filter after the first d + sD values, which it takes as given.
-func (k *kalman) start(p *process, s *sample, columns int) {
+func (k *kalman) start(p *arma, s *sample, columns int) {
 	k.ar = p.ar.times(s.diff)
 	size := max(k.ar.degree(), p.ma.degree())
 	k.gain, k.direction = resize(k.gain, size), resize(k.direction, size+1)
@@ -72,7 +72,7 @@ func (k *kalman) start(p *process, s *sample, columns int) {
 
 // spend replaces the optimal gain by the one, L, that fixes an unknown direction.
 // That adds f (L - gain)(L - gain)ᵀ to the covariance.
-func (k *kalman) spend(p *process, f float64, direction []float64) {
+func (k *kalman) spend(p *arma, f float64, direction []float64) {
 	p.ar.apply(k.direction, direction)
 	fixing := k.direction[1:]
 	addScaled(k.gain, k.gain, -1, fixing)

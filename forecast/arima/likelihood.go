@@ -13,56 +13,56 @@ import (
 // likelihood of an exact fit finite, and its bounds wider than rounding error.
 const roundingVariance = 64 * series.Epsilon * series.Epsilon
 
-// method is a way to score coefficients.
-type method int
+// objective is a way to score coefficients.
+type objective int
 
 const (
-	exactLikelihood method = iota
+	exactLikelihood objective = iota
 	// conditionalSquares takes the noise before the series and in its gaps as zero.
 	// A step costs only the number of terms, whatever the period.
 	conditionalSquares
 )
 
-// likelihood evaluates models on one sample, with the constant and the noise
+// likelihood evaluates models on one sample, with the regression and the noise
 // variance concentrated out. It reuses its buffers, so one goroutine owns it.
 type likelihood struct {
-	sample *sample
-	spec   Spec
-	method method
+	sample    *sample
+	spec      form
+	objective objective
 	// conditionalSquares does not count the first burnIn differenced values, and
 	// takes the noise in the first given of them as zero.
 	given, burnIn int
+	// invertible refuses MA roots inside the unit circle. Reflecting them afterwards
+	// keeps only the exact likelihood as it is.
+	invertible bool
 
 	// The results of the last evaluation, in the sample's units.
-	residuals         []float64 // standardized prediction errors
-	squares, logDet   float64
-	constant          float64
-	constantPrecision float64 // relative to the noise's
+	residuals       []float64 // standardized prediction errors
+	squares, logDet float64
+	linear          leastSquares // of the regressors and then the constant
 
-	process       process
+	arma          arma
 	chandrasekhar chandrasekhar
 	kalman        kalman
-	whitened      [2][]float64
+	whitened      [][]float64
 	pending       []float64
 }
 
 // evaluate returns minus the log-likelihood, or +Inf for coefficients that are not
-// stationary, or once ctx is done. The MA factors need not be invertible.
+// stationary, or once ctx is done. A full MA factor need not be invertible.
 func (l *likelihood) evaluate(ctx context.Context, coef []float64) float64 {
-	if ctx.Err() != nil {
+	if ctx.Err() != nil || !l.spec.admits(coef) {
+		return math.Inf(1)
+	}
+	if l.invertible && !(Process{l.spec.Order, coef}).Invertible() {
 		return math.Inf(1)
 	}
 	out, ok := l.whiten(ctx, coef)
 	if !ok {
 		return math.Inf(1)
 	}
-	l.residuals, l.constant = out[0], 0
-	if l.spec.Constant {
-		if l.constantPrecision = floats.Dot(out[1], out[1]); l.constantPrecision > 0 {
-			l.constant = floats.Dot(out[0], out[1]) / l.constantPrecision
-			floats.AddScaled(l.residuals, -l.constant, out[1])
-		}
-	}
+	l.residuals = out[0]
+	l.linear.solve(l.residuals, out[1:])
 	l.squares = floats.Dot(l.residuals, l.residuals)
 	n := float64(l.sample.n)
 	value := 0.5 * (n*(math.Log(2*math.Pi*l.variance())+1) + l.logDet)
@@ -79,7 +79,10 @@ func (l *likelihood) variance() float64 {
 
 // buffers returns room for the whitened series and regressors.
 func (l *likelihood) buffers(n int) [][]float64 {
-	out := l.whitened[:1+l.spec.coefficients()-l.spec.Order.terms()]
+	for len(l.whitened) <= l.spec.linear() {
+		l.whitened = append(l.whitened, nil)
+	}
+	out := l.whitened[:1+l.spec.linear()]
 	for j := range out {
 		out[j] = resize(out[j], n)
 	}
@@ -87,9 +90,9 @@ func (l *likelihood) buffers(n int) [][]float64 {
 }
 
 func (l *likelihood) whiten(ctx context.Context, coef []float64) (out [][]float64, ok bool) {
-	s, p := l.sample, &l.process
+	s, p := l.sample, &l.arma
 	p.set(l.spec.Order, coef)
-	if l.method == conditionalSquares {
+	if l.objective == conditionalSquares {
 		out = l.buffers(len(s.differenced[0]))
 		for j := range out {
 			out[j] = l.conditionalErrors(s.differenced[j], out[j])
@@ -112,7 +115,7 @@ func (l *likelihood) whiten(ctx context.Context, coef []float64) (out [][]float6
 // conditionalErrors returns, in out's storage, the errors that conditionalSquares
 // counts. A missing value is replaced by its prediction.
 func (l *likelihood) conditionalErrors(column, out []float64) []float64 {
-	ar, ma := l.process.ar, l.process.ma
+	ar, ma := l.arma.ar, l.arma.ma
 	if !l.sample.gaps {
 		ar.apply(out, column)
 		ma.solve(out[l.given:])
@@ -168,8 +171,10 @@ func (s *sample) costly(stateSize int) bool { return s.work(stateSize) > 50_000 
 // the time of the largest orders by counting, as a clock would make results vary.
 func (l *likelihood) affordable() int {
 	const budget, plenty = 5e10, 1 << 20
-	if l.method == conditionalSquares {
+	if l.objective == conditionalSquares {
 		return plenty
 	}
-	return int(min(budget/(1+l.sample.work(l.spec.Order.stateSize())), plenty))
+	size, k := l.spec.Order.stateSize(), l.spec.regressors
+	work := l.sample.work(size) + float64(l.sample.n)*float64(k*(k+size))
+	return int(min(budget/(1+work), plenty))
 }

@@ -2,6 +2,7 @@ package arima
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 )
@@ -66,6 +67,54 @@ func choleskySolve(l, b []float64) {
 		}
 		b[i] /= l[i*n+i]
 	}
+}
+
+// leastSquares regresses a vector on columns by modified Gram-Schmidt, which
+// writes them as QU, with Q orthogonal and U unit upper triangular.
+type leastSquares struct {
+	coef    []float64
+	squares []float64 // of Q's columns
+	upper   []float64 // U, by rows
+}
+
+// solve sets coef, and replaces y by its residuals and the columns by Q's. A
+// column of which nothing is left gets the coefficient 0.
+func (s *leastSquares) solve(y []float64, columns [][]float64) {
+	k := len(columns)
+	s.coef, s.squares, s.upper = resize(s.coef, k), resize(s.squares, k), resize(s.upper, k*k)
+	for j, column := range columns {
+		s.squares[j] = floats.Dot(column, column)
+		for i := j + 1; i < k; i++ {
+			s.upper[j*k+i] = project(columns[i], column, s.squares[j])
+		}
+		s.coef[j] = project(y, column, s.squares[j])
+	}
+	for j := k - 2; j >= 0; j-- {
+		s.coef[j] -= floats.Dot(s.upper[j*k:][j+1:k], s.coef[j+1:])
+	}
+}
+
+// project takes out of y its part along x, which has the given sum of squares, and
+// returns the multiple of x that this is.
+func project(y, x []float64, squares float64) float64 {
+	if !(squares > 0) {
+		return 0
+	}
+	c := floats.Dot(y, x) / squares
+	floats.AddScaled(y, -c, x)
+	return c
+}
+
+// variance returns that of a weighted sum of the coefficients, for unit noise.
+func (s *leastSquares) variance(weights []float64) float64 {
+	k, w, sum := len(weights), slices.Clone(weights), 0.0
+	for j, v := range w {
+		if v != 0 {
+			sum += v * v / s.squares[j]
+			floats.AddScaled(w[j+1:], -v, s.upper[j*k:][j+1:k])
+		}
+	}
+	return sum
 }
 
 // logProduct is the logarithm of a product of factors of about 1 or more, with

@@ -17,14 +17,15 @@ const maxMagnitude = 1e100
 
 // Model is a fitted model, positioned after the last observation it has seen. It
 // comes from Fit, Search, Refit or UnmarshalBinary. Its size depends only on its
-// order. Update needs exclusive access; the other methods only read.
+// order and regressors. Update needs exclusive access; the other methods only read.
 type Model struct {
 	*fitted
 	time float64 // of the next observation, counted from the first one fitted
-	// The state (see process) of the series less its center and constant.
+	// The state (see arma) of the series less its center and constant.
 	mean []float64
 	cov  covariance
 	gain []float64 // scratch for Update
+	held []float64 // the last value of each regressor
 }
 
 var _ forecast.Model = (*Model)(nil)
@@ -32,8 +33,12 @@ var _ forecast.Model = (*Model)(nil)
 // fitted is the part of a Model that never changes, and that clones share. Apart
 // from logLik it is in the units of the sample.
 type fitted struct {
-	spec             Spec
-	coef, stdErr     []float64
+	spec             form
+	method           Method
+	lambda           *float64
+	regressors       []fittedRegressor
+	coef             []float64
+	stdErr           []float64 // of coef and then the constant
 	constant         float64
 	unit, center     float64
 	variance, logLik float64
@@ -44,7 +49,7 @@ type fitted struct {
 }
 
 func (f *fitted) expand() {
-	var p process
+	var p arma
 	p.set(f.spec.Order, f.coef)
 	f.ar, f.ma = p.ar.times(f.spec.Order.differencing()), p.ma
 }
@@ -55,14 +60,24 @@ func (f *fitted) deterministic(time float64) float64 {
 }
 
 // Update takes the next observation without re-estimating anything. NaN and
-// infinities are missing.
+// infinities are missing, and so is a value that the Box-Cox transformation cannot
+// take. A model with regressors needs [Model.UpdateWith]: without them, every
+// observation is missing.
 func (m *Model) Update(y float64) {
+	if len(m.regressors) > 0 {
+		y = math.NaN()
+	}
+	m.step(y, 0)
+}
+
+// step takes the next observation, of which the regressors explain effect.
+func (m *Model) step(y, effect float64) {
 	z := m.mean[0]
-	if series.Missing(y) {
+	if y = boxCox(m.lambda, y); series.Missing(y) {
 		m.cov.skip(m.ar, m.ma, m.gain)
 	} else {
 		m.cov.observe(m.ma, m.gain)
-		z = max(-maxMagnitude, min(maxMagnitude, y/m.unit)) - m.center - m.deterministic(m.time)
+		z = scale{m.unit, m.center}.of(y) - m.deterministic(m.time) - effect
 	}
 	advance(m.mean, m.ar, m.gain, z)
 	m.time++
@@ -74,6 +89,7 @@ func (m *Model) Clone() forecast.Model { return m.clone() }
 func (m *Model) clone() *Model {
 	c := newState(m.fitted, m.cov.size)
 	c.time = m.time
+	c.held = slices.Clone(m.held)
 	copy(c.mean, m.mean)
 	copy(c.cov.cells, m.cov.cells)
 	return c
@@ -94,33 +110,44 @@ func newState(f *fitted, covSize int) *Model {
 // Forecast returns steps 1 to h, with Gaussian intervals that cover the share
 // level of outcomes. They do not allow for error in the estimates. A level outside
 // 0 to 1 counts as the nearer end.
+//
+// Regressors stay at their last values; [Model.ForecastWith] takes others.
 func (m *Model) Forecast(h int, level float64) []forecast.Point {
+	mean, variance := m.moments(h)
+	floats.AddConst(m.effect(m.held), mean)
+	return m.points(mean, variance, level)
+}
+
+// points turns moments in the sample's units into forecasts.
+func (f *fitted) points(mean, variance []float64, level float64) []forecast.Point {
 	z := 0.0
 	if level > 0 {
 		z = math.Sqrt2 * math.Erfinv(min(level, 1-series.Epsilon))
 	}
-	mean, variance := m.moments(h)
+	original := func(v float64) float64 { return inverseBoxCox(f.lambda, v*f.unit) }
 	points := make([]forecast.Point, len(mean))
 	for i, v := range mean {
 		half := z * math.Sqrt(variance[i])
-		points[i] = forecast.Point{Mean: v * m.unit, Lower: (v - half) * m.unit, Upper: (v + half) * m.unit}
+		points[i] = forecast.Point{Mean: original(v), Lower: original(v - half), Upper: original(v + half)}
 	}
 	return points
 }
 
-// Moments returns the mean and variance of steps 1 to h.
+// Moments returns the mean and variance of steps 1 to h, on the Box-Cox scale if
+// there is one. Regressors stay at their last values.
 func (m *Model) Moments(h int) (mean, variance []float64) {
 	mean, variance = m.moments(h)
+	effect := m.effect(m.held)
 	for i := range mean {
-		mean[i] *= m.unit
+		mean[i] = (mean[i] + effect) * m.unit
 		variance[i] = variance[i] * m.unit * m.unit
 	}
 	return mean, variance
 }
 
-// moments is Moments in the sample's units. The path is the state, plus θ(B) of the
-// coming noise, all divided by the AR polynomial. So with u the impulse response of
-// that division, step i has the variance
+// moments is Moments in the sample's units, less the regressors' effect. The path is
+// the state, plus θ(B) of the coming noise, all divided by the AR polynomial. So with
+// u the impulse response of that division, step i has the variance
 //
 //	ψ[0]² + ... + ψ[i]² + Σ u[i-j] C[j,k] u[i-k].
 func (m *Model) moments(h int) (mean, variance []float64) {
@@ -159,6 +186,8 @@ func (m *Model) moments(h int) (mean, variance []float64) {
 func (m *Model) String() string {
 	name := "ARIMA" + m.spec.Order.String()
 	switch {
+	case len(m.regressors) > 0:
+		return "Regression with " + name + " errors"
 	case !m.spec.Constant:
 		return name
 	case m.spec.drifts():
@@ -168,20 +197,26 @@ func (m *Model) String() string {
 }
 
 // Spec returns the model's specification.
-func (m *Model) Spec() Spec { return m.spec }
+func (m *Model) Spec() Spec {
+	s := m.spec.public(m.lambda)
+	s.Method = m.method
+	return s
+}
 
 // Coefficient is one estimate.
 type Coefficient struct {
 	// Name is R's: ar1, ma1, sar1, sma1 and so on, intercept for the mean, and
-	// drift for the change per step.
+	// drift for the change per step. A regressor has its own name.
 	Name  string
 	Value float64
 	// StdErr is +Inf where the data do not determine the coefficient, and for an
-	// order so large that computing it would take minutes.
+	// order so large that computing it would take minutes. It is 0 for a lag
+	// that a subset model leaves out.
 	StdErr float64
 }
 
-// Coefficients returns the estimates in the order ar, ma, sar, sma, constant.
+// Coefficients returns the estimates in the order ar, ma, sar, sma, constant,
+// regressors.
 func (m *Model) Coefficients() []Coefficient {
 	out := make([]Coefficient, 0, len(m.stdErr))
 	prefixes := [...]string{factorAR: "ar", factorMA: "ma", factorSeasonalAR: "sar", factorSeasonalMA: "sma"}
@@ -191,11 +226,14 @@ func (m *Model) Coefficients() []Coefficient {
 		}
 	}
 	if m.spec.Constant {
-		c := Coefficient{"intercept", (m.center + m.constant) * m.unit, m.stdErr[len(out)] * m.unit}
+		c := Coefficient{"intercept", m.intercept() * m.unit, m.stdErr[len(out)] * m.unit}
 		if m.spec.drifts() {
 			c.Name, c.Value = "drift", m.constant*m.unit
 		}
 		out = append(out, c)
+	}
+	for _, r := range m.regressors {
+		out = append(out, Coefficient{r.name, r.coef * m.unit / r.unit, r.stdErr * m.unit / r.unit})
 	}
 	return out
 }
@@ -209,24 +247,18 @@ func (m *Model) Converged() bool { return m.converged }
 func (m *Model) Sigma2() float64 { return m.variance * m.unit * m.unit }
 
 // LogLik returns the log-likelihood of the fitted data, given the observations
-// that differencing uses up. Update changes neither it nor the criteria.
+// that differencing uses up, and on the Box-Cox scale if there is one. Update
+// changes neither it nor the criteria.
 func (m *Model) LogLik() float64 { return m.logLik }
 
 // AIC returns -2 LogLik + 2k, where k counts the coefficients and the variance.
-func (m *Model) AIC() float64 { return -2*m.logLik + aicPenalty(m.spec) }
+func (m *Model) AIC() float64 { return m.score(AIC) }
 
 // AICc returns AIC + 2k(k+1)/(n-k-1) for n observations in the likelihood, which
 // is +Inf for the shortest series that can be fitted.
-func (m *Model) AICc() float64 { return -2*m.logLik + aiccPenalty(m.spec, m.n) }
+func (m *Model) AICc() float64 { return m.score(AICc) }
 
 // BIC returns -2 LogLik + k log n.
-func (m *Model) BIC() float64 {
-	return -2*m.logLik + float64(m.spec.coefficients()+1)*math.Log(float64(m.n))
-}
+func (m *Model) BIC() float64 { return m.score(BIC) }
 
-func aicPenalty(s Spec) float64 { return 2 * float64(s.coefficients()+1) }
-
-func aiccPenalty(s Spec, n int) float64 {
-	k := s.coefficients() + 1
-	return aicPenalty(s) + float64(2*k*(k+1))/float64(max(n-k-1, 0))
-}
+func (m *Model) score(c Criterion) float64 { return -2*m.logLik + c.penalty(m.spec, m.n) }

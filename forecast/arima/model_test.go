@@ -100,7 +100,7 @@ func TestExactPatternsAreContinued(t *testing.T) {
 func TestConstantSeriesUnderAnyOrder(t *testing.T) {
 	y := generate(60, func(int) float64 { return 42 })
 	for _, spec := range []Spec{
-		{Order{P: 2, Q: 1}, true}, {Order{P: 1, D: 1, Q: 1}, false}, {Order{1, 0, 0, 1, 1, 1, 12}, false}, {Order{P: 1}, false},
+		{Order: Order{P: 2, Q: 1}, Constant: true}, {Order: Order{P: 1, D: 1, Q: 1}}, {Order: Order{1, 0, 0, 1, 1, 1, 12}}, {Order: Order{P: 1}},
 	} {
 		m, err := Fit(t.Context(), y, spec)
 		require.NoError(t, err)
@@ -267,10 +267,10 @@ func FuzzUnmarshalBinary(f *testing.F) {
 
 func TestWorkIsBounded(t *testing.T) {
 	y, daily := seasonalSeries(6000, 288, 0.01)
-	o, err := newOptimizer(y, daily)
+	o, err := newOptimizer(t.Context(), y, daily, nil)
 	require.NoError(t, err)
 	require.Greater(t, o.affordable(), 200)
-	o, err = newOptimizer(y, Spec{Order: Order{24, 0, 24, 2, 0, 2, 360}})
+	o, err = newOptimizer(t.Context(), y, Spec{Order: Order{24, 0, 24, 2, 0, 2, 360}}, nil)
 	require.NoError(t, err)
 	require.Less(t, o.affordable(), 100)
 }

@@ -40,26 +40,27 @@ type estimate struct {
 //
 // AR factors are searched as atanh of their partial autocorrelations, which keeps
 // them stationary. MA factors are free: the likelihood is smooth across the unit
-// circle, where the optimum often is.
+// circle, where the optimum often is. A factor that skips lags is searched as it
+// is, and the unit circle is a wall.
 type optimizer struct {
 	likelihood
+	data   *data
+	method Method
 
 	coef, base, jacobian, hessian, factor []float64
 }
 
 // toAngles maps coefficients into the search space, away from the edges where the
 // gradient vanishes.
-func toAngles(o Order, coef []float64) []float64 {
+func toAngles(f form, coef []float64) []float64 {
 	x := slices.Clone(coef)
-	for factor, part := range o.factors(x) {
+	for factor, part := range f.Order.factors(x) {
 		switch {
+		case f.sparse(factor):
+			pushRoots(factor, part)
 		case !isAR(factor):
 			makeInvertible(part)
-			for !rootsBeyond(factor, part, 1.02) {
-				for i := range part {
-					part[i] *= math.Pow(0.97, float64(i+1))
-				}
-			}
+			pushRoots(factor, part)
 		case toPartials(part):
 			for i, k := range part {
 				part[i] = max(-4, min(4, math.Atanh(k)))
@@ -71,11 +72,20 @@ func toAngles(o Order, coef []float64) []float64 {
 	return x
 }
 
+// pushRoots scales a factor's roots until they are clear of the unit circle.
+func pushRoots(factor int, coef []float64) {
+	for !rootsBeyond(factor, coef, 1.02) {
+		for i := range coef {
+			coef[i] *= math.Pow(0.97, float64(i+1))
+		}
+	}
+}
+
 // fromAngles sets coef to the coefficients at a point of the search space.
-func fromAngles(o Order, coef, x []float64) {
+func fromAngles(f form, coef, x []float64) {
 	copy(coef, x)
-	for factor, part := range o.factors(coef) {
-		if isAR(factor) {
+	for factor, part := range f.Order.factors(coef) {
+		if isAR(factor) && !f.sparse(factor) {
 			for i, angle := range part {
 				part[i] = math.Tanh(max(-maxAngle, min(maxAngle, angle)))
 			}
@@ -86,7 +96,7 @@ func fromAngles(o Order, coef, x []float64) {
 
 func (o *optimizer) at(ctx context.Context, x []float64) float64 {
 	o.coef = resize(o.coef, len(x))
-	fromAngles(o.spec.Order, o.coef, x)
+	fromAngles(o.spec, o.coef, x)
 	return o.evaluate(ctx, o.coef)
 }
 
@@ -97,9 +107,9 @@ func (o *optimizer) minimize(ctx context.Context, start []float64, g goal) estim
 	e := estimate{coef: slices.Clone(start)}
 	// Reflecting a root can make it meet another, which opens a new way down.
 	for range 2 {
-		x := toAngles(order, e.coef)
+		x := toAngles(o.spec, e.coef)
 		value, converged := o.descend(ctx, x, g)
-		fromAngles(order, e.coef, x)
+		fromAngles(o.spec, e.coef, x)
 		e.value, e.converged = value, converged
 		parts := order.factors(e.coef)
 		far := !rootsBeyond(factorMA, parts[factorMA], 0.98) || !rootsBeyond(factorSeasonalMA, parts[factorSeasonalMA], 0.98)
@@ -181,6 +191,9 @@ func (o *optimizer) differentiate(ctx context.Context, x []float64, value float6
 		clear(o.jacobian)
 	}
 	for i, xi := range x {
+		if o.spec.isZeroed(i) {
+			continue
+		}
 		// Towards zero, which is away from the edge of stationarity.
 		h := -math.Copysign(difference, xi)
 		x[i] = xi + h

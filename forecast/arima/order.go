@@ -181,32 +181,3 @@ func (p *orderParser) number() int {
 	p.pos += len(digits)
 	return n
 }
-
-// Spec is a model before it is fitted.
-type Spec struct {
-	Order Order
-	// Constant adds a mean if nothing is differenced, and a drift if there is one
-	// difference, ordinary or seasonal. With more differences it is an error.
-	Constant bool
-}
-
-func (s Spec) validate() error {
-	if err := s.Order.validate(); err != nil {
-		return err
-	}
-	if diffs := s.Order.D + s.Order.SeasonalD; s.Constant && diffs > 1 {
-		return fmt.Errorf("order %v differences %d times, which removes a constant: drop the constant or a difference", s.Order, diffs)
-	}
-	return nil
-}
-
-// drifts reports whether the constant, if there is one, is a slope.
-func (s Spec) drifts() bool { return s.Order.D+s.Order.SeasonalD > 0 }
-
-// coefficients is the number of estimates besides the variance.
-func (s Spec) coefficients() int {
-	if s.Constant {
-		return s.Order.terms() + 1
-	}
-	return s.Order.terms()
-}

@@ -175,28 +175,42 @@ func rootsClear(o Order, coef []float64, radius float64) bool {
 	return true
 }
 
-// makeInvertible reflects the roots of an MA factor that are inside the unit
-// circle, which leaves the likelihood as it is.
-func makeInvertible(ma []float64) {
-	if rootsBeyond(factorMA, ma, 1) {
-		return
+// reciprocalRoots returns the eigenvalues of a factor's companion matrix.
+func reciprocalRoots(factor int, coef []float64) ([]complex128, bool) {
+	if len(coef) == 0 {
+		return nil, true
 	}
-	// The companion matrix's eigenvalues are the reciprocals of the roots.
-	companion := mat.NewDense(len(ma), len(ma), nil)
-	for i, c := range ma {
-		companion.Set(0, i, -c)
+	companion := mat.NewDense(len(coef), len(coef), nil)
+	for i, c := range coef {
+		if !isAR(factor) {
+			c = -c
+		}
+		companion.Set(0, i, c)
 		if i > 0 {
 			companion.Set(i, i-1, 1)
 		}
 	}
 	var eigen mat.Eigen
 	if !eigen.Factorize(companion, mat.EigenNone) {
+		return nil, false
+	}
+	return eigen.Values(nil), true
+}
+
+// makeInvertible reflects the roots of an MA factor that are inside the unit
+// circle, which leaves the likelihood as it is.
+func makeInvertible(ma []float64) {
+	if rootsBeyond(factorMA, ma, 1) {
+		return
+	}
+	reciprocals, ok := reciprocalRoots(factorMA, ma)
+	if !ok {
 		clear(ma)
 		return
 	}
 	product := make([]complex128, len(ma)+1)
 	product[0] = 1
-	for _, v := range eigen.Values(nil) {
+	for _, v := range reciprocals {
 		if cmplx.Abs(v) > 1 {
 			v = 1 / cmplx.Conj(v)
 		}

@@ -1,133 +1,179 @@
 package arima
 
-import "math"
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"math/cmplx"
+	"math/rand/v2"
+	"slices"
+)
 
-// maxVariance bounds a process's variance relative to its noise. Past it the
-// filters lose too many digits, so the process counts as not stationary.
-const maxVariance = 1e10
+// maxCoefficient is above every coefficient of a stationary factor.
+const maxCoefficient = 1 << maxLags
 
-// process is the stationary ARMA process ar(B) y = ma(B) e, with var(e) = 1.
+// Process is an ARIMA process with known coefficients, no constant, and noise of
+// variance 1. The zero value is white noise. It is safe for concurrent use.
 //
-// Every filter here uses one state s, in which s[i] is what the past adds to the
-// observation i steps ahead. With a = -ar and θ = ma:
-//
-//	y = s[0] + e,    next s[i] = s[i+1] + a[i+1] y + θ[i+1] e.
-//
-// If the state has covariance C, the prediction error has variance f = C[0,0] + 1,
-// and its effect on the next state is g/f, where g[i] = C[i+1,0] + θ[i+1].
-type process struct {
-	ar, ma polynomial
-	// f and g, as above, before the first observation. stationary sets them.
-	f float64
-	g []float64
-
-	partials, recursion, pure, mixed, gamma, psi []float64
+// Roots, stationarity and correlations describe the process after its
+// differences. Weights and simulations include them.
+type Process struct {
+	order Order
+	coef  []float64
 }
 
-func (p *process) set(o Order, coef []float64) {
-	parts := o.factors(coef)
-	p.ar = p.ar.expand(parts[factorAR], parts[factorSeasonalAR], o.Period, -1)
-	p.ma = p.ma.expand(parts[factorMA], parts[factorSeasonalMA], o.Period, +1)
-}
-
-// stationary sets f and g from the stationary distribution, if there is one:
-//
-//	C[i,0] = cov(s[i], y) = Σ over j > i of a[j] γ(j-i) + θ[j] ψ(j-i).
-func (p *process) stationary() bool {
-	arDegree, maDegree := p.ar.degree(), p.ma.degree()
-	if arDegree > 0 && !p.autocovariance() {
-		return false
+// NewProcess takes coefficients in the order ar, ma, sar, sma. They need be neither
+// stationary nor invertible.
+func NewProcess(order Order, coef ...float64) (Process, error) {
+	if err := order.validate(); err != nil {
+		return Process{}, err
 	}
-	p.psi = resize(p.psi, maDegree+1)
-	p.ma.impulse(p.psi)
-	p.ar.solve(p.psi)
-
-	size := max(arDegree, maDegree)
-	p.g = resize(p.g, size+1)
-	column := p.g
-	clear(column)
-	for _, t := range p.ar {
-		for i := range t.lag {
-			column[i] -= t.c * p.gamma[t.lag-i]
+	if len(coef) != order.terms() {
+		return Process{}, fmt.Errorf("order %v has %d coefficients, and was given %d", order, order.terms(), len(coef))
+	}
+	for i, c := range coef {
+		if !(math.Abs(c) <= maxCoefficient) {
+			return Process{}, fmt.Errorf("coefficient %d is %g, and must be from %d to %d", i+1, c, -maxCoefficient, maxCoefficient)
 		}
 	}
-	for _, t := range p.ma {
-		for i := range t.lag {
-			column[i] += t.c * p.psi[t.lag-i]
-		}
-	}
-	p.f = column[0] + 1
-	p.g = column[:copy(column, column[1:])]
-	for _, t := range p.ma {
-		p.g[t.lag-1] += t.c
-	}
-	return p.f > leastVariance && p.f < maxVariance
+	return Process{order, slices.Clone(coef)}, nil
 }
 
-// autocovariance sets gamma up to the AR degree, by applying θ(B)θ(1/B) to the
-// autocovariance of the pure AR process.
-func (p *process) autocovariance() bool {
-	arDegree, maDegree := p.ar.degree(), p.ma.degree()
-	p.pure = resize(p.pure, arDegree+2*maDegree+1)
-	pure := p.pure[maDegree:]
-	if !p.pureAutocovariance(pure) {
-		return false
-	}
-	for lag := 1; lag <= maDegree; lag++ {
-		p.pure[maDegree-lag] = pure[lag]
-	}
-	p.mixed = resize(p.mixed, arDegree+maDegree+1) // lags -maDegree to arDegree
-	copy(p.mixed, p.pure)
-	for _, t := range p.ma {
-		addScaled(p.mixed, p.mixed, t.c, p.pure[t.lag:][:len(p.mixed)])
-	}
-	p.gamma = resize(p.gamma, arDegree+1)
-	copy(p.gamma, p.mixed[maDegree:])
-	for _, t := range p.ma {
-		addScaled(p.gamma, p.gamma, t.c, p.mixed[maDegree-t.lag:][:len(p.gamma)])
-	}
-	return true
+// Process returns the process with the model's order and coefficients.
+func (m *Model) Process() Process { return Process{m.spec.Order, m.coef} }
+
+// Roots returns the roots in B of φ(B)Φ(Bˢ) and of θ(B)Θ(Bˢ), by rising modulus.
+func (p Process) Roots() (ar, ma []complex128) {
+	return p.roots(factorAR, factorSeasonalAR), p.roots(factorMA, factorSeasonalMA)
 }
 
-// pureAutocovariance fills gamma for the process without its MA part, by running
-// the Durbin-Levinson recursion backwards and then forwards.
-func (p *process) pureAutocovariance(gamma []float64) bool {
-	degree := p.ar.degree()
-	p.partials, p.recursion = resize(p.partials, degree), resize(p.recursion, degree)
-	clear(p.partials)
-	for _, t := range p.ar {
-		p.partials[t.lag-1] = -t.c
-	}
-	if !toPartials(p.partials) {
-		return false
-	}
-	variance := 1.0
-	for _, k := range p.partials {
-		variance /= (1 - k) * (1 + k)
-	}
-	if math.IsInf(variance, 0) {
-		return false
-	}
-	gamma[0] = variance
-	a := p.recursion
-	for m, k := range p.partials {
-		sum := k * variance
-		for i, c := range a[:m] {
-			sum += c * gamma[m-i]
+func (p Process) roots(ordinary, seasonal int) []complex128 {
+	var roots []complex128
+	for _, f := range [...]struct{ factor, period int }{{ordinary, 1}, {seasonal, p.order.Period}} {
+		coef := p.order.factors(p.coef)[f.factor]
+		for len(coef) > 0 && coef[len(coef)-1] == 0 {
+			coef = coef[:len(coef)-1]
 		}
-		gamma[m+1] = sum
+		reciprocals, _ := reciprocalRoots(f.factor, coef)
+		for _, v := range reciprocals {
+			// A root in Bˢ is s roots in B, evenly spaced on a circle.
+			modulus, angle := cmplx.Polar(v)
+			s := float64(f.period)
+			for k := range f.period {
+				roots = append(roots, cmplx.Rect(math.Pow(modulus, -1/s), (2*math.Pi*float64(k)-angle)/s))
+			}
+		}
+	}
+	slices.SortStableFunc(roots, func(a, b complex128) int { return cmp.Compare(cmplx.Abs(a), cmplx.Abs(b)) })
+	return roots
+}
+
+// Stationary reports whether all AR roots are outside the unit circle.
+func (p Process) Stationary() bool { return p.outside(factorAR) && p.outside(factorSeasonalAR) }
+
+// Invertible reports whether all MA roots are outside the unit circle.
+func (p Process) Invertible() bool { return p.outside(factorMA) && p.outside(factorSeasonalMA) }
+
+func (p Process) outside(factor int) bool {
+	// The margin keeps rounding from moving a root off the circle.
+	return rootsBeyond(factor, p.order.factors(p.coef)[factor], 1+1e-12)
+}
+
+func (p Process) arma() *arma {
+	a := new(arma)
+	a.set(p.order, p.coef)
+	return a
+}
+
+// Psi returns the weights at lags 0 to lags in y[t] = Σ ψ[j] e[t-j], so ψ[0] is 1.
+func (p Process) Psi(lags int) []float64 {
+	a := p.arma()
+	return quotient(a.ma, a.ar.times(p.order.differencing()), lags)
+}
+
+// Pi returns the weights at lags 0 to lags in e[t] = Σ π[j] y[t-j], so π[0] is 1,
+// and π[1] is -ar1 for an AR(1).
+func (p Process) Pi(lags int) []float64 {
+	a := p.arma()
+	return quotient(a.ar.times(p.order.differencing()), a.ma, lags)
+}
+
+// quotient returns the power series of p/q up to a lag.
+func quotient(p, q polynomial, lags int) []float64 {
+	if lags < 0 {
+		return nil
+	}
+	out := make([]float64, lags+1)
+	p.impulse(out)
+	q.solve(out)
+	return out
+}
+
+var errNotStationary = errors.New("the process has an AR root on, inside or too near the unit circle: write a unit root as a difference")
+
+// ACF returns the autocorrelations at lags 0 to lags of a stationary process.
+func (p Process) ACF(lags int) ([]float64, error) {
+	if lags < 0 {
+		return nil, fmt.Errorf("correlations up to lag %d: use 0 or more", lags)
+	}
+	a := p.arma()
+	if !p.Stationary() || !a.autocovariance(lags) {
+		return nil, errNotStationary
+	}
+	acf := make([]float64, lags+1)
+	for lag := range acf {
+		acf[lag] = a.gamma[lag] / a.gamma[0]
+	}
+	return acf, nil
+}
+
+// PACF returns the partial autocorrelations at lags 0 to lags of a stationary
+// process. That at lag 0 is 1.
+func (p Process) PACF(lags int) ([]float64, error) {
+	acf, err := p.ACF(lags)
+	if err != nil {
+		return nil, err
+	}
+	pacf, coef, variance := make([]float64, lags+1), make([]float64, lags), 1.0
+	pacf[0] = 1
+	for m := range coef {
+		k := acf[m+1]
+		for i, c := range coef[:m] {
+			k -= c * acf[m-i]
+		}
+		if k /= variance; !(math.Abs(k) < 1) {
+			return nil, errNotStationary
+		}
+		for i, j := 0, m-1; i <= j; i, j = i+1, j-1 {
+			coef[i], coef[j] = coef[i]-k*coef[j], coef[j]-k*coef[i]
+		}
+		coef[m], pacf[m+1] = k, k
 		variance *= (1 - k) * (1 + k)
-		for i, j := 0, m-1; k != 0 && i <= j; i, j = i+1, j-1 {
-			a[i], a[j] = a[i]-k*a[j], a[j]-k*a[i]
-		}
-		a[m] = k
 	}
-	for lag := degree + 1; lag < len(gamma); lag++ {
-		sum := 0.0
-		for _, t := range p.ar {
-			sum -= t.c * gamma[lag-t.lag]
-		}
-		gamma[lag] = sum
+	return pacf, nil
+}
+
+// Simulate returns n values with Gaussian noise, the same for the same seed. The
+// differenced series is drawn from its stationary distribution, so it needs no
+// burn-in, and is summed from zeros.
+func (p Process) Simulate(n int, seed uint64) ([]float64, error) {
+	if n < 0 {
+		return nil, fmt.Errorf("simulating %d values: use 0 or more", n)
 	}
-	return true
+	a := p.arma()
+	if !p.Stationary() || !a.stationary() {
+		return nil, errNotStationary
+	}
+	var cov covariance
+	cov.setStationary(a)
+	mean, gain := make([]float64, len(a.g)+1), make([]float64, len(a.g))
+	rng := rand.New(rand.NewPCG(seed, 0))
+	y := make([]float64, n)
+	for t := range y {
+		y[t] = mean[0] + math.Sqrt(cov.observe(a.ma, gain))*rng.NormFloat64()
+		advance(mean, a.ar, gain, y[t])
+	}
+	p.order.differencing().solve(y)
+	return y, nil
 }

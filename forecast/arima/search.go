@@ -12,19 +12,39 @@ import (
 	"github.com/almanac/almanac/forecast/stattest"
 )
 
-// The bounds of the search, as in R's auto.arima.
+// Criterion is a way to weigh a model's fit against its size. Lower is better.
+type Criterion int
+
+// The criteria, as the methods of [Model] with the same names compute them.
 const (
-	searchLags         = 5
-	searchSeasonalLags = 2
-	searchCandidates   = 94
-	// leastRoot is the smallest modulus that a chosen model's roots may have.
-	leastRoot = 1.01
+	AICc Criterion = iota
+	AIC
+	BIC
 )
 
-// closeCall is a difference in AICc that says little about which model is better.
-const closeCall = 2
+// String gives the constant's name.
+func (c Criterion) String() string {
+	if c < AICc || c > BIC {
+		return fmt.Sprintf("Criterion(%d)", int(c))
+	}
+	return [...]string{AICc: "AICc", AIC: "AIC", BIC: "BIC"}[c]
+}
 
-// SearchOptions configures Search. The zero value searches non-seasonal models.
+// penalty is what the criterion adds to -2 log L, for n observations.
+func (c Criterion) penalty(f form, n int) float64 {
+	k := f.coefficients() + 1
+	switch c {
+	case AIC:
+		return float64(2 * k)
+	case BIC:
+		return float64(k) * math.Log(float64(n))
+	default:
+		return float64(2*k) + float64(2*k*(k+1))/float64(max(n-k-1, 0))
+	}
+}
+
+// SearchOptions configures Search. The zero value searches non-seasonal models
+// stepwise by AICc.
 type SearchOptions struct {
 	// Period is the number of steps in a season, or 0 or 1 for none. A period that
 	// is too long for the series or for an Order is ignored.
@@ -32,37 +52,131 @@ type SearchOptions struct {
 	// Constant, if not nil, says whether the model has a mean or a drift. A series
 	// that needs two differences has neither, whatever it says.
 	Constant *bool
+	// Lambda is as in [Spec].
+	Lambda *float64
+	// MaxD, if not nil, caps the ordinary differences, which are 2 at most anyway.
+	MaxD *int
+	// Criterion ranks the candidates.
+	Criterion Criterion
+	// Grid tries every order with p and q up to 5 and P and Q up to 2.
+	Grid bool
+	// Trace, if not nil, is called for each candidate before Search returns a
+	// model: first for the chosen one, and then from best to worst.
+	Trace func(Candidate)
+}
+
+// Candidate is a model that Search has tried.
+type Candidate struct {
+	Spec Spec
+	// Score is the value of the criterion, or +Inf for a rejected model.
+	Score float64
+	// Approximate marks a score that Fit might not reproduce: the fit was stopped
+	// early, as when it clearly could not win, or it was by conditional least squares.
+	Approximate bool
+	// Rejected says why the model could not be chosen, and is empty if it could.
+	Rejected string
 }
 
 // Search chooses and fits a model by the method of Hyndman and Khandakar (2008),
 // as R's auto.arima: the seasonal difference by the strength of the season, the
-// ordinary ones by KPSS tests, and the rest by a stepwise descent of AICc that
-// rejects roots near the unit circle. It gives a model for any series with 3
-// observations; with fewer, the error wraps [forecast.ErrTooShort]. If ctx ends
-// first, the error is ctx's.
-func Search(ctx context.Context, y []float64, opts SearchOptions) (*Model, error) {
-	if opts.Period < 0 {
-		return nil, fmt.Errorf("ARIMA search with a period of %d: use 2 or more, or 0 for no season", opts.Period)
+// ordinary ones by KPSS tests, and the rest by a descent of the criterion that
+// rejects roots near the unit circle. With regressors, it chooses the model of the
+// regression's errors.
+//
+// It gives a model for any series with 3 observations, and one more for each
+// regressor; with fewer, the error wraps [forecast.ErrTooShort]. If ctx ends first,
+// the error is ctx's.
+func Search(ctx context.Context, y []float64, opts SearchOptions, x ...Regressor) (*Model, error) {
+	if err := opts.validate(); err != nil {
+		return nil, err
 	}
-	n := series.Count(y)
-	if n < 3 {
-		return nil, fmt.Errorf("%w: an ARIMA search needs 3 observations, and there are %d", forecast.ErrTooShort, n)
+	d, err := newData(y, x, opts.Lambda)
+	if err != nil {
+		return nil, err
+	}
+	n := series.Count(d.y)
+	if err := d.checkRoom(0, n); err != nil {
+		return nil, err
 	}
 	if opts.Period < 2 || opts.Period > min(n, maxState-2) {
 		opts.Period = 0
 	}
-	s := newSearch(y, chooseDifferencing(y, opts.Period), opts.Constant)
-	s.stepwise(ctx)
-	return s.finish(ctx)
+	unexplained, spare, err := d.unexplained(ctx)
+	if err != nil {
+		return nil, err
+	}
+	s, err := newSearch(ctx, d, chooseDifferencing(unexplained, spare, opts), opts)
+	if err != nil {
+		return nil, err
+	}
+	if noisy := s.stepwise(ctx); noisy && opts.Grid {
+		s.grid(ctx)
+	}
+	m, err := s.finish(ctx)
+	if err == nil && opts.Trace != nil {
+		for _, c := range s.table(m) {
+			opts.Trace(c)
+		}
+	}
+	return m, err
+}
+
+func (o SearchOptions) validate() error {
+	switch {
+	case o.Period < 0:
+		return fmt.Errorf("ARIMA search with a period of %d: use 2 or more, or 0 for no season", o.Period)
+	case o.MaxD != nil && *o.MaxD < 0:
+		return fmt.Errorf("ARIMA search with at most %d differences: use 0 or more", *o.MaxD)
+	case o.Criterion < AICc || o.Criterion > BIC:
+		return fmt.Errorf("ARIMA search by %v: use AICc, AIC or BIC", o.Criterion)
+	}
+	return nil
+}
+
+// checkRoom reports whether n observations are enough to search with regressors.
+func (d *data) checkRoom(regressors, n int) error {
+	if need := 3 + regressors; n < need && (regressors > 0 || series.Count(d.y) < need) {
+		return fmt.Errorf("%w: an ARIMA search needs %d observations%s, and there are %d", forecast.ErrTooShort, need, d.proviso(), n)
+	}
+	return nil
+}
+
+// table lists the candidates of a finished search that chose m.
+func (s *search) table(m *Model) []Candidate {
+	out := []Candidate{{Spec: m.Spec(), Score: m.score(s.criterion)}}
+	for i, c := range s.tried {
+		if i == s.best {
+			continue
+		}
+		if !c.spec.Order.seasonal() {
+			c.spec.Order.Period = 0
+		}
+		row := Candidate{Spec: c.spec.public(m.lambda), Score: c.score + 2*float64(m.n)*math.Log(m.unit)}
+		switch {
+		case math.IsInf(c.value, 1):
+			row.Rejected = "its likelihood cannot be computed"
+		case math.IsInf(c.score, 1):
+			row.Rejected = "it has a root near the unit circle"
+		default:
+			row.Approximate = s.screening || !c.converged
+		}
+		out = append(out, row)
+	}
+	slices.SortStableFunc(out[1:], func(a, b Candidate) int { return cmp.Compare(a.Score, b.Score) })
+	return out
 }
 
 // chooseDifferencing returns an order that has only differences and the period.
-func chooseDifferencing(y []float64, period int) Order {
+// The tests may use up no more than spare observations.
+func chooseDifferencing(y []float64, spare int, opts SearchOptions) Order {
 	y, _ = series.Trim(y)
 	z := series.Scaled(y)
-	n := series.Count(z)
+	n, period, maxD := series.Count(z), opts.Period, maxDiffs
+	if opts.MaxD != nil {
+		maxD = *opts.MaxD
+	}
 	// The tests can miss an exact line or cycle in a short series.
-	for _, o := range [...]Order{{}, {D: 1}, {SeasonalD: 1}} {
+	for _, o := range [...]Order{{}, {D: min(1, maxD)}, {SeasonalD: 1}} {
 		o.Period = period
 		if w := series.Observed(differences(z, o)); (period > 0 || !o.seasonal()) && len(w) >= max(3, n/3) && series.Flat(w) {
 			return o
@@ -70,10 +184,10 @@ func chooseDifferencing(y []float64, period int) Order {
 	}
 	o := Order{Period: period, SeasonalD: stattest.NSDiffs(z, period)}
 	w := differences(z, o)
-	if series.Count(w) < 3 {
+	if series.Count(w) < 3 || o.diffDegree() > spare {
 		o.SeasonalD, w = 0, z
 	}
-	o.D = max(0, min(stattest.NDiffs(w), n-o.diffDegree()-3))
+	o.D = max(0, min(stattest.NDiffs(w), maxD, spare-o.diffDegree()))
 	return o
 }
 
@@ -86,220 +200,4 @@ func differences(y []float64, o Order) []float64 {
 		y = series.Diff(y, 1)
 	}
 	return y
-}
-
-// candidate is a model that the search has tried.
-type candidate struct {
-	spec Spec
-	estimate
-	score float64 // AICc in the sample's units, or +Inf if the model is rejected
-}
-
-type search struct {
-	optimizer optimizer
-	// samples holds the series for models without and with a constant.
-	samples   [2]*sample
-	base      Order // the differences and the period
-	most      Order // the largest numbers of terms
-	constants []bool
-	screening bool // candidates are compared by conditionalSquares
-
-	tried []candidate
-	best  int // index into tried
-}
-
-func newSearch(y []float64, base Order, constant *bool) *search {
-	s := &search{base: base, constants: []bool{true, false}}
-	switch diffs := base.D + base.SeasonalD; {
-	case diffs > 1:
-		s.constants = []bool{false}
-	case constant != nil:
-		s.constants = []bool{*constant}
-	}
-	centered := newSample(y, base, true)
-	s.samples = [2]*sample{centered, centered}
-	if base.diffDegree() == 0 {
-		s.samples[0] = newSample(y, base, false)
-	}
-
-	third := series.Count(y) / 3
-	s.most.P = min(searchLags, third)
-	if base.Period > 0 {
-		s.most.P = min(s.most.P, base.Period-1)
-		s.most.SeasonalP = min(searchSeasonalLags, third/base.Period)
-	}
-	s.most.Q, s.most.SeasonalQ = s.most.P, s.most.SeasonalP
-
-	// Where the likelihood is slow, compare candidates by conditional least
-	// squares, all on the same values.
-	typical := searchLags + base.Period
-	burnIn := min(searchLags+s.most.SeasonalP*base.Period, len(centered.differenced[0])/3)
-	if centered.costly(typical) && centered.conditionable(burnIn, 2*(searchLags+searchSeasonalLags)) {
-		s.screening = true
-		s.optimizer.method, s.optimizer.burnIn = conditionalSquares, burnIn
-	}
-	return s
-}
-
-// steps are the changes to a pair of AR and MA orders, in the order they are tried.
-var steps = [...][2]int{{-1, 0}, {0, -1}, {1, 0}, {0, 1}, {-1, -1}, {-1, 1}, {1, -1}, {1, 1}}
-
-// stepwise tries a few standard models, and then moves to the first neighbour of
-// the best one that improves on it, until none does. The neighbours of a close
-// runner-up get a turn too, which gets past many local minima.
-func (s *search) stepwise(ctx context.Context) {
-	spec := func(lags, seasonalLags [2]int, constant bool) Spec {
-		o := s.base
-		o.P, o.Q = min(lags[0], s.most.P), min(lags[1], s.most.Q)
-		o.SeasonalP, o.SeasonalQ = min(seasonalLags[0], s.most.SeasonalP), min(seasonalLags[1], s.most.SeasonalQ)
-		return Spec{Order: o, Constant: constant}
-	}
-	for _, constant := range s.constants {
-		s.try(ctx, spec([2]int{}, [2]int{}, constant))
-	}
-	s.use(s.tried[s.best].spec)
-	if _, ok := s.optimizer.noiseless(ctx); ok {
-		return
-	}
-	s.try(ctx, spec([2]int{1, 0}, [2]int{1, 0}, s.constants[0]))
-	s.try(ctx, spec([2]int{0, 1}, [2]int{0, 1}, s.constants[0]))
-	s.try(ctx, spec([2]int{2, 2}, [2]int{1, 1}, s.constants[0]))
-	for moved := true; moved; {
-		moved = s.explore(ctx, s.tried[s.best].spec)
-		if !moved && !s.screening && len(s.tried) > 1 {
-			second := s.ranked()[1]
-			moved = second.score < s.tried[s.best].score+closeCall && s.explore(ctx, second.spec)
-		}
-	}
-}
-
-// explore tries a model's neighbours until one is the new best, and reports that.
-func (s *search) explore(ctx context.Context, from Spec) bool {
-	return slices.ContainsFunc(s.neighbours(from), func(next Spec) bool { return s.try(ctx, next) })
-}
-
-// ranked returns the candidates from best to worst.
-func (s *search) ranked() []candidate {
-	ranked := slices.Clone(s.tried)
-	slices.SortStableFunc(ranked, func(a, b candidate) int { return cmp.Compare(a.score, b.score) })
-	return ranked
-}
-
-func (s *search) neighbours(from Spec) []Spec {
-	out := make([]Spec, 0, 2*len(steps)+1)
-	for _, step := range steps {
-		next := from
-		next.Order.SeasonalP += step[0]
-		next.Order.SeasonalQ += step[1]
-		out = append(out, next)
-	}
-	for _, step := range steps {
-		next := from
-		next.Order.P += step[0]
-		next.Order.Q += step[1]
-		out = append(out, next)
-	}
-	for _, constant := range s.constants {
-		out = append(out, Spec{Order: from.Order, Constant: constant})
-	}
-	return out
-}
-
-func (s *search) allowed(spec Spec) bool {
-	o := spec.Order
-	return min(o.P, o.Q, o.SeasonalP, o.SeasonalQ) >= 0 &&
-		o.P <= s.most.P && o.Q <= s.most.Q && o.SeasonalP <= s.most.SeasonalP && o.SeasonalQ <= s.most.SeasonalQ &&
-		o.stateSize() <= maxState && (o.terms() == 0 || s.samples[0].n > spec.coefficients()+2)
-}
-
-// use points the optimizer at a model.
-func (s *search) use(spec Spec) {
-	s.optimizer.spec, s.optimizer.sample = spec, s.samples[0]
-	if spec.Constant {
-		s.optimizer.sample = s.samples[1]
-	}
-}
-
-func (s *search) penalty(spec Spec) float64 {
-	if n := s.samples[0].n; n > 3 {
-		return aiccPenalty(spec, n)
-	}
-	return aicPenalty(spec)
-}
-
-// try fits a model, unless it is out of bounds or known, and reports whether it is
-// the new best.
-func (s *search) try(ctx context.Context, spec Spec) bool {
-	known := slices.ContainsFunc(s.tried, func(c candidate) bool { return c.spec == spec })
-	if known || !s.allowed(spec) || len(s.tried) == searchCandidates {
-		return false
-	}
-	record := math.Inf(1)
-	if len(s.tried) > 0 {
-		record = s.tried[s.best].score
-	}
-	s.use(spec)
-	// A model with both AR and MA terms often has several optima, so it gets two starts.
-	c := candidate{score: math.Inf(1)}
-	if o := spec.Order; !s.screening && o.arDegree() > 0 && o.maDegree() > 0 {
-		c = s.fit(ctx, spec, s.optimizer.conditionalStart(ctx), record)
-	}
-	if c.score >= record {
-		if other := s.fit(ctx, spec, s.inherited(spec), record); other.score <= c.score {
-			c = other
-		}
-	}
-	s.tried = append(s.tried, c)
-	if c.score < record {
-		s.best = len(s.tried) - 1
-	}
-	return c.score < record
-}
-
-// inherited returns the best model's coefficients, cut or padded to fit spec.
-func (s *search) inherited(spec Spec) []float64 {
-	start := make([]float64, spec.Order.terms())
-	if len(start) == 0 {
-		return start
-	}
-	best, to := s.tried[s.best], spec.Order.factors(start)
-	for factor, part := range best.spec.Order.factors(best.coef) {
-		copy(to[factor], part)
-	}
-	return start
-}
-
-// fit estimates a candidate as far as it takes to tell whether it beats record.
-func (s *search) fit(ctx context.Context, spec Spec, start []float64, record float64) candidate {
-	g := rough
-	g.beat = (record - s.penalty(spec)) / 2
-	c := candidate{spec: spec, estimate: s.optimizer.minimize(ctx, start, g)}
-	if 2*c.value+s.penalty(spec) < record+0.1 && !s.screening && !rootsClear(c.spec.Order, c.coef, 1.02) && rootsClear(c.spec.Order, c.coef, 1.002) {
-		// Which side of leastRoot it is on takes a closer look.
-		c.estimate = s.optimizer.minimize(ctx, c.coef, precise)
-	}
-	c.score = math.Inf(1)
-	if rootsClear(c.spec.Order, c.coef, leastRoot) {
-		c.score = 2*c.value + s.penalty(spec)
-	}
-	return c
-}
-
-// finish fits the candidates precisely, from the best down, until one passes. A
-// model without terms always does. After screening, the best one is taken as it
-// comes, since each exact fit is slow.
-func (s *search) finish(ctx context.Context) (*Model, error) {
-	s.optimizer.method = exactLikelihood
-	var c candidate
-	for _, c = range s.ranked() {
-		s.use(c.spec)
-		c.estimate = s.optimizer.minimize(ctx, c.coef, s.optimizer.finalGoal())
-		if s.screening || rootsClear(c.spec.Order, c.coef, leastRoot) {
-			break
-		}
-	}
-	if !c.spec.Order.seasonal() {
-		s.optimizer.spec.Order.Period = 0
-	}
-	return s.optimizer.model(ctx, c.estimate)
 }
