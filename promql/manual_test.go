@@ -23,7 +23,8 @@ func manual() string {
 	var b strings.Builder
 	b.WriteString("# Functions\n\n" +
 		"<!-- Generated from internal/spec by: go test ./promql -update -->\n\n" +
-		"almanac speaks all of PromQL, plus these. `v` is a range vector: a selector or a subquery. `h` is seconds\n" +
+		"almanac speaks all of PromQL, plus these. `v` and `x` are range vectors: selectors or subqueries. Each series of\n" +
+		"`v` takes every series of `x` that agrees with it on the label names that both have. `h` is seconds\n" +
 		"ahead, so `3600`, `1h` and `4*3600` all work. [Options](#options) are trailing `\"key=value\"` strings. Results keep\n" +
 		"the labels and drop the metric name. [What a forecast means](forecasts.md) has the rules that they all follow.\n")
 	for _, f := range promql.Functions() {
@@ -53,10 +54,9 @@ func TestExamplesGiveResults(t *testing.T) {
 	now, rng := time.Date(2026, 3, 1, 0, 0, 0, 0, time.UTC), rand.New(rand.NewPCG(1, 1))
 	var samples []almanac.Sample
 	for ago := range 10 * 48 {
-		samples = append(samples, almanac.Sample{
-			Metric: "temperature_celsius", Time: now.Add(-time.Duration(ago) * 30 * time.Minute),
-			Value: 8 + 5*math.Sin(2*math.Pi*float64(ago)/48) + rng.NormFloat64()/2,
-		})
+		at, celsius := now.Add(-time.Duration(ago)*30*time.Minute), 8+5*math.Sin(2*math.Pi*float64(ago)/48)+rng.NormFloat64()/2
+		samples = append(samples, almanac.Sample{Metric: "temperature_celsius", Time: at, Value: celsius},
+			almanac.Sample{Metric: "heating_watts", Time: at, Value: 2000 - 100*celsius + 20*rng.NormFloat64()})
 	}
 	require.NoError(t, db.Append(t.Context(), samples...))
 	for _, f := range promql.Functions() {

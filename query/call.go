@@ -23,14 +23,16 @@ type call struct {
 	*plan.Call
 	ev      *evaluation
 	live    live.Call
+	v       *operand
+	x       *helpers  // nil unless the function is paired
 	scalars []float64 // the scalar argument at each step, or one for all
 }
 
-// stepper gives a function's value for one series at each step in turn.
+// stepper gives a function's values for one series at each step in turn.
 type stepper interface {
-	// at returns the value at step i. An error that fatal does not know costs
-	// only this value.
-	at(ctx context.Context, i int, cut live.Cut) (float64, error)
+	// at adds the values of step i to out. An error that fatal does not know costs
+	// only those that are left out.
+	at(ctx context.Context, i int, cut live.Cut, out *output) error
 	// close returns warnings about the series, and any error in reading it.
 	close() ([]string, error)
 }
@@ -45,22 +47,30 @@ func (ev *evaluation) call(ctx context.Context, p *plan.Call) (promql.Matrix, er
 	}
 	c := &call{Call: p, ev: ev}
 	f := functions[p.Function.Name]
-	c.live.Job = live.Job{Step: p.Data.Step, Window: p.Data.Window, Settings: p.Settings, CountsSlots: f.countsSlots || p.Settings.CountsSlots()}
+	c.live.Job = live.Job{Step: p.Data.Step, Window: p.Data.Window, Settings: p.Settings, CountsSlots: f.lag != nil || p.Settings.CountsSlots()}
 	c.live.End, c.live.Offset, c.live.AllowFit = p.Data.Shift(p.Steps.End), p.Data.Offset, ev.allowFit
 	if p.Data.Subquery != nil {
-		c.live.Job.Subquery = p.Data.Subquery.String()
+		c.live.Job.Subquery = p.Data.Name()
 	}
 	if err := c.evalScalar(ctx); err != nil {
 		return nil, err
 	}
-	if f.check != nil {
+	if f.lag != nil {
 		for _, scalar := range c.scalars {
-			if err := f.check(scalar); err != nil {
+			if err := f.lag(scalar); err != nil {
 				return nil, fmt.Errorf("%s: %w", p.Function.Name, err)
 			}
 		}
 	}
-	src, err := c.open(ctx)
+	if p.Function.Paired {
+		release, err := c.openHelpers(ctx, f.regresses)
+		if err != nil {
+			return nil, err
+		}
+		defer release()
+	}
+	c.v = c.operand(p.Data)
+	src, err := c.v.open(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -98,18 +108,16 @@ func (c *call) each(ctx context.Context, src source, f function) (promql.Matrix,
 	var mu sync.Mutex
 	var results promql.Matrix
 	group, ctx := errgroup.WithContext(ctx)
-	next := func(done promql.Series) (series, bool, error) {
+	next := func(done promql.Matrix) (series, bool, error) {
 		mu.Lock()
 		defer mu.Unlock()
-		if len(done.Floats) > 0 {
-			results = append(results, done)
-		}
+		results = append(results, done...)
 		return src.next()
 	}
 	for range runtime.GOMAXPROCS(0) {
 		group.Go(func() (err error) {
 			defer c.ev.recover(&err)
-			var done promql.Series
+			var done promql.Matrix
 			for ctx.Err() == nil {
 				s, ok, err := next(done)
 				if !ok || err != nil {
@@ -126,11 +134,12 @@ func (c *call) each(ctx context.Context, src source, f function) (promql.Matrix,
 	return results, err
 }
 
-func (c *call) series(ctx context.Context, s series, f function) (out promql.Series, err error) {
+func (c *call) series(ctx context.Context, s series, f function) (_ promql.Matrix, err error) {
 	steps, err := f.start(ctx, c, s.Series)
 	if err != nil {
-		return out, err
+		return nil, err
 	}
+	out := &output{labels: s.Labels}
 	var skipped error // why the latest step without a value has none
 	defer func() {
 		notes, readErr := steps.close()
@@ -140,35 +149,37 @@ func (c *call) series(ctx context.Context, s series, f function) (out promql.Ser
 		for _, note := range notes {
 			c.annotate(annotations.PromQLWarning, s.Labels, note)
 		}
-		if skipped != nil && len(out.Floats) == 0 {
+		if skipped != nil && out.points == 0 {
 			c.annotate(annotations.PromQLWarning, s.Labels, "no result: "+skipped.Error())
 		} else if skipped != nil {
 			c.annotate(annotations.PromQLInfo, s.Labels, "no result at some steps: "+skipped.Error())
 		}
 	}()
-	out.Metric = s.Labels
 	for i := range int(c.Steps.Len()) {
-		var v float64
-		cut, err := s.cut(c, i)
+		out.t = c.Steps.At(i)
+		cut, err := c.v.cut(s, i)
 		if err == nil {
-			v, err = steps.at(ctx, i, cut)
+			err = steps.at(ctx, i, cut, out)
 		}
 		switch {
 		case ctx.Err() != nil:
-			return out, ctx.Err()
+			return nil, ctx.Err()
 		case err == nil:
-			out.Floats = append(out.Floats, promql.FPoint{T: c.Steps.At(i), F: v})
 		case fatal(err):
-			return out, fmt.Errorf("%s of %s: %w", c.Function.Name, s.Labels, err)
+			return nil, fmt.Errorf("%s of %s: %w", c.Function.Name, s.Labels, err)
 		case !errors.Is(err, live.ErrEnded):
 			skipped = err
 		}
 	}
-	return out, c.ev.hold(int64(len(out.Floats)))
+	return out.series, c.ev.hold(out.points)
 }
 
 // fatal reports whether an error fails the query rather than one series.
-func fatal(err error) bool { return errors.Is(err, live.ErrLimit) || errors.Is(err, errTooManyFits) }
+func fatal(err error) bool {
+	_, storage := errors.AsType[promql.ErrStorage](err)
+	_, samples := errors.AsType[promql.ErrTooManySamples](err)
+	return storage || samples || errors.Is(err, live.ErrLimit) || errors.Is(err, errTooManyFits)
+}
 
 func (c *call) annotate(kind error, lset labels.Labels, text string) {
 	c.ev.annotate(fmt.Errorf("%w: %s of %s: %s", kind, c.Function.Name, lset, text))

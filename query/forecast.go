@@ -3,43 +3,119 @@ package query
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math"
+	"slices"
+
+	"github.com/prometheus/prometheus/model/labels"
 
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/internal/live"
 	"github.com/almanac/almanac/internal/slot"
 )
 
-// forecasting makes a function that gives one part of the forecast for t+h.
-func forecasting(part func(forecast.Point) float64) function {
-	return function{start: func(ctx context.Context, c *call, s live.Series) (stepper, error) {
-		walk, err := c.ev.models.Walk(ctx, &c.live, s)
-		return &forecaster{c, walk, part}, err
-	}}
+// modelled is the stepper of the functions that read a series' live model.
+type modelled struct {
+	*call
+	walk    *live.Walk
+	pairing pairing
+	read    reading
+	memo    memo
 }
 
-type forecaster struct {
-	*call
-	walk *live.Walk
-	part func(forecast.Point) float64
+// reading gives a function's values at a step from the model.
+type reading func(ctx context.Context, m *modelled, step int, cut live.Cut, out *output) error
+
+func withModel(read reading) starter {
+	return func(ctx context.Context, c *call, s live.Series) (stepper, error) {
+		m := &modelled{call: c, read: read}
+		if c.x != nil {
+			if m.pairing = c.x.pair(s.Labels); len(m.pairing.helpers) > maxHelpers {
+				return nil, fmt.Errorf("%s of %s: %d series of x agree with it, and the limit is %d: select fewer", c.Function.Name, s.Labels, len(m.pairing.helpers), maxHelpers)
+			}
+			s.Helpers = m.pairing.helpers
+		}
+		var err error
+		m.walk, err = c.ev.models.Walk(ctx, &c.live, s)
+		return m, err
+	}
+}
+
+var errUnpaired = errors.New("no series of x agrees with it on the labels that both have")
+
+func (m *modelled) at(ctx context.Context, i int, cut live.Cut, out *output) error {
+	if m.x != nil && len(m.pairing.helpers) == 0 {
+		return errUnpaired
+	}
+	m.pairing.moveTo(i)
+	return m.read(ctx, m, i, cut, out)
+}
+
+func (m *modelled) close() ([]string, error) {
+	m.walk.Close()
+	return m.walk.Notes(), m.walk.Err()
+}
+
+// horizon is the argument h in seconds, or 0 if the function has none.
+func (c *call) horizon(step int) float64 {
+	if c.Function.Scalar != "h" {
+		return 0
+	}
+	return c.scalar(step)
 }
 
 var errHorizon = errors.New("h must be a number of seconds, within a million years")
 
-func (f *forecaster) at(ctx context.Context, i int, cut live.Cut) (float64, error) {
-	t, h := f.Steps.At(i), f.scalar(i)
+// target is t+h.
+func (c *call) target(step int) (int64, error) {
+	t, h := c.Steps.At(step), c.horizon(step)
 	if !(math.Abs(h) < float64(slot.MaxTime/slot.Second)) {
-		return 0, errHorizon
+		return t, errHorizon
 	}
-	r := live.Request{Cut: cut, Target: t + int64(math.Round(h*1000))}
-	if h == 0 && !f.Data.Shifted() && f.Data.Subquery == nil {
-		r.Lookback = f.ev.lookback.Milliseconds()
-	}
-	p, err := f.walk.Forecast(ctx, r)
-	return f.part(p), err
+	return t + int64(math.Round(h*1000)), nil
 }
 
-func (f *forecaster) close() ([]string, error) {
-	f.walk.Close()
-	return f.walk.Notes(), f.walk.Err()
+// predicted reads one part of the forecast for t+h.
+func predicted(part func(forecast.Point) float64) starter {
+	return withModel(func(ctx context.Context, m *modelled, step int, cut live.Cut, out *output) error {
+		target, err := m.target(step)
+		if err != nil {
+			return err
+		}
+		r := live.Request{Cut: cut, Target: target}
+		if m.horizon(step) == 0 && !m.Data.Shifted() && m.Data.Subquery == nil {
+			r.Lookback = m.ev.lookback.Milliseconds()
+		}
+		p, err := m.walk.Forecast(ctx, r)
+		return out.add(part(p), err)
+	})
+}
+
+func mean(p forecast.Point) float64  { return p.Mean }
+func lower(p forecast.Point) float64 { return p.Lower }
+func upper(p forecast.Point) float64 { return p.Upper }
+
+func modelInfo(ctx context.Context, m *modelled, _ int, cut live.Cut, out *output) error {
+	model, _, err := m.walk.Model(ctx, cut)
+	if err != nil {
+		return err
+	}
+	for _, stat := range slices.Concat(model.Orders(), model.Stats()) {
+		// A criterion that the data does not determine is left out.
+		if !math.IsInf(stat.Value, 0) {
+			_ = out.addWith(labels.FromStrings("stat", stat.Name), stat.Value, nil)
+		}
+	}
+	return nil
+}
+
+func ljungBoxPValue(ctx context.Context, m *modelled, _ int, cut live.Cut, out *output) error {
+	model, extent, err := m.walk.Model(ctx, cut)
+	if err != nil {
+		return err
+	}
+	return out.add(m.memo.get(extent, 0, func() (float64, error) {
+		result, err := model.LjungBox(m.walk.Slots(extent), m.Settings.Lags)
+		return result.PValue, err
+	}))
 }

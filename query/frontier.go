@@ -30,14 +30,14 @@ type input struct {
 }
 
 // inputs lists the subquery's selectors that follow the evaluation time.
-func (c *call) inputs() []input {
+func (o *operand) inputs() []input {
 	var inputs []input
-	parser.Inspect(c.Data.Subquery, func(node parser.Node, path []parser.Node) error {
+	parser.Inspect(o.data.Subquery, func(node parser.Node, path []parser.Node) error {
 		selector, ok := node.(*parser.VectorSelector)
 		if !ok || selector.Timestamp != nil {
 			return nil
 		}
-		offset, reach := selector.OriginalOffset, c.ev.lookback
+		offset, reach := selector.OriginalOffset, o.ev.lookback
 		for _, parent := range path {
 			switch p := parent.(type) {
 			case *parser.MatrixSelector:
@@ -76,25 +76,25 @@ func (f *frontier) lastPoint(end int64) (int64, bool) {
 }
 
 // through gives the time up to which the series' points are observations at a step.
-func (f *frontier) through(c *call, step int) (int64, error) {
-	end := c.Data.Shift(c.Steps.At(step))
+func (f *frontier) through(o *operand, step int) (int64, error) {
+	end := o.end(step)
 	if f == nil || !f.edges[step].found {
 		return end, nil
 	}
 	e := f.edges[step]
-	if last, _ := f.lastPoint(end); e.removed && last < slot.FloorDiv(end, c.Data.Step)*c.Data.Step {
+	if last, _ := f.lastPoint(end); e.removed && last < slot.FloorDiv(end, o.data.Step)*o.data.Step {
 		return 0, live.ErrEnded
 	}
 	return min(end, e.due-1), nil
 }
 
 // take merges in one stored series.
-func (f *frontier) take(c *call, in input, it chunkenc.Iterator) error {
-	first, _ := f.lastPoint(c.Data.Shift(c.Steps.Start))
+func (f *frontier) take(o *operand, in input, it chunkenc.Iterator) error {
+	first, _ := f.lastPoint(o.first)
 	kind := it.Seek(first - in.offset - 2*in.reach)
 	own := edge{newest: math.MinInt64 / 2}
 	for step := range f.edges {
-		end := c.Data.Shift(c.Steps.At(step))
+		end := o.end(step)
 		for ; kind != chunkenc.ValNone && it.AtT()+in.offset <= end; kind = it.Next() {
 			if own.removed = isStale(it, kind); !own.removed {
 				t := it.AtT() + in.offset
@@ -127,27 +127,27 @@ func isStale(it chunkenc.Iterator, kind chunkenc.ValueType) bool {
 }
 
 // frontiers finds the frontier of each of a subquery's series.
-func (c *call) frontiers(ctx context.Context, matrix promql.Matrix, inputs []input) ([]frontier, error) {
-	if err := c.ev.admit(int64(len(matrix)) * c.Steps.Len()); err != nil {
+func (o *operand) frontiers(ctx context.Context, matrix promql.Matrix, inputs []input) ([]frontier, error) {
+	if err := o.ev.admit(int64(len(matrix)) * o.Steps.Len()); err != nil {
 		return nil, err
 	}
 	frontiers := make([]frontier, len(matrix))
 	var index labelIndex
-	from := c.live.End
+	from := o.last
 	for i, s := range matrix {
-		frontiers[i] = frontier{points: s.Floats, edges: make([]edge, c.Steps.Len())}
+		frontiers[i] = frontier{points: s.Floats, edges: make([]edge, o.Steps.Len())}
 		if len(s.Floats) > 0 {
 			index.add(i, s.Metric)
-			first, _ := frontiers[i].lastPoint(c.Data.Shift(c.Steps.Start))
+			first, _ := frontiers[i].lastPoint(o.first)
 			from = min(from, first)
 		}
 	}
 	var it chunkenc.Iterator
 	for _, in := range inputs {
-		err := c.ev.scan(ctx, in.matchers, from-in.offset-2*in.reach, c.live.End-in.offset, func(s storage.Series) error {
+		err := o.ev.scan(ctx, in.matchers, from-in.offset-2*in.reach, o.last-in.offset, func(s storage.Series) error {
 			for _, i := range index.agreeing(s.Labels()) {
 				it = s.Iterator(it)
-				if err := cmp.Or(frontiers[i].take(c, in, it), ctx.Err()); err != nil {
+				if err := cmp.Or(frontiers[i].take(o, in, it), ctx.Err()); err != nil {
 					return err
 				}
 			}

@@ -10,14 +10,14 @@ import (
 	"github.com/almanac/almanac/store"
 )
 
-const upper = `arima_upper(x[1d], 10m)`
+const bound = `arima_upper(x[1d], 10m)`
 
 func TestAppendsRefitLiveModels(t *testing.T) {
 	r := newRig(t, Options{})
 	points := wander(1, origin, 5*minute, 900)
 	r.append(x, points[:600]...)
 	require.Zero(t, r.metric("almanac_live_models"))
-	r.value(upper, points[599].T)
+	r.value(bound, points[599].T)
 	r.value(`arima_lower(x[1d], 0, "level=0.5")`, points[599].T)
 	require.EqualValues(t, 1, r.metric("almanac_live_models"), "h and level do not shape the model")
 
@@ -26,7 +26,7 @@ func TestAppendsRefitLiveModels(t *testing.T) {
 	require.Eventually(t, func() bool { return r.fits() > before }, time.Minute, 10*time.Millisecond, "appends alone must refit")
 	r.restart()
 	require.EqualValues(t, 1, r.metric("almanac_live_models"))
-	same(t, r.cold().value(upper, points[899].T), r.value(upper, points[899].T), "after the refit")
+	same(t, r.cold().value(bound, points[899].T), r.value(bound, points[899].T), "after the refit")
 	require.Zero(t, r.fits(), "the query found the background fit, after a restart")
 
 	more := wander(2, points[899].T+5*minute, 5*minute, 100)
@@ -68,7 +68,7 @@ func TestWritesWhileClosedAreNoticed(t *testing.T) {
 	r := newRig(t, Options{})
 	points := wander(1, origin, 5*minute, 600)
 	r.append(x, points...)
-	first := r.value(upper, points[599].T)
+	first := r.value(bound, points[599].T)
 	r.close()
 	var err error
 	r.store, err = store.Open(r.path, store.Options{})
@@ -78,9 +78,9 @@ func TestWritesWhileClosedAreNoticed(t *testing.T) {
 	require.NoError(t, r.store.Close())
 
 	r.open()
-	second := r.value(upper, points[599].T)
+	second := r.value(bound, points[599].T)
 	require.NotEqual(t, first, second)
-	same(t, r.cold().value(upper, points[599].T), second, "saved model")
+	same(t, r.cold().value(bound, points[599].T), second, "saved model")
 	require.NoError(t, r.engine.Close())
 	require.NoError(t, r.store.LoadState(func(key string, _ []byte) { require.NotEqual(t, "from another version", key) }))
 }
@@ -90,7 +90,7 @@ func TestModelMemoryIsCapped(t *testing.T) {
 	for i := range 60 {
 		r.append(numbered(i), wander(uint64(i), origin, minute, 100)...)
 	}
-	require.Len(t, r.vector(upper, origin+100*minute), 60)
+	require.Len(t, r.vector(bound, origin+100*minute), 60)
 	require.LessOrEqual(t, r.metric("almanac_live_model_bytes"), 40_000.0)
 	kept := r.metric("almanac_live_models")
 	require.True(t, kept > 0 && kept < 60, "%v models", kept)

@@ -25,6 +25,10 @@ var oneAnswerQueries = []string{
 	`arima_upper(x[6h], 4m, "slot=3m", "agg=sum")`,
 	`arima_lower((2*x)[4h:2m], 0)`,
 	`arima_upper(sum(avg_over_time(x[10m]))[2h:1m] offset 1m, 3m, "order=(1,0,0)")`,
+	`arimax_forecast(x[3h], (x offset 5m)[3h:1m], 3m, "order=(1,0,0)")`,
+	`arimax_forecast(x[3h], x[3h] offset 20m, 0, "order=(0,1,1)")`,
+	`sum(arima_info(x[3h], "order=(1,0,1)", "lambda=0.5"))`,
+	`ljung_box_pvalue(x[4h])`,
 	`acf(x[2h], 2)`,
 }
 

@@ -10,18 +10,37 @@ import (
 	"github.com/prometheus/prometheus/tsdb/chunkenc"
 
 	"github.com/almanac/almanac/internal/live"
+	"github.com/almanac/almanac/internal/plan"
 )
 
 // series is one series of a range argument.
 type series struct {
 	live.Series
 	frontier *frontier // nil for a selector
+	held     int       // samples that Read keeps in memory, beyond a subquery's
 }
 
-// cut says where the series' data ends at a step of a call.
-func (s series) cut(c *call, step int) (live.Cut, error) {
-	through, err := s.frontier.through(c, step)
-	return live.Cut{End: c.Data.Shift(c.Steps.At(step)), Through: through}, err
+// operand is a range argument of a call, with the times that its data ends at.
+type operand struct {
+	*call
+	data        plan.Range
+	end         func(step int) int64
+	first, last int64 // the least and the greatest end
+	listed      int64 // a series with no sample this long before first is left out
+	beyond      int64 // how far past last the data may be read
+}
+
+func (c *call) operand(data plan.Range) *operand {
+	return &operand{
+		call: c, data: data, listed: c.live.Job.MaxAge(), first: data.Shift(c.Steps.Start), last: data.Shift(c.Steps.End),
+		end: func(step int) int64 { return data.Shift(c.Steps.At(step)) },
+	}
+}
+
+// cut says where a series' data ends at a step.
+func (o *operand) cut(s series, step int) (live.Cut, error) {
+	through, err := s.frontier.through(o, step)
+	return live.Cut{End: o.end(step), Through: through}, err
 }
 
 // source gives the series of a range argument one at a time, so that only those
@@ -32,22 +51,21 @@ type source interface {
 	close()
 }
 
-func (c *call) open(ctx context.Context) (source, error) {
-	if c.Data.Subquery != nil {
-		return c.openSubquery(ctx)
+func (o *operand) open(ctx context.Context) (source, error) {
+	if o.data.Subquery != nil {
+		return o.openSubquery(ctx)
 	}
-	first := c.Data.Shift(c.Steps.Start)
-	hints := &storage.SelectHints{Start: first - c.live.Job.Reach(), End: c.live.End, Range: c.Data.Window}
-	src := &selection{call: c}
-	if store := c.ev.opts.Store; store != nil && c.ev.source == storage.Queryable(store) {
+	hints := &storage.SelectHints{Start: o.first - o.live.Job.Reach(), End: o.last + o.beyond, Range: o.data.Window}
+	src := &selection{call: o.call}
+	if store := o.ev.opts.Store; store != nil && o.ev.source == storage.Queryable(store) {
 		// Only the labels are needed: each model reads just what it has not seen.
-		src.store, hints.Start, hints.Func = store, first-c.live.Job.MaxAge(), "series"
+		src.store, hints.Start, hints.Func = store, o.first-o.listed, "series"
 	}
 	var err error
-	if src.querier, err = c.ev.source.Querier(hints.Start, hints.End); err != nil {
+	if src.querier, err = o.ev.source.Querier(hints.Start, hints.End); err != nil {
 		return nil, promql.ErrStorage{Err: err}
 	}
-	src.set = src.querier.Select(ctx, false, hints, c.Data.Matchers...)
+	src.set = src.querier.Select(ctx, false, hints, o.data.Matchers...)
 	return src, nil
 }
 
@@ -87,7 +105,7 @@ func (s *selection) next() (series, bool, error) {
 			return series{}, false, err
 		}
 	}
-	return series{Series: live.Series{Labels: lset, Read: readPoints(points)}}, true, storageError(s.iterator.Err())
+	return series{Series: live.Series{Labels: lset, Read: readPoints(points)}, held: len(points)}, true, storageError(s.iterator.Err())
 }
 
 func (s *selection) close() { _ = s.querier.Close() } // it only read

@@ -1,53 +1,150 @@
 package query
 
 import (
+	"cmp"
 	"context"
-	"errors"
+	"fmt"
 	"math"
 
+	"github.com/almanac/almanac/forecast/stattest"
 	"github.com/almanac/almanac/internal/live"
+	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/slot"
 	"github.com/almanac/almanac/internal/spec"
 )
 
-// measure computes a statistic from a window's slots and the scalar argument.
-type measure func(s slot.Series, scalar float64, set *spec.Settings) (float64, error)
-
-// statistic starts a function of the window alone, which keeps no model.
-func statistic(m measure) func(context.Context, *call, live.Series) (stepper, error) {
-	return func(_ context.Context, c *call, s live.Series) (stepper, error) {
-		return &measurer{call: c, history: live.NewHistory(s.Read, c.live.End), measure: m}, nil
-	}
-}
-
-type measurer struct {
-	*call
-	history *live.History
-	measure measure
-
-	// The last result, which stands until the window or the argument changes.
+// memo is the last result, which stands until the window or the argument changes.
+type memo struct {
 	extent   live.Extent
 	argument uint64
 	value    float64
 	err      error
 }
 
-var errUndefined = errors.New("the statistic is not defined for these values")
-
-func (m *measurer) at(_ context.Context, i int, cut live.Cut) (float64, error) {
-	job := &m.live.Job
-	extent, err := job.Extent(m.history, cut)
-	if err != nil {
-		return 0, err
-	}
-	if argument := math.Float64bits(m.scalar(i)); extent != m.extent || argument != m.argument {
-		m.extent, m.argument = extent, argument
-		m.value, m.err = m.measure(job.Slots(m.history, extent), m.scalar(i), &m.Settings)
-		if m.err == nil && math.IsNaN(m.value) {
-			m.err = errUndefined
-		}
+func (m *memo) get(extent live.Extent, argument float64, compute func() (float64, error)) (float64, error) {
+	if bits := math.Float64bits(argument); extent != m.extent || bits != m.argument {
+		m.extent, m.argument = extent, bits
+		m.value, m.err = compute()
 	}
 	return m.value, m.err
 }
 
-func (m *measurer) close() ([]string, error) { return nil, m.history.Err() }
+// measure computes a statistic from a window's slots and the scalar argument.
+type measure func(s slot.Series, scalar float64, set *spec.Settings) (float64, error)
+
+// measured is the stepper of the functions of a window alone, which keep no model.
+type measured struct {
+	*call
+	history *live.History
+	measure measure
+	memo    memo
+}
+
+func statistic(m measure) starter {
+	return func(_ context.Context, c *call, s live.Series) (stepper, error) {
+		return &measured{call: c, history: live.NewHistory(s.Read, c.live.End), measure: m}, nil
+	}
+}
+
+func (m *measured) at(_ context.Context, i int, cut live.Cut, out *output) error {
+	job := &m.live.Job
+	extent, err := job.Extent(m.history, cut)
+	if err != nil {
+		return err
+	}
+	return out.add(m.memo.get(extent, m.scalar(i), func() (float64, error) {
+		return m.measure(job.Slots(m.history, extent), m.scalar(i), &m.Settings)
+	}))
+}
+
+func (m *measured) close() ([]string, error) { return nil, m.history.Err() }
+
+// lagCheck accepts whole numbers of slots from least up.
+func lagCheck(least float64) func(float64) error {
+	return func(lag float64) error {
+		if lag != math.Trunc(lag) || lag < least || lag > spec.MaxSlots {
+			return fmt.Errorf("the lag is %v: give a whole number of slots from %v to %d", lag, least, spec.MaxSlots)
+		}
+		return nil
+	}
+}
+
+// correlogram reads the last value of a function that gives one for each lag.
+func correlogram(f func(y []float64, maxLag int) ([]float64, error)) measure {
+	return func(s slot.Series, lag float64, _ *spec.Settings) (float64, error) {
+		r, err := f(s.Floats(), int(lag))
+		if err != nil {
+			return 0, err
+		}
+		return r[len(r)-1], nil
+	}
+}
+
+func adfPValue(s slot.Series, _ float64, set *spec.Settings) (float64, error) {
+	result, err := stattest.ADF(s.Floats(), stattest.ADFOptions{Trend: set.Trend, Lags: set.Lags})
+	return result.PValue, err
+}
+
+func ppPValue(s slot.Series, _ float64, set *spec.Settings) (float64, error) {
+	result, err := stattest.PhillipsPerron(s.Floats(), stattest.PhillipsPerronOptions{Trend: set.Trend, Lags: set.Lags})
+	return result.PValue, err
+}
+
+func kpssPValue(s slot.Series, _ float64, set *spec.Settings) (float64, error) {
+	result, err := stattest.KPSS(s.Floats(), stattest.KPSSOptions{Trend: set.Trend, Lags: set.Lags})
+	return result.PValue, err
+}
+
+func ndiffs(s slot.Series, _ float64, _ *spec.Settings) (float64, error) {
+	return float64(stattest.NDiffs(s.Floats())), nil
+}
+
+func nsdiffs(s slot.Series, _ float64, set *spec.Settings) (float64, error) {
+	return float64(stattest.NSDiffs(s.Floats(), model.Period(s.Grid.Size(), *set))), nil
+}
+
+// crossed is the stepper of ccf.
+type crossed struct {
+	measured
+	pairing pairing
+}
+
+func startCCF(_ context.Context, c *call, s live.Series) (stepper, error) {
+	return &crossed{measured{call: c, history: live.NewHistory(s.Read, c.live.End)}, c.x.pair(s.Labels)}, nil
+}
+
+func (c *crossed) at(ctx context.Context, i int, cut live.Cut, out *output) error {
+	job := &c.live.Job
+	extent, err := job.Extent(c.history, cut)
+	if err != nil {
+		return err
+	}
+	if len(c.pairing.helpers) == 0 {
+		return errUnpaired
+	}
+	c.pairing.moveTo(i)
+	s, lag := job.Slots(c.history, extent), int(c.scalar(i))
+	y, reach := s.Floats(), max(lag, -lag)
+	var skipped error
+	for k, helper := range c.pairing.helpers {
+		r, err := stattest.CCF(y, helper.Column(s.Grid, s.First, s.End(), c.Settings.Sum), reach)
+		if err == nil {
+			err = out.addWith(c.pairing.series[k].Labels, r[reach+lag], nil)
+		}
+		if err != nil {
+			skipped = fmt.Errorf("with %s: %w", helper.Name, err)
+		}
+		if err := cmp.Or(ctx.Err(), c.ev.admit(out.points)); err != nil {
+			return err
+		}
+	}
+	return skipped
+}
+
+func (c *crossed) close() ([]string, error) {
+	err := c.history.Err()
+	for _, helper := range c.pairing.helpers {
+		err = cmp.Or(err, helper.Err())
+	}
+	return nil, err
+}

@@ -18,18 +18,17 @@ type subquery struct {
 	release   func()
 }
 
-func (c *call) openSubquery(ctx context.Context) (source, error) {
-	first := c.Data.Shift(c.Steps.Start)
-	steps := plan.Aligned(first-c.live.Job.Reach(), c.live.End, c.Data.Step)
+func (o *operand) openSubquery(ctx context.Context) (source, error) {
+	steps := plan.Aligned(o.first-o.live.Job.Reach(), o.last, o.data.Step)
 	// The engine's clock is nanoseconds in an int64.
 	const earliest = math.MinInt64 / int64(time.Millisecond)
 	steps = plan.Aligned(max(steps.Start, earliest), min(steps.End, -earliest), steps.Step)
-	inputs := c.inputs() // evaluating the expression uses it up
-	matrix, release, err := c.ev.argument(ctx, c.Data.Subquery, steps)
+	inputs := o.inputs() // evaluating the expression uses it up
+	matrix, release, err := o.ev.argument(ctx, o.data.Subquery, steps)
 	if err != nil {
 		return nil, err
 	}
-	frontiers, err := c.frontiers(ctx, matrix, inputs)
+	frontiers, err := o.frontiers(ctx, matrix, inputs)
 	if err != nil {
 		release()
 		return nil, err
@@ -43,7 +42,7 @@ func (s *subquery) next() (series, bool, error) {
 	}
 	first, frontier := s.rest[0], &s.frontiers[0]
 	s.rest, s.frontiers = s.rest[1:], s.frontiers[1:]
-	return series{live.Series{Labels: first.Metric, Read: readPoints(first.Floats)}, frontier}, true, nil
+	return series{Series: live.Series{Labels: first.Metric, Read: readPoints(first.Floats)}, frontier: frontier}, true, nil
 }
 
 func (s *subquery) close() { s.release() }

@@ -4,6 +4,8 @@ import (
 	"context"
 	"time"
 
+	"github.com/cespare/xxhash/v2"
+
 	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/slot"
 )
@@ -23,7 +25,7 @@ func (e *estimator) cached(c checkpoint, g slot.Grid) (snapshot, bool) {
 	if !ok {
 		return s, false
 	}
-	if from, to := t.job.span(c, g); !s.verified && (s.To != to || s.Fingerprint != e.history.fingerprint(from, to) || e.history.err != nil) {
+	if from, to := t.job.span(c, g); !s.verified && (s.To != to || s.Fingerprint != e.fingerprint(from, to, g) || e.history.Err() != nil) {
 		return s, false
 	}
 	s.verified, s.used = true, time.Now()
@@ -31,12 +33,23 @@ func (e *estimator) cached(c checkpoint, g slot.Grid) (snapshot, bool) {
 	return s, true
 }
 
+// fingerprint hashes the samples in [from, to), and the helpers' in the same slots.
+func (e *estimator) fingerprint(from, to int64, g slot.Grid) uint64 {
+	sum := e.history.fingerprint(from, to)
+	for _, helper := range e.history.helpers {
+		if start, end := g.Floor(from), helper.within(g.Start(g.Index(to-1)+1)); helper.between(start, end).Len() > 0 {
+			sum = sum*31 + xxhash.Sum64String(helper.Name) ^ helper.fingerprint(start, end)
+		}
+	}
+	return sum
+}
+
 // restore returns a new cursor at a checkpoint. The model always comes out of its
 // encoding, so that a fresh one cannot differ from a saved one.
 func (e *estimator) restore(ctx context.Context, c checkpoint, g slot.Grid) (*cursor, error) {
 	s, ok := e.cached(c, g)
 	if ok {
-		if m, err := model.Decode(s.Model); err == nil {
+		if m, err := model.Decode(s.Model, g); err == nil {
 			return &cursor{model: m, next: s.Next, size: len(s.Model)}, nil
 		}
 	}
@@ -44,7 +57,7 @@ func (e *estimator) restore(ctx context.Context, c checkpoint, g slot.Grid) (*cu
 	if err != nil {
 		return nil, err
 	}
-	m, err := model.Decode(s.Model)
+	m, err := model.Decode(s.Model, g)
 	return &cursor{model: m, next: s.Next, size: len(s.Model)}, err
 }
 
@@ -59,10 +72,10 @@ func (e *estimator) fit(ctx context.Context, c checkpoint, g slot.Grid) (snapsho
 		estimate = searched.model.Refit
 	}
 	from, to := job.span(c, g)
-	s := snapshot{To: to, Fingerprint: e.history.fingerprint(from, to), verified: true}
+	s := snapshot{To: to, Fingerprint: e.fingerprint(from, to, g), verified: true}
 	series := job.sample(e.history, c, g)
-	if e.history.err != nil {
-		return s, e.history.err
+	if err := e.history.Err(); err != nil {
+		return s, err
 	}
 	if e.allow != nil {
 		if err := e.allow(); err != nil {

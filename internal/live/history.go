@@ -1,6 +1,7 @@
 package live
 
 import (
+	"cmp"
 	"math"
 	"math/bits"
 	"slices"
@@ -17,11 +18,12 @@ type Reader func(mint, maxt int64, times []int64, values []float64) ([]int64, []
 // there only as far as it is asked to. After a failed read it looks empty further
 // back, so check Err before trusting a result.
 type History struct {
-	read   Reader
-	from   int64 // everything from here on has been read
-	finite slot.Samples
-	stale  []int64 // times of stale markers
-	err    error
+	read    Reader
+	from    int64 // everything from here on has been read
+	finite  slot.Samples
+	stale   []int64 // times of stale markers
+	err     error
+	helpers []*Helper
 }
 
 // NewHistory returns the history that ends at end, inclusive.
@@ -30,7 +32,13 @@ func NewHistory(read Reader, end int64) *History {
 }
 
 // Err is the first error in reading.
-func (h *History) Err() error { return h.err }
+func (h *History) Err() error {
+	err := h.err
+	for _, helper := range h.helpers {
+		err = cmp.Or(err, helper.err)
+	}
+	return err
+}
 
 func (h *History) reach(from int64) {
 	if from >= h.from || h.err != nil {

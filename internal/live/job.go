@@ -12,6 +12,7 @@ import (
 // Job is how a call reads a series.
 type Job struct {
 	Subquery string // the subquery's expression, or empty for a selector
+	Helpers  string // names the argument x, if the model regresses on one
 	Step     int64  // the subquery's step
 	Window   int64
 	Settings spec.Settings
@@ -101,5 +102,11 @@ func (j *Job) slots(h *History, g slot.Grid, from, to int64) slot.Series {
 	if j.Settings.Sum {
 		from = g.Start(g.Index(from-1) + 1)
 	}
-	return g.Collect(h.between(from, to), j.Settings.Sum)
+	s := g.Collect(h.between(from, to), j.Settings.Sum)
+	for _, helper := range h.helpers {
+		if helper.between(from, to).Len() > 0 {
+			s.Helpers = append(s.Helpers, slot.Helper{Name: helper.Name, Y: helper.Column(g, s.First, s.End(), false)})
+		}
+	}
+	return s
 }

@@ -89,6 +89,8 @@ type Series struct {
 	Read   Reader
 	// Watched is set if Read gives the present samples of the registry's Store.
 	Watched bool
+	// Helpers are the regressors, sorted by name. Their writes are not watched.
+	Helpers []*Helper
 }
 
 // Call is what the walks of one function call share.
@@ -106,7 +108,7 @@ type Call struct {
 // Walk makes a series' model live, if it was not, and takes hold of it.
 func (r *Registry) Walk(ctx context.Context, call *Call, s Series) (*Walk, error) {
 	call.once.Do(func() { call.key = call.Job.key() })
-	t := r.tracker(s.Labels, call.key, &call.Job, s.Watched)
+	t := r.tracker(s.Labels, call.key, &call.Job, s.Watched && call.Job.Helpers == "")
 	t.lastQuery.Store(time.Now().UnixNano())
 	select {
 	case t.lock <- struct{}{}:
@@ -114,7 +116,7 @@ func (r *Registry) Walk(ctx context.Context, call *Call, s Series) (*Walk, error
 		return nil, ctx.Err()
 	}
 	w := r.walk(t, s.Read, call.End, call.AllowFit)
-	w.job = &call.Job
+	w.job, w.history.helpers = &call.Job, s.Helpers
 	t.behind = max(t.behind, min(call.Offset, t.job.Window/8))
 	return w, nil
 }
@@ -129,7 +131,7 @@ func (r *Registry) walk(t *tracker, read Reader, end int64, allow func() error) 
 
 // key tells jobs apart that cannot share a model.
 func (j *Job) key() string {
-	return fmt.Sprintf("%q %d %d %q", j.Subquery, j.Step, j.Window, j.Settings.Identity)
+	return fmt.Sprintf("%q %q %t %d %d %q", j.Subquery, j.Helpers, j.CountsSlots, j.Step, j.Window, j.Settings.Identity)
 }
 
 func (r *Registry) tracker(lset labels.Labels, key string, job *Job, watched bool) *tracker {

@@ -24,13 +24,14 @@ const stateVersion = 1
 type record struct {
 	Version, ModelVersion int
 
-	Labels       map[string]string
-	Subquery     string
-	Step, Window int64
-	Options      []string
-	Watched      bool
-	Newest       int64
-	Snapshots    map[checkpoint]snapshot
+	Labels            map[string]string
+	Subquery, Helpers string
+	CountsSlots       bool
+	Step, Window      int64
+	Options           []string
+	Watched           bool
+	Newest            int64
+	Snapshots         map[checkpoint]snapshot
 	// Idle is how long it had gone without a query. Time while the database is
 	// closed does not count.
 	Idle time.Duration
@@ -48,7 +49,7 @@ func (t *tracker) encode() ([]byte, error) {
 	var buf bytes.Buffer
 	err := gob.NewEncoder(&buf).Encode(record{
 		Version: stateVersion, ModelVersion: model.Version,
-		Labels: t.labels.Map(), Subquery: t.job.Subquery, Step: t.job.Step, Window: t.job.Window,
+		Labels: t.labels.Map(), Subquery: t.job.Subquery, Helpers: t.job.Helpers, CountsSlots: t.job.CountsSlots, Step: t.job.Step, Window: t.job.Window,
 		Options: t.job.Settings.Identity, Watched: t.watched, Newest: newest, Snapshots: snapshots,
 		Idle: time.Since(time.Unix(0, t.lastQuery.Load())),
 	})
@@ -61,13 +62,13 @@ func (r *Registry) load(key string, value []byte) {
 	var set spec.Settings
 	err := gob.NewDecoder(bytes.NewReader(value)).Decode(&rec)
 	if err == nil {
-		set, err = spec.Parse(rec.Options, spec.Forecast)
+		set, err = spec.Parse(rec.Options, spec.Live)
 	}
 	if err != nil || rec.Version != stateVersion || rec.ModelVersion != model.Version || rec.Window <= 0 {
 		r.dropped = append(r.dropped, key)
 		return
 	}
-	job := Job{Subquery: rec.Subquery, Step: rec.Step, Window: rec.Window, Settings: set, CountsSlots: set.CountsSlots()}
+	job := Job{Subquery: rec.Subquery, Helpers: rec.Helpers, Step: rec.Step, Window: rec.Window, Settings: set, CountsSlots: rec.CountsSlots}
 	t := r.tracker(labels.FromMap(rec.Labels), job.key(), &job, rec.Watched)
 	t.newest = rec.Newest
 	now := time.Now()

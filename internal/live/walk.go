@@ -8,6 +8,7 @@ import (
 
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/internal/model"
+	"github.com/almanac/almanac/internal/slot"
 	"github.com/almanac/almanac/internal/spec"
 )
 
@@ -35,7 +36,8 @@ type Walk struct {
 	tipErr error
 	path   []forecast.Point
 
-	notes []string
+	notes          []string
+	helpersThrough []int64 // as they were at the last request
 }
 
 // Forecast answers a request. The error is ErrEnded, a failure of the whole query
@@ -56,8 +58,14 @@ func (w *Walk) Forecast(ctx context.Context, r Request) (forecast.Point, error) 
 	if h > spec.MaxHorizon {
 		return forecast.Point{}, fmt.Errorf("the target is more than %d slots of %s past the data: add a larger slot=", spec.MaxHorizon, grid.Size())
 	}
-	if int(h) > len(w.path) {
-		w.path = w.tip.Forecast(max(int(h), min(2*len(w.path), spec.MaxHorizon)), w.job.Settings.Level)
+	if len(w.tip.Inputs) > 0 {
+		rows, err := w.futureRows(ctx, int(h))
+		if err != nil {
+			return forecast.Point{}, err
+		}
+		w.path = w.tip.Forecast(int(h), w.job.Settings.Level, rows)
+	} else if int(h) > len(w.path) {
+		w.path = w.tip.Forecast(max(int(h), min(2*len(w.path), spec.MaxHorizon)), w.job.Settings.Level, nil)
 	}
 	if p := w.path[h-1]; model.Finite(p) {
 		return p, nil
@@ -65,11 +73,24 @@ func (w *Walk) Forecast(ctx context.Context, r Request) (forecast.Point, error) 
 	return forecast.Point{}, errors.New("the forecast overflows: rescale the values")
 }
 
+// Model returns the model after all the slots up to a cut, and names those. The
+// model is valid until the walk's next call, and must not be changed.
+func (w *Walk) Model(ctx context.Context, cut Cut) (*model.Model, Extent, error) {
+	if _, ok := w.history.alive(cut.End, w.job.MaxAge()); !ok {
+		return nil, Extent{}, ErrEnded
+	}
+	err := w.moveTo(ctx, Request{Cut: cut, Target: slot.MaxTime})
+	return w.tip, w.extent, err
+}
+
+// Slots returns the slots of the window that an extent names.
+func (w *Walk) Slots(e Extent) slot.Series { return w.job.Slots(w.history, e) }
+
 // Notes returns the warnings of the models that were used.
 func (w *Walk) Notes() []string { return w.notes }
 
 // Err is the first error in reading samples. It voids all results.
-func (w *Walk) Err() error { return w.history.err }
+func (w *Walk) Err() error { return w.history.Err() }
 
 // moveTo brings the tip to the usable samples of a request.
 func (w *Walk) moveTo(ctx context.Context, r Request) error {
@@ -80,6 +101,10 @@ func (w *Walk) moveTo(ctx context.Context, r Request) error {
 	})
 	if err != nil {
 		return err
+	}
+	if len(w.history.helpers) > 0 && w.helpersMoved() {
+		w.cursor, w.extent = nil, Extent{}
+		w.tracker.sync() // it is not watched, so its snapshots are all checked again
 	}
 	if extent != w.extent {
 		w.extent, w.path = extent, nil
@@ -137,8 +162,13 @@ func (w *Walk) observe(m *model.Model, from, to, end int64) {
 		return
 	}
 	g := w.cursor.grid
+	rows := w.rows(m, from, to)
 	for v := range g.Values(w.history.between(g.Start(from), end), from, to, w.job.Settings.Sum) {
-		m.Observe(v)
+		var row []float64
+		if len(rows) > 0 {
+			row, rows = rows[0], rows[1:]
+		}
+		m.Observe(v, row)
 	}
 }
 

@@ -5,9 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/forecast/arima"
+	"github.com/almanac/almanac/forecast/explore"
 	"github.com/almanac/almanac/internal/slot"
 	"github.com/almanac/almanac/internal/spec"
 )
@@ -15,17 +17,21 @@ import (
 // Fit settles a model's structure and estimates it. If that fails for a reason
 // other than too little data, a random walk stands in, with a note.
 func Fit(ctx context.Context, s slot.Series, set spec.Settings) (*Model, error) {
-	y := s.Floats()
-	m := &Model{Spread: spread(s, set)}
+	m := &Model{Next: s.End(), grid: s.Grid}
+	s.Helpers = slices.DeleteFunc(slices.Clone(s.Helpers), func(h slot.Helper) bool {
+		if sparse(h, s) {
+			m.Notes = append(m.Notes, h.Name+" is left out, as it is missing in over half of the slots")
+			return true
+		}
+		m.Inputs = append(m.Inputs, h.Name)
+		return false
+	})
 	var err error
-	if set.Order != nil {
-		m.ARIMA, err = arima.Fit(ctx, y, fixedSpec(set))
-	} else {
-		m.ARIMA, err = arima.Search(ctx, y, arima.SearchOptions{Period: period(s.Grid.Size(), set), Constant: set.Constant})
-	}
+	m.Method, err = fitTextbook(ctx, s, set)
 	if err != nil && ctx.Err() == nil && !errors.Is(err, forecast.ErrTooShort) {
-		m.Notes = []string{fmt.Sprintf("the fit failed (%v), so a random walk stands in", err)}
-		m.ARIMA, err = arima.Fit(ctx, y, arima.Spec{Order: arima.Order{D: 1}})
+		m.Notes = append(m.Notes, fmt.Sprintf("the fit failed (%v), so a random walk stands in", err))
+		s.Helpers, m.Inputs, m.Fallback = nil, nil, true
+		m.Method, err = fitTextbook(ctx, s, spec.Settings{Order: &arima.Order{D: 1}})
 	}
 	if err != nil {
 		return nil, err
@@ -33,14 +39,32 @@ func Fit(ctx context.Context, s slot.Series, set spec.Settings) (*Model, error) 
 	return m, nil
 }
 
+// sparse reports whether a helper would cost the series most of its slots.
+func sparse(h slot.Helper, s slot.Series) bool {
+	balance := 0
+	for i, v := range s.Slots {
+		if !math.IsNaN(v.Y) && math.IsNaN(h.Y[i]) {
+			balance++
+		} else if !math.IsNaN(v.Y) {
+			balance--
+		}
+	}
+	return balance > 0
+}
+
 // Refit estimates the coefficients anew on s and keeps the structure, unless
 // that no longer fits. The receiver is unchanged.
 func (m *Model) Refit(ctx context.Context, s slot.Series, set spec.Settings) (*Model, error) {
-	refitted, err := m.ARIMA.Refit(ctx, s.Floats())
-	if err != nil {
-		return Fit(ctx, s, set)
+	kept := s
+	kept.Helpers = slices.DeleteFunc(slices.Clone(s.Helpers), func(h slot.Helper) bool { return !slices.Contains(m.Inputs, h.Name) })
+	if !m.Fallback && len(kept.Helpers) == len(m.Inputs) {
+		refitted, err := *m, error(nil)
+		if refitted.Method, err = m.Method.refit(ctx, kept, set); err == nil {
+			refitted.Next = s.End()
+			return &refitted, nil
+		}
 	}
-	return &Model{ARIMA: refitted, Spread: spread(s, set), Notes: m.Notes}, nil
+	return Fit(ctx, s, set)
 }
 
 // Searches reports whether Fit settles anything that Refit would keep.
@@ -58,15 +82,8 @@ func Needs(set spec.Settings) (least, plenty int) {
 	return least, plenty
 }
 
-func fixedSpec(set spec.Settings) arima.Spec {
-	s := arima.Spec{Order: *set.Order, Constant: set.Order.D+set.Order.SeasonalD == 0}
-	if set.Constant != nil {
-		s.Constant = *set.Constant
-	}
-	return s
-}
-
-func period(size slot.Size, set spec.Settings) int {
+// Period is the one season that textbook methods use: the first given, or the slot's natural one.
+func Period(size slot.Size, set spec.Settings) int {
 	switch {
 	case set.Seasons == nil:
 		return size.NaturalPeriod()
@@ -76,16 +93,11 @@ func period(size slot.Size, set spec.Settings) int {
 	return max(1, int(math.Round(set.Seasons[0].Period(size))))
 }
 
-// spread is the mean squared distance of a sample from its slot's mean.
-func spread(s slot.Series, set spec.Settings) float64 {
-	var scatter float64
-	var count int
-	for _, v := range s.Slots {
-		scatter += v.Scatter
-		count += v.Count
+// boxCox returns the power that the options ask for, or nil.
+func boxCox(s slot.Series, set spec.Settings) (*float64, error) {
+	if !set.AutoLambda {
+		return set.Lambda, nil
 	}
-	if set.Textbook || count == 0 {
-		return 0
-	}
-	return scatter / float64(count)
+	lambda, err := explore.GuerreroLambda(s.Floats(), Period(s.Grid.Size(), set))
+	return &lambda, err
 }

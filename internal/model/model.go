@@ -1,57 +1,101 @@
 // Package model turns options and a series of slots into a fitted model. It
-// chooses the method, falls back when a fit fails, and makes bounds hold for a
-// raw sample.
+// chooses the method, falls back when a fit fails, and gives all methods one face.
 package model
 
 import (
 	"bytes"
+	"context"
 	"encoding/gob"
 	"math"
 
-	"gonum.org/v1/gonum/stat/distuv"
-
 	"github.com/almanac/almanac/forecast"
-	"github.com/almanac/almanac/forecast/arima"
+	"github.com/almanac/almanac/forecast/stattest"
 	"github.com/almanac/almanac/internal/slot"
+	"github.com/almanac/almanac/internal/spec"
 )
 
 // Version changes whenever the same samples would give a different model or a
 // different encoding, so that models saved by another release are rebuilt.
-const Version = 1
+const Version = 2
+
+// method is one way to forecast, fitted. Its types are registered with gob.
+type method interface {
+	// observe takes slot i, with the values of the model's inputs in it.
+	observe(g slot.Grid, i int64, v slot.Value, row []float64)
+	// forecast returns h slots from slot i on. Step k does not depend on h.
+	forecast(g slot.Grid, i int64, h int, level float64, rows [][]float64) []forecast.Point
+	clone() method
+	// refit estimates the coefficients anew and keeps the structure.
+	refit(ctx context.Context, s slot.Series, set spec.Settings) (method, error)
+	// residuals returns the one-step errors over s, how many coefficients were
+	// fitted to their correlations, and the model's period, or 0.
+	residuals(s slot.Series) (errors []float64, fitted, period int)
+	orders() []Stat
+	stats() []Stat
+	String() string
+}
+
+// Stat is a named figure of a model. StdErr is NaN where there is none.
+type Stat struct {
+	Name          string
+	Value, StdErr float64
+}
+
+func figure(name string, value float64) Stat { return Stat{name, value, math.NaN()} }
 
 // Model forecasts the slots that follow those it has seen.
 type Model struct {
-	ARIMA *arima.Model
-	// Spread is the variance of a raw sample around its slot's mean, or zero
-	// where the bounds are for the slot's value.
-	Spread float64
+	Method method
+	Next   int64 // index of the first slot that it has not seen
+	// Inputs names the helpers that it regresses on, in the order of a row.
+	Inputs []string
 	// Notes are warnings for the user, such as that a simpler model stands in.
-	Notes []string
+	Notes    []string
+	Fallback bool
+
+	grid slot.Grid
 }
 
-// Observe takes the next slot.
-func (m *Model) Observe(v slot.Value) { m.ARIMA.Update(v.Y) }
+// Observe takes the next slot, with the values of the inputs in it.
+func (m *Model) Observe(v slot.Value, row []float64) {
+	m.Method.observe(m.grid, m.Next, v, row)
+	m.Next++
+}
 
-// Forecast returns the next h slots. Step i does not depend on h.
-func (m *Model) Forecast(h int, level float64) []forecast.Point {
-	if m.Spread == 0 {
-		return m.ARIMA.Forecast(h, level)
-	}
-	mean, variance := m.ARIMA.Moments(h)
-	z := -distuv.UnitNormal.Quantile((1 - level) / 2)
-	path := make([]forecast.Point, h)
-	for i, mu := range mean {
-		half := z * math.Sqrt(variance[i]+m.Spread)
-		path[i] = forecast.Point{Mean: mu, Lower: mu - half, Upper: mu + half}
-	}
-	return path
+// Forecast returns the next h slots. If the model has inputs, rows holds their
+// values in those slots, NaN where they are not known, and only the last step
+// is meaningful. Otherwise step k does not depend on h.
+func (m *Model) Forecast(h int, level float64, rows [][]float64) []forecast.Point {
+	return m.Method.forecast(m.grid, m.Next, h, level, rows)
 }
 
 // Clone returns a model that observes independently of this one.
 func (m *Model) Clone() *Model {
 	c := *m
-	c.ARIMA = m.ARIMA.Clone().(*arima.Model)
+	c.Method = m.Method.clone()
 	return &c
+}
+
+// String names the model.
+func (m *Model) String() string { return m.Method.String() }
+
+// Orders returns the figures of the model's structure.
+func (m *Model) Orders() []Stat { return m.Method.orders() }
+
+// Stats returns its coefficients and criteria.
+func (m *Model) Stats() []Stat { return m.Method.stats() }
+
+// LjungBox tests the model's residuals over s. By default it takes 10 lags, or two
+// seasons for a seasonal model or monthly data, and at least 3 more than were fitted.
+func (m *Model) LjungBox(s slot.Series, lags *int) (stattest.Result, error) {
+	residuals, fitted, period := m.Method.residuals(s)
+	if period == 0 && s.Grid.Size().Months == 1 {
+		period = 12
+	}
+	if lags == nil {
+		lags = new(max(10, min(2*period, len(residuals)/4), fitted+3))
+	}
+	return stattest.LjungBox(residuals, *lags, fitted)
 }
 
 // Encode saves the model for Decode.
@@ -61,9 +105,10 @@ func (m *Model) Encode() ([]byte, error) {
 	return buf.Bytes(), err
 }
 
-// Decode restores a model that behaves exactly as the one encoded.
-func Decode(data []byte) (*Model, error) {
-	m := new(Model)
+// Decode restores a model that, on the grid that it was fitted on, behaves exactly
+// as the one encoded.
+func Decode(data []byte, g slot.Grid) (*Model, error) {
+	m := &Model{grid: g}
 	return m, gob.NewDecoder(bytes.NewReader(data)).Decode(m)
 }
 

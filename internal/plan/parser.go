@@ -42,6 +42,9 @@ func NewParser(opts parser.Options) parser.Parser {
 // Signature declares a function to the Prometheus parser.
 func Signature(f spec.Function) *parser.Function {
 	args := []parser.ValueType{parser.ValueTypeMatrix}
+	if f.Paired {
+		args = append(args, parser.ValueTypeMatrix)
+	}
 	if f.Scalar != "" {
 		args = append(args, parser.ValueTypeScalar)
 	}

@@ -2,12 +2,12 @@ package plan
 
 import (
 	"errors"
+	"fmt"
 	"strconv"
 	"time"
 
 	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/promql/parser"
-	"github.com/prometheus/prometheus/promql/parser/posrange"
 
 	"github.com/almanac/almanac/internal/slot"
 	"github.com/almanac/almanac/internal/spec"
@@ -48,6 +48,14 @@ func (r Range) Shift(t int64) int64 {
 	return t - r.Offset
 }
 
+// Name identifies the series that the range reads, whatever its window and shift.
+func (r Range) Name() string {
+	if r.Subquery != nil {
+		return r.Subquery.String()
+	}
+	return fmt.Sprint(r.Matchers)
+}
+
 // Shifted reports whether offset or @ moves the data.
 func (r Range) Shifted() bool { return r.At != nil || r.Offset != 0 }
 
@@ -55,10 +63,10 @@ func (r Range) Shifted() bool { return r.At != nil || r.Offset != 0 }
 type Call struct {
 	Function spec.Function
 	Data     Range
+	Other    Range       // x, if the function is paired
 	Scalar   parser.Expr // nil if the function takes none
 	Settings spec.Settings
 	Steps    Steps // when the engine will ask for its value
-	Position posrange.PositionRange
 }
 
 // callLabel is matched by the selectors of virtual series, with the call's index as the value.
@@ -110,31 +118,39 @@ func (r *rewriter) visit(place *parser.Expr, steps Steps) {
 }
 
 func (r *rewriter) replace(call *parser.Call, f spec.Function, steps Steps) parser.Expr {
-	c := Call{Function: f, Steps: steps, Position: call.PosRange}
+	c := Call{Function: f, Steps: steps}
 	var fault *parser.ParseErr
 	if c.Settings, fault = settings(call, f); fault != nil {
 		r.err = fault.Err
 	}
-	switch e := unwrap(call.Args[0]).(type) {
-	case *parser.SubqueryExpr:
-		c.Data = subqueryRange(e)
-	case *parser.MatrixSelector:
-		selector := e.VectorSelector.(*parser.VectorSelector)
-		if selector.Anchored || selector.Smoothed {
-			r.err = errors.New(f.Name + " reads stored samples: leave out anchored and smoothed")
-		}
-		c.Data = Range{
-			Matchers: selector.LabelMatchers, Window: e.Range.Milliseconds(),
-			Offset: selector.OriginalOffset.Milliseconds(), At: selector.Timestamp,
-		}
+	c.Data = r.rangeOf(call, 0)
+	next := 1
+	if f.Paired {
+		c.Other, next = r.rangeOf(call, 1), 2
 	}
 	if f.Scalar != "" {
-		c.Scalar = call.Args[1]
+		c.Scalar = call.Args[next]
 	}
 	r.calls = append(r.calls, c)
 	// absent() would copy an equality matcher into its result.
 	matcher := labels.MustNewMatcher(labels.MatchRegexp, callLabel, strconv.Itoa(len(r.calls)-1))
 	return &parser.VectorSelector{LabelMatchers: []*labels.Matcher{matcher}, PosRange: call.PosRange}
+}
+
+func (r *rewriter) rangeOf(call *parser.Call, arg int) Range {
+	expr := unwrap(call.Args[arg])
+	if subquery, ok := expr.(*parser.SubqueryExpr); ok {
+		return subqueryRange(subquery)
+	}
+	matrix := expr.(*parser.MatrixSelector) // nothing else has the type
+	selector := matrix.VectorSelector.(*parser.VectorSelector)
+	if selector.Anchored || selector.Smoothed {
+		r.err = errors.New(call.Func.Name + " reads stored samples: leave out anchored and smoothed")
+	}
+	return Range{
+		Matchers: selector.LabelMatchers, Window: matrix.Range.Milliseconds(),
+		Offset: selector.OriginalOffset.Milliseconds(), At: selector.Timestamp,
+	}
 }
 
 func subqueryRange(e *parser.SubqueryExpr) Range {

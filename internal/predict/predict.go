@@ -30,11 +30,8 @@ type Result struct {
 	Location *time.Location // the zone to show the times in
 }
 
-// Stat is a coefficient or a criterion. StdErr is NaN where there is none.
-type Stat struct {
-	Name          string
-	Value, StdErr float64
-}
+// Stat is a coefficient or a criterion.
+type Stat = model.Stat
 
 // Series fits a model to all the samples and forecasts horizon slots. Times are
 // ascending, distinct Unix milliseconds. Errors wrap forecast.ErrTooShort where
@@ -52,13 +49,13 @@ func Series(ctx context.Context, times []int64, values []float64, set spec.Setti
 	if err != nil {
 		return Result{}, err
 	}
-	points := m.Forecast(horizon, set.Level)
+	points := m.Forecast(horizon, set.Level, nil)
 	if slices.ContainsFunc(points, func(p forecast.Point) bool { return !model.Finite(p) }) {
 		return Result{}, errors.New("the forecast overflows: rescale the values or shorten the horizon")
 	}
 	return Result{
 		Times:  futureTimes(series, samples, set, horizon),
-		Points: points, Model: m.ARIMA.String(), Stats: stats(m), Notes: m.Notes, Location: set.Zone,
+		Points: points, Model: m.String(), Stats: m.Stats(), Notes: m.Notes, Location: set.Zone,
 	}, nil
 }
 
@@ -130,15 +127,4 @@ func futureTimes(series slot.Series, s slot.Samples, set spec.Settings, horizon 
 		}
 	}
 	return times
-}
-
-func stats(m *model.Model) []Stat {
-	var out []Stat
-	for _, c := range m.ARIMA.Coefficients() {
-		out = append(out, Stat{c.Name, c.Value, c.StdErr})
-	}
-	none := math.NaN()
-	return append(out,
-		Stat{"sigma2", m.ARIMA.Sigma2(), none}, Stat{"loglik", m.ARIMA.LogLik(), none},
-		Stat{"aic", m.ARIMA.AIC(), none}, Stat{"aicc", m.ARIMA.AICc(), none}, Stat{"bic", m.ARIMA.BIC(), none})
 }

@@ -72,6 +72,14 @@ type Series struct {
 	Grid  Grid
 	First int64 // index of Slots[0]
 	Slots []Value
+	// Helpers are other series that may explain this one, in the same slots.
+	Helpers []Helper
+}
+
+// Helper is a regressor: a value for each slot, NaN where it is missing.
+type Helper struct {
+	Name string
+	Y    []float64
 }
 
 // Collect returns the slots from the first sample's to the last one's.

@@ -17,13 +17,18 @@ type Scope uint
 
 // The scopes.
 const (
-	Window      Scope = 1 << iota // statistics of a window
-	ADF                           // the Dickey-Fuller test
-	Forecast                      // the arima_* functions
-	CommandLine                   // almanac forecast
+	Window       Scope = 1 << iota // statistics of a window
+	Seasonal                       // those that depend on a season
+	Stationarity                   // tests for a unit root
+	Forecast                       // the arima_* functions
+	Residuals                      // tests of their model's residuals
+	Regression                     // arimax_forecast
+	CommandLine                    // almanac forecast
 
-	queries   = Window | ADF | Forecast
-	forecasts = Forecast | CommandLine
+	// Live holds every option that can shape a live model.
+	Live      = Forecast | Residuals | Regression
+	queries   = Window | Seasonal | Stationarity | Live
+	forecasts = Live | CommandLine
 	anywhere  = queries | CommandLine
 )
 
@@ -48,7 +53,7 @@ var Options = []Option{
 	{
 		Name: "level", Values: "a share between 0 and 1, such as 0.99", Default: "0.95",
 		Help:   "Coverage of the bounds.",
-		scopes: forecasts, readout: true,
+		scopes: Forecast | CommandLine, readout: true,
 		set: func(s *Settings, v string) (err error) {
 			s.Level, err = strconv.ParseFloat(v, 64)
 			return valid(err == nil && s.Level > 0 && s.Level < 1)
@@ -86,8 +91,21 @@ var Options = []Option{
 	{
 		Name: "season", Values: "a span such as 1d, a count of slots such as 12, or none", Default: "12 months, 4 quarters, 7 days or 24 hours, by the slot",
 		Help:   "The length of the season.",
-		scopes: forecasts,
+		scopes: forecasts | Seasonal,
 		set:    setSeasons,
+	},
+	{
+		Name: "lambda", Values: "a number from -2 to 2, or auto", Default: "none",
+		Help:   "Fits the model to the Box-Cox power of the values, where 0 is the logarithm. auto uses Guerrero's method.",
+		scopes: forecasts,
+		set: func(s *Settings, v string) error {
+			if s.AutoLambda = v == "auto"; s.AutoLambda {
+				return nil
+			}
+			lambda, err := strconv.ParseFloat(v, 64)
+			s.Lambda = &lambda
+			return valid(err == nil && lambda >= -2 && lambda <= 2)
+		},
 	},
 	{
 		Name: "slot", Values: "a span such as 5m, 1d, 1w, 1mo, 1q or 1y", Default: "the subquery's step, or the samples' usual spacing",
@@ -119,7 +137,7 @@ var Options = []Option{
 	{
 		Name: "refit", Values: "always, or a duration such as 6h", Default: "about a tenth of the window",
 		Help:   "How often the coefficients are estimated.",
-		scopes: Forecast,
+		scopes: Live,
 		set: func(s *Settings, v string) (err error) {
 			if s.RefitAlways = v == "always"; !s.RefitAlways {
 				s.Refit, err = parseMillis(v)
@@ -138,8 +156,8 @@ var Options = []Option{
 	},
 	{
 		Name: "trend", Values: "none, constant or trend", Default: "constant",
-		Help:   "The deterministic terms of the test's regression.",
-		scopes: ADF,
+		Help:   "The deterministic terms of the test's regression. KPSS has at least a constant.",
+		scopes: Stationarity,
 		set: func(s *Settings, v string) error {
 			trend, ok := map[string]stattest.Trend{"none": stattest.NoTrend, "constant": stattest.Constant, "trend": stattest.LinearTrend}[v]
 			s.Trend = trend
@@ -147,9 +165,9 @@ var Options = []Option{
 		},
 	},
 	{
-		Name: "lags", Values: "a whole number from 0 to 200", Default: "chosen by AIC",
+		Name: "lags", Values: "a whole number from 0 to 200", Default: "ADF: by AIC; KPSS and Phillips-Perron: by the length; Ljung-Box: 10, or two seasons",
 		Help:   "The number of lags in the test.",
-		scopes: ADF,
+		scopes: Stationarity | Residuals, readout: true,
 		set: func(s *Settings, v string) error {
 			n, err := strconv.Atoi(v)
 			s.Lags = &n

@@ -30,6 +30,8 @@ type Settings struct {
 	Order       *arima.Order // nil under order=auto
 	Constant    *bool
 	Seasons     []Season // empty but not nil under season=none
+	Lambda      *float64
+	AutoLambda  bool
 	Slot        slot.Size
 	Sum         bool
 	Zone        *time.Location

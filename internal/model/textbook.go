@@ -1,0 +1,130 @@
+package model
+
+import (
+	"context"
+	"encoding/gob"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/almanac/almanac/forecast"
+	"github.com/almanac/almanac/forecast/arima"
+	"github.com/almanac/almanac/internal/slot"
+	"github.com/almanac/almanac/internal/spec"
+)
+
+func init() { gob.RegisterName("textbook", &textbook{}) }
+
+// textbook is ARIMA as R gives it, with regressors if the series has helpers.
+type textbook struct {
+	ARIMA *arima.Model
+	// Spread is the variance of a raw sample around its slot's mean.
+	Spread float64
+}
+
+func fitTextbook(ctx context.Context, s slot.Series, set spec.Settings) (method, error) {
+	lambda, err := boxCox(s, set)
+	if err != nil {
+		return nil, err
+	}
+	t := &textbook{Spread: spread(s, set)}
+	if set.Order == nil {
+		opts := arima.SearchOptions{Period: Period(s.Grid.Size(), set), Constant: set.Constant, Lambda: lambda}
+		t.ARIMA, err = arima.Search(ctx, s.Floats(), opts, regressors(s)...)
+		return t, err
+	}
+	fixed := arima.Spec{Order: *set.Order, Constant: set.Order.D+set.Order.SeasonalD == 0, Lambda: lambda}
+	if set.Constant != nil {
+		fixed.Constant = *set.Constant
+	}
+	t.ARIMA, err = arima.Fit(ctx, s.Floats(), fixed, regressors(s)...)
+	return t, err
+}
+
+func regressors(s slot.Series) []arima.Regressor {
+	var x []arima.Regressor
+	for _, h := range s.Helpers {
+		x = append(x, arima.Regressor{Name: h.Name, Values: h.Y})
+	}
+	return x
+}
+
+func (t *textbook) refit(ctx context.Context, s slot.Series, set spec.Settings) (method, error) {
+	m, err := t.ARIMA.Refit(ctx, s.Floats(), regressors(s)...)
+	return &textbook{ARIMA: m, Spread: spread(s, set)}, err
+}
+
+func (t *textbook) observe(_ slot.Grid, _ int64, v slot.Value, row []float64) {
+	_ = t.ARIMA.UpdateWith(v.Y, row) // a row has one value for each input
+}
+
+func (t *textbook) forecast(_ slot.Grid, _ int64, h int, level float64, rows [][]float64) []forecast.Point {
+	if rows != nil {
+		// A step's forecast depends on its own row alone.
+		if path, err := t.ARIMA.ForecastWith(slices.Repeat(rows[h-1:], h), level); err == nil {
+			return path
+		}
+		return slices.Repeat([]forecast.Point{{Mean: math.NaN()}}, h)
+	}
+	if t.Spread == 0 {
+		return t.ARIMA.Forecast(h, level)
+	}
+	mean, variance := t.ARIMA.Moments(h)
+	z := -distuv.UnitNormal.Quantile((1 - level) / 2)
+	path := make([]forecast.Point, h)
+	for i, mu := range mean {
+		half := z * math.Sqrt(variance[i]+t.Spread)
+		path[i] = forecast.Point{Mean: mu, Lower: mu - half, Upper: mu + half}
+	}
+	return path
+}
+
+// spread is the mean squared distance of a sample from its slot's mean.
+func spread(s slot.Series, set spec.Settings) float64 {
+	var scatter float64
+	var count int
+	for _, v := range s.Slots {
+		scatter += v.Scatter
+		count += v.Count
+	}
+	if set.Textbook || set.Lambda != nil || set.AutoLambda || count == 0 {
+		return 0
+	}
+	return scatter / float64(count)
+}
+
+func (t *textbook) clone() method {
+	return &textbook{ARIMA: t.ARIMA.Clone().(*arima.Model), Spread: t.Spread}
+}
+
+func (t *textbook) String() string { return t.ARIMA.String() }
+
+func (t *textbook) residuals(s slot.Series) (errors []float64, fitted, period int) {
+	o := t.ARIMA.Spec().Order
+	return t.ARIMA.Residuals(s.Floats(), regressors(s)...), o.P + o.Q + o.SeasonalP + o.SeasonalQ, o.Period
+}
+
+func (t *textbook) orders() []Stat { return orderStats(t.ARIMA.Spec().Order) }
+
+func orderStats(o arima.Order) []Stat {
+	stats := []Stat{figure("p", float64(o.P)), figure("d", float64(o.D)), figure("q", float64(o.Q))}
+	if o.Period > 0 {
+		stats = append(stats, figure("P", float64(o.SeasonalP)), figure("D", float64(o.SeasonalD)),
+			figure("Q", float64(o.SeasonalQ)), figure("period", float64(o.Period)))
+	}
+	return stats
+}
+
+func (t *textbook) stats() []Stat {
+	m := t.ARIMA
+	var out []Stat
+	for _, c := range m.Coefficients() {
+		out = append(out, Stat{c.Name, c.Value, c.StdErr})
+	}
+	if lambda := m.Spec().Lambda; lambda != nil {
+		out = append(out, figure("lambda", *lambda))
+	}
+	return append(out, figure("sigma2", m.Sigma2()), figure("loglik", m.LogLik()),
+		figure("aic", m.AIC()), figure("aicc", m.AICc()), figure("bic", m.BIC()))
+}

@@ -1,0 +1,136 @@
+package query
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/prometheus/prometheus/model/labels"
+
+	"github.com/almanac/almanac/internal/live"
+	"github.com/almanac/almanac/internal/slot"
+	"github.com/almanac/almanac/internal/spec"
+)
+
+// maxHelpers bounds the series of x that one series of v regresses on.
+const maxHelpers = 256
+
+// helpers are the series of a call's argument x.
+type helpers struct {
+	*operand
+	name   string
+	series []series
+
+	mu    sync.Mutex
+	index labelIndex
+}
+
+// openHelpers lists the series of x. Regressors are read up to the target, unless
+// offset or @ ends them earlier.
+func (c *call) openHelpers(ctx context.Context, regresses bool) (release func(), err error) {
+	x := &helpers{operand: c.operand(c.Other), name: c.Other.Name()}
+	x.listed = c.live.Job.Reach()
+	if regresses {
+		c.live.Job.Helpers = fmt.Sprint(x.name, c.Other.Step)
+	}
+	if regresses && !c.Other.Shifted() {
+		x.end = func(step int) int64 {
+			target, _ := c.target(step)
+			return target
+		}
+		x.first, x.last, x.beyond = math.MaxInt64, math.MinInt64, c.Data.Window // no slot is longer
+		for step := range int(c.Steps.Len()) {
+			x.first, x.last = min(x.first, x.end(step)), max(x.last, x.end(step))
+		}
+	}
+	// x is needed for all of v's window, wherever that lies.
+	x.first = min(x.first, c.Data.Shift(c.Steps.Start))
+	src, err := x.open(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var held int64
+	release = func() { c.ev.held.Add(-held); src.close() }
+	for {
+		s, ok, err := src.next()
+		if err == nil && !ok {
+			c.x = x
+			return release, nil
+		}
+		if held += int64(s.held); err == nil {
+			err = c.ev.hold(int64(s.held))
+		}
+		if err != nil {
+			release()
+			return nil, err
+		}
+		x.index.add(len(x.series), s.Labels)
+		x.series = append(x.series, s)
+	}
+}
+
+// pairing is the helpers of one series of v.
+type pairing struct {
+	x       *helpers
+	series  []series
+	helpers []*live.Helper
+}
+
+// pair finds the series of x that agree with a series of v, sorted by name.
+func (x *helpers) pair(lset labels.Labels) pairing {
+	x.mu.Lock()
+	ids := x.index.agreeing(lset)
+	x.mu.Unlock()
+	slices.SortFunc(ids, func(a, b int) int { return strings.Compare(x.series[a].Labels.String(), x.series[b].Labels.String()) })
+	p := pairing{x: x}
+	for _, id := range ids {
+		s := x.series[id]
+		p.series = append(p.series, s)
+		p.helpers = append(p.helpers, &live.Helper{
+			Name: s.Labels.String(), History: live.NewHistory(s.Read, x.last+x.beyond),
+			Predict: func(ctx context.Context, g slot.Grid, newest, target int64) (float64, error) {
+				return x.predict(ctx, s, g, newest, target)
+			},
+		})
+	}
+	return p
+}
+
+// moveTo sets how far each helper may be read at a step.
+func (p pairing) moveTo(step int) {
+	for i, s := range p.series {
+		cut, err := p.x.cut(s, step)
+		switch {
+		case err != nil: // removed: it is read as far as it goes
+			cut.Through = cut.End
+		case cut.Through == cut.End && p.x.beyond > 0 && p.x.data.Subquery == nil:
+			cut.Through = slot.MaxTime // the walk stops at the end of the target's slot
+		}
+		p.helpers[i].Through = cut.Through
+	}
+}
+
+// predict forecasts a helper from its newest usable sample, with the default model on v's slots.
+func (x *helpers) predict(ctx context.Context, s series, g slot.Grid, newest, target int64) (float64, error) {
+	set, err := spec.Parse([]string{"slot=" + g.Size().String(), "tz=" + g.Zone().String()}, spec.Forecast)
+	if err != nil {
+		return 0, err
+	}
+	call := live.Call{Job: live.Job{Step: x.data.Step, Window: x.data.Window, Settings: set}, End: newest, AllowFit: x.ev.allowFit}
+	if x.data.Subquery != nil {
+		call.Job.Subquery = x.name
+	}
+	walk, err := x.ev.models.Walk(ctx, &call, s.Series)
+	if err != nil {
+		return 0, err
+	}
+	defer walk.Close()
+	p, err := walk.Forecast(ctx, live.Request{Cut: live.Cut{End: newest, Through: newest}, Target: target})
+	if readErr := walk.Err(); readErr != nil {
+		return 0, readErr
+	}
+	return p.Mean, err
+}
