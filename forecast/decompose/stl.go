@@ -10,7 +10,7 @@ import (
 )
 
 // Components add up to the series. Remainder is NaN where the series is missing;
-// Trend and Seasonal have a value everywhere.
+// Trend and Seasonal have a value there too.
 type Components struct {
 	Trend, Seasonal, Remainder []float64
 }
