@@ -2,6 +2,7 @@ package arima
 
 import (
 	"fmt"
+	"math"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -10,7 +11,18 @@ import (
 )
 
 func BenchmarkSearchM3(b *testing.B) {
+	benchmarkSearch(b, reference.Table(b, "data/m3-monthly-train.csv"))
+}
+
+func BenchmarkSearchM3WithAGap(b *testing.B) {
 	all := reference.Table(b, "data/m3-monthly-train.csv")
+	for _, y := range all {
+		y[len(y)/2] = math.NaN()
+	}
+	benchmarkSearch(b, all)
+}
+
+func benchmarkSearch(b *testing.B, all [][]float64) {
 	for b.Loop() {
 		for _, y := range all {
 			_, err := Search(b.Context(), y, SearchOptions{Period: 12})
@@ -36,6 +48,26 @@ func BenchmarkLongSeries(b *testing.B) {
 					_, err := Search(b.Context(), y, SearchOptions{Period: period})
 					require.NoError(b, err)
 				}
+			})
+		}
+	}
+}
+
+// BenchmarkFitByLength reports a time per point, which stays level if a fit's time
+// is linear in the length.
+func BenchmarkFitByLength(b *testing.B) {
+	for _, gaps := range []string{"none", "one", "5%"} {
+		for _, n := range []int{2000, 8000, 32000, 128000} {
+			y, spec := seasonalSeries(n, 24, map[string]float64{"5%": 0.05}[gaps])
+			if gaps == "one" {
+				y[n/2] = math.NaN()
+			}
+			b.Run(fmt.Sprintf("gaps=%s/n=%d", gaps, n), func(b *testing.B) {
+				for b.Loop() {
+					_, err := Fit(b.Context(), y, spec)
+					require.NoError(b, err)
+				}
+				b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*n), "ns/point")
 			})
 		}
 	}

@@ -191,6 +191,28 @@ func TestFiltersAgreeOnceSteady(t *testing.T) {
 	}
 }
 
+func TestPulsesMatchTheKalmanFilter(t *testing.T) {
+	pulsed := 0
+	for seed := range uint64(200) {
+		rng := rand.New(rand.NewPCG(seed, 16))
+		spec := randomSpec(rng)
+		coef := randomCoefficients(rng, spec.Order)
+		y, x := regression(seed, 150, spec.Order, coef...)
+		for range 1 + rng.IntN(3) {
+			y[rng.IntN(len(y))] = math.NaN()
+		}
+		o, err := newOptimizer(t.Context(), y, spec, x[:seed%3])
+		require.NoError(t, err)
+		if o.sample.fewGaps(spec.Order.stateSize()) {
+			pulsed++
+			fast := o.evaluate(t.Context(), coef)
+			o.sample.missing = 0
+			require.InDelta(t, o.evaluate(t.Context(), coef), fast, 1e-6, "seed %d, %v", seed, spec)
+		}
+	}
+	require.Greater(t, pulsed, 50)
+}
+
 func TestUpdateMatchesFilteringTheLongerSeries(t *testing.T) {
 	for seed := range uint64(100) {
 		rng := rand.New(rand.NewPCG(seed, 3))

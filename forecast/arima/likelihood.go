@@ -45,6 +45,7 @@ type likelihood struct {
 	chandrasekhar chandrasekhar
 	kalman        kalman
 	whitened      [][]float64
+	inputs        [][]float64
 	pending       []float64
 }
 
@@ -57,7 +58,13 @@ func (l *likelihood) evaluate(ctx context.Context, coef []float64) float64 {
 	if l.invertible && !(Process{l.spec.Order, coef}).Invertible() {
 		return math.Inf(1)
 	}
-	out, ok := l.whiten(ctx, coef)
+	var out [][]float64
+	var ok bool
+	if l.objective == exactLikelihood && l.sample.fewGaps(l.spec.Order.stateSize()) {
+		out, ok = l.whitenPulsed(coef)
+	} else {
+		out, ok = l.whiten(ctx, coef)
+	}
 	if !ok {
 		return math.Inf(1)
 	}
@@ -74,15 +81,17 @@ func (l *likelihood) evaluate(ctx context.Context, coef []float64) float64 {
 
 // variance is the maximum-likelihood noise variance of the last evaluation.
 func (l *likelihood) variance() float64 {
-	return max(l.squares/float64(len(l.residuals)), roundingVariance)
+	return max(l.squares/float64(min(len(l.residuals), l.sample.n)), roundingVariance)
 }
 
 // buffers returns room for the whitened series and regressors.
-func (l *likelihood) buffers(n int) [][]float64 {
-	for len(l.whitened) <= l.spec.linear() {
+func (l *likelihood) buffers(n int) [][]float64 { return l.room(1+l.spec.linear(), n) }
+
+func (l *likelihood) room(columns, n int) [][]float64 {
+	for len(l.whitened) < columns {
 		l.whitened = append(l.whitened, nil)
 	}
-	out := l.whitened[:1+l.spec.linear()]
+	out := l.whitened[:columns]
 	for j := range out {
 		out[j] = resize(out[j], n)
 	}
@@ -158,7 +167,9 @@ func (s *sample) conditionable(burnIn, coefficients int) bool {
 // given size.
 func (s *sample) work(stateSize int) float64 {
 	perStep := float64(stateSize)
-	if s.gaps {
+	if s.fewGaps(stateSize) {
+		perStep = float64((1 + s.missing) * (stateSize + s.missing))
+	} else if s.gaps {
 		perStep = 10 + perStep*perStep/4
 	}
 	return float64(len(s.columns[0])) * perStep

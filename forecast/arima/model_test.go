@@ -251,6 +251,12 @@ func FuzzUnmarshalBinary(f *testing.F) {
 	data, err := m.MarshalBinary()
 	require.NoError(f, err)
 	f.Add(data)
+	spec.Lambda, spec.Lags = new(0.5), &Lags{AR: []int{}}
+	m, err = Fit(f.Context(), y, spec, Regressor{Values: generate(len(y), func(t int) float64 { return math.Sin(float64(t)) })})
+	require.NoError(f, err)
+	data, err = m.MarshalBinary()
+	require.NoError(f, err)
+	f.Add(data)
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var m Model
 		if m.UnmarshalBinary(data) != nil {
@@ -270,6 +276,7 @@ func TestWorkIsBounded(t *testing.T) {
 	o, err := newOptimizer(t.Context(), y, daily, nil)
 	require.NoError(t, err)
 	require.Greater(t, o.affordable(), 200)
+	y, _ = seasonalSeries(6000, 288, 0.05) // too many gaps for pulses
 	o, err = newOptimizer(t.Context(), y, Spec{Order: Order{24, 0, 24, 2, 0, 2, 360}}, nil)
 	require.NoError(t, err)
 	require.Less(t, o.affordable(), 100)

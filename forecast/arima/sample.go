@@ -22,8 +22,10 @@ type sample struct {
 	starts      [][]float64 // each column's state after its first d + sD values
 	diffuse     diffuseStart
 
-	gaps bool
-	n    int // observations in the likelihood
+	gaps    bool
+	missing int     // values between the first observation and the last
+	pulses  *pulses // made on first use
+	n       int     // observations in the likelihood
 }
 
 // scale maps a value to a column's: value/unit - center.
@@ -79,7 +81,8 @@ func newSample(y []float64, o Order, center bool, x ...[]float64) *sample {
 		}
 		s.starts = append(s.starts, startState(s.diff, first))
 	}
-	s.gaps = series.Count(z) < len(z)
+	s.missing = len(z) - series.Count(z)
+	s.gaps = s.missing > 0
 	s.diffuse = planDiffuseStart(s.diff, z)
 	s.n = series.Count(z[given:]) - len(s.diffuse.spent)
 	return s
