@@ -57,6 +57,12 @@ func deleteSeries(cfg Config) http.Handler {
 			refuse(w, r, http.StatusForbidden, "deleting is off; start the server with --enable-admin")
 			return
 		}
+		// Parsing has used up a form. Any other body may hold bounds that were not read.
+		if _, err := io.ReadFull(r.Body, make([]byte, 1)); !errors.Is(err, io.EOF) {
+			refuse(w, r, http.StatusUnsupportedMediaType,
+				"the body is not a form; send the parameters in the URL or as application/x-www-form-urlencoded; nothing was deleted")
+			return
+		}
 		d, err := parseDeletion(cfg.Parser, r.Form)
 		if err != nil {
 			refuse(w, r, http.StatusBadRequest, err.Error()+"; nothing was deleted")
@@ -113,6 +119,9 @@ func parseDeletion(p parser.Parser, form url.Values) (d deletion, err error) {
 func parseBound(form url.Values, name string, open int64) (int64, error) {
 	if !form.Has(name) {
 		return open, nil
+	}
+	if len(form[name]) > 1 {
+		return 0, fmt.Errorf("%s is given more than once; give one range for all of match[]", name)
 	}
 	text := form.Get(name)
 	if t, err := time.Parse(time.RFC3339Nano, text); err == nil {
