@@ -47,6 +47,8 @@ type appender struct {
 	oldest   int64       // Earlier samples are past the retention.
 	previous *series     // The last series found in the store.
 
+	familyGrowth int // What batch.families adds to the store's bytes of metadata.
+
 	// newest is each series' latest time in batch.samples[:indexed]. It is only
 	// kept up for callers that refuse late samples.
 	newest  map[*series]int64

@@ -12,8 +12,10 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/prometheus/model/labels"
+	"github.com/prometheus/prometheus/model/metadata"
 	"github.com/prometheus/prometheus/storage"
 	bolt "go.etcd.io/bbolt"
+	"golang.org/x/time/rate"
 
 	"github.com/almanac/almanac/store/internal/codec"
 )
@@ -28,7 +30,8 @@ var (
 	ErrNewerFormat = errors.New("database has a newer format")
 	// ErrClosed means that the store was used after Close.
 	ErrClosed = errors.New("database is closed")
-	// ErrLimit means that a sample was refused by MaxSeries or MaxLabelBytes.
+	// ErrLimit means that a sample was refused by MaxSeries or MaxLabelBytes, or
+	// metadata by its size.
 	ErrLimit = errors.New("limit exceeded")
 )
 
@@ -104,15 +107,16 @@ func open(path string, opts Options) (*Store, error) {
 		return nil, err
 	}
 	s := &Store{
-		opts:    opts,
-		file:    f,
-		logger:  opts.Logger,
-		metrics: newMetrics(),
-		limits:  defaultLimits,
-		commits: make(chan *batch),
-		wake:    make(chan struct{}, 1),
-		closing: make(chan struct{}),
-		reshape: make(chan struct{}, 1),
+		opts:     opts,
+		file:     f,
+		logger:   opts.Logger,
+		metrics:  newMetrics(),
+		limits:   defaultLimits,
+		families: families{byName: map[string]metadata.Metadata{}, logRefusal: rate.Sometimes{Interval: time.Minute}},
+		commits:  make(chan *batch),
+		wake:     make(chan struct{}, 1),
+		closing:  make(chan struct{}),
+		reshape:  make(chan struct{}, 1),
 	}
 	if s.logger == nil {
 		s.logger = slog.New(slog.DiscardHandler)
@@ -142,9 +146,11 @@ func (s *Store) load(tx *bolt.Tx) (err error) {
 	if err != nil {
 		return err
 	}
-	if s.families.byName, err = readFamilies(tx); err != nil {
+	stored, err := readFamilies(tx)
+	if err != nil {
 		return err
 	}
+	s.families.set(stored)
 	all := s.index.all()
 	s.log, err = replayLog(tx, all, func(ser *series) *codec.Head { return &ser.head })
 	for _, ser := range all {

@@ -5,6 +5,7 @@ import (
 	"io"
 	"math"
 	"math/rand/v2"
+	"strings"
 	"testing"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -151,6 +152,27 @@ func TestMetadata(t *testing.T) {
 		require.NoError(t, err)
 		require.Equal(t, map[string]metadata.Metadata{"latency": latency, "requests": requests}, got)
 	}
+}
+
+func TestSetMetadata(t *testing.T) {
+	s := openChecked(t, tempPath(t))
+	small := metadata.Metadata{Type: model.MetricTypeCounter, Help: "Requests."}
+	large := metadata.Metadata{Type: model.MetricTypeGauge, Help: strings.Repeat("x", maxFamilyBytes/2)}
+	require.ErrorIs(t, s.SetMetadata(map[string]metadata.Metadata{"a": large, "b": large, "c": small}), ErrLimit)
+	for _, s := range []*Store{openChecked(t, crashImage(t, s)), s} {
+		require.ErrorIs(t, s.SetMetadata(map[string]metadata.Metadata{"b": large}), ErrLimit)
+		app := s.AppenderV2(t.Context())
+		_, err := app.Append(0, named("d"), 0, 0, 0, nil, nil, storage.AppendV2Options{Metadata: large})
+		require.NoError(t, err)
+		require.NoError(t, app.Commit())
+		got, err := s.Metadata()
+		require.NoError(t, err)
+		require.Equal(t, []string{"a", "c"}, sortedKeys(got))
+		require.Equal(t, small, got["c"])
+	}
+	require.NoError(t, s.SetMetadata(map[string]metadata.Metadata{"a": small, "b": large}), "shortening one makes room")
+	require.NoError(t, s.Close())
+	require.ErrorIs(t, s.SetMetadata(map[string]metadata.Metadata{"e": small}), ErrClosed)
 }
 
 func TestMetrics(t *testing.T) {

@@ -87,6 +87,9 @@ func (b *Batch) Fault() error {
 	return fmt.Errorf("partial write: %d stored, %d refused: %s", b.Floats+b.Histograms, b.Refused, strings.Join(b.faults, " | "))
 }
 
+// RefuseMetadata counts, as one fault, that some of Families can never be stored.
+func (b *Batch) RefuseMetadata(err error) { b.refuse(1, err) }
+
 // stopped reports whether the batch can no longer be committed.
 func (b *Batch) stopped() bool {
 	if b.transient == nil {

@@ -61,6 +61,9 @@ func TestOTLPWorkIsBounded(t *testing.T) {
 	points := metric.SetEmptyGauge().DataPoints()
 	points.AppendEmpty().SetTimestamp(1e9)
 	points.AppendEmpty().SetTimestamp(9e18)
+	for _, point := range points.All() {
+		point.SetIntValue(1)
+	}
 	body, err := request.MarshalProto()
 	require.NoError(t, err)
 	batch := NewBatch(t.Context(), &recorder{}, 1000)

@@ -12,6 +12,7 @@ import (
 	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/storage"
 	translator "github.com/prometheus/prometheus/storage/remote/otlptranslator/prometheusremotewrite"
+	"go.opentelemetry.io/collector/pdata/pmetric"
 	"go.opentelemetry.io/collector/pdata/pmetric/pmetricotlp"
 	"google.golang.org/protobuf/encoding/protowire"
 )
@@ -57,6 +58,7 @@ func (b *Batch) addOTLP(request pmetricotlp.ExportRequest) (err error) {
 			err = fmt.Errorf("its metrics cannot be translated: %v", cause)
 		}
 	}()
+	b.refuseValueless(request.Metrics())
 	notes, fault := translator.NewPrometheusConverter(&otlpAppender{batch: b}).FromMetrics(b.ctx, request.Metrics(), translator.Settings{
 		AddMetricSuffixes:                    true,
 		LabelNameUnderscoreSanitization:      true,
@@ -76,6 +78,35 @@ func (b *Batch) addOTLP(request pmetricotlp.ExportRequest) (err error) {
 		}
 	}
 	return nil
+}
+
+// refuseValueless takes out the points that have no value and are no stale
+// markers. The translator would store them as zeros.
+func (b *Batch) refuseValueless(metrics pmetric.Metrics) {
+	for _, resource := range metrics.ResourceMetrics().All() {
+		for _, scope := range resource.ScopeMetrics().All() {
+			scope.Metrics().RemoveIf(func(m pmetric.Metric) bool {
+				var points pmetric.NumberDataPointSlice
+				switch m.Type() {
+				case pmetric.MetricTypeGauge:
+					points = m.Gauge().DataPoints()
+				case pmetric.MetricTypeSum:
+					points = m.Sum().DataPoints()
+				default:
+					return false
+				}
+				sent := points.Len()
+				points.RemoveIf(func(p pmetric.NumberDataPoint) bool {
+					return p.ValueType() == pmetric.NumberDataPointValueTypeEmpty && !p.Flags().NoRecordedValue()
+				})
+				if points.Len() == sent {
+					return false
+				}
+				b.refuse(sent-points.Len(), fmt.Errorf("a point of %.200s has no value; set as_double or as_int", m.Name()))
+				return points.Len() == 0
+			})
+		}
+	}
 }
 
 // otlpAppender keeps faults from the translator, which would give up the rest of

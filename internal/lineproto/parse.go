@@ -93,6 +93,9 @@ func (p *Point) readEntry(text []byte, unit time.Duration, now time.Time) (int, 
 	first := lineEnd(text, 0)
 	if line := bytes.TrimSpace(text[:first]); len(line) == 0 || line[0] == '#' {
 		p.Measurement = ""
+		if bytes.IndexByte(line, '\r') >= 0 { // the comment would swallow every entry after it
+			return first, fmt.Errorf("line %d: a carriage return alone does not end a comment; end lines with LF or CRLF", p.Line)
+		}
 		return first, nil
 	}
 	fault := p.decode(text[:first], unit, now)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"os"
 	"runtime/debug"
 	"time"
 
@@ -37,8 +38,7 @@ func endpoints(cfg Config, g guard) []endpoint {
 	)
 	api := prometheusAPI(cfg)
 	query := parseForm(asGet(api))
-	families := &families{store: cfg.Store}
-	writer := newWriter(cfg, families)
+	writer := newWriter(cfg)
 	lines, otlp := g.protect(http.HandlerFunc(writer.lines)), g.protect(http.HandlerFunc(writer.otlp))
 	return []endpoint{
 		{"/api/v1/query", getOrPost, query},
@@ -46,7 +46,7 @@ func endpoints(cfg Config, g guard) []endpoint {
 		{"/api/v1/series", getOrPost, query},
 		{"/api/v1/labels", getOrPost, query},
 		{"/api/v1/label/{name}/values", getOrPost, query},
-		{"/api/v1/metadata", getOrPost, parseForm(families)},
+		{"/api/v1/metadata", getOrPost, parseForm(families(cfg.Store))},
 		{"/api/v1/rules", getOrPost, query},
 		{"/api/v1/query_exemplars", getOrPost, query},
 		{"/api/v1/status/buildinfo", getOrPost, query},
@@ -163,7 +163,7 @@ func (p *pacedWriter) Flush() {
 func parseForm(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		err := r.ParseForm()
-		if _, ok := errors.AsType[*http.MaxBytesError](err); ok {
+		if _, ok := errors.AsType[*http.MaxBytesError](err); ok || errors.Is(err, os.ErrDeadlineExceeded) {
 			refuseBody(w, r, err)
 			return
 		}

@@ -36,6 +36,7 @@ const (
 type Store interface {
 	storage.Storage
 	Metadata() (map[string]metadata.Metadata, error)
+	SetMetadata(map[string]metadata.Metadata) error
 	Delete(ctx context.Context, mint, maxt int64, matchers ...*labels.Matcher) error
 }
 

@@ -2,6 +2,7 @@ package server
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"mime"
 	"net/http"
@@ -17,6 +18,7 @@ import (
 
 	"github.com/almanac/almanac/internal/ingest"
 	"github.com/almanac/almanac/internal/lineproto"
+	"github.com/almanac/almanac/store"
 )
 
 // protocol is a value of the label "protocol" on the metrics of writes.
@@ -30,20 +32,19 @@ const (
 
 // writer answers the routes that store samples.
 type writer struct {
-	cfg      Config
-	families *families
-	turns    *semaphore.Weighted
+	cfg   Config
+	turns *semaphore.Weighted
 
 	stored, refused, skipped *prometheus.CounterVec
 	logRefusal, logFailure   rate.Sometimes
 }
 
-func newWriter(cfg Config, families *families) *writer {
+func newWriter(cfg Config) *writer {
 	counter := func(name, help string, label string) *prometheus.CounterVec {
 		return promauto.With(cfg.Registry).NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, []string{label})
 	}
 	wr := &writer{
-		cfg: cfg, families: families,
+		cfg:        cfg,
 		turns:      semaphore.NewWeighted(int64(cfg.Limits.ConcurrentWrites)),
 		stored:     counter("almanac_ingest_samples_total", "Samples stored from write requests.", "protocol"),
 		refused:    counter("almanac_ingest_refused_total", "Samples, lines and unreadable bodies refused for a permanent fault.", "protocol"),
@@ -101,7 +102,11 @@ func (wr *writer) store(w http.ResponseWriter, r *http.Request, p protocol, fill
 		return unreadable(err)
 	}
 	if err = batch.Commit(); err == nil {
-		err = wr.families.describe(r.Context(), batch.Families)
+		err = wr.cfg.Store.SetMetadata(batch.Families)
+		if errors.Is(err, store.ErrLimit) {
+			batch.RefuseMetadata(err)
+			err = nil
+		}
 	}
 	if err != nil {
 		if r.Context().Err() == nil {

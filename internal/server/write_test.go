@@ -82,6 +82,13 @@ func TestRemoteWriteVersion1Metadata(t *testing.T) {
 	stored, err := db.Metadata()
 	require.NoError(t, err)
 	require.Equal(t, "Runnable tasks.", stored["load"].Help)
+	require.Contains(t, stored, "unseen", "a family needs no series to be durable")
+
+	require.Contains(t, s.post(400, "/api/v1/write", packed(t, &prompb.WriteRequest{Metadata: []prompb.MetricMetadata{
+		{MetricFamilyName: strings.Repeat("x", 40_000), Help: "Too long a name."},
+		{MetricFamilyName: "kept", Help: "Fits."},
+	}}), asProto), "does not fit")
+	require.Contains(t, s.get(200, "/api/v1/metadata?metric=kept"), "Fits.")
 }
 
 func TestRemoteWriteVersion2(t *testing.T) {
@@ -239,4 +246,27 @@ func TestWritesPastTheLimitAreRetryable(t *testing.T) {
 	require.Contains(t, s.post(503, "/write", "m v=2"), "--max-concurrent-writes")
 	close(release)
 	require.Equal(t, 204, <-first, "the time to compute an answer is not the client's")
+}
+
+func TestOTLPPointWithoutValueIsNoZero(t *testing.T) {
+	s := serve(t)
+	answer := s.post(400, otlpPath, `{"resourceMetrics":[{"scopeMetrics":[{"metrics":[
+		{"name":"none","sum":{"aggregationTemporality":2,"dataPoints":[{"timeUnixNano":"1000000000"}]}},
+		{"name":"some","gauge":{"dataPoints":[
+			{"timeUnixNano":"1000000000","asInt":"0"},
+			{"timeUnixNano":"2000000000","asDouble":5},
+			{"timeUnixNano":"3000000000"},
+			{"timeUnixNano":"4000000000","flags":1}]}}]}]}]}`, "Content-Type: application/json")
+	require.Contains(t, answer, "3 stored, 2 refused: a point of none has no value")
+	require.Empty(t, s.values("none", 3))
+	require.Equal(t, []float64{0}, s.values("some", 1))
+	require.Equal(t, []float64{5}, s.values("some", 3))
+	require.Empty(t, s.values("some", 4), "the flag makes a stale marker")
+}
+
+func TestCommentDoesNotSwallowLinesEndedByCR(t *testing.T) {
+	s := serve(t)
+	require.Contains(t, s.post(400, "/write", "# readings\rm v=1\rm v=2\r"), "line 1: a carriage return")
+	s.post(204, "/write?precision=s", "# readings\r\nm v=3 1\r\n")
+	require.Equal(t, []float64{3}, s.values("m_v", 1))
 }
