@@ -10,6 +10,10 @@
 //
 // [Fit] estimates a given [Spec], and [Search] chooses one. Both return a [Model],
 // which keeps no history: it takes further observations one at a time.
+// Both take a Box-Cox transformation and [Regressor] series. A Spec
+// can also choose a subset of [Lags], and a simpler [Method] of estimation.
+//
+// A [Process] is a model's theory: roots, weights, correlations and simulation.
 //
 // NaN and infinities are missing values. They may be anywhere, and are handled
 // exactly, not filled in. On one platform, the same input gives the same bits.

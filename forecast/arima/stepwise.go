@@ -91,8 +91,8 @@ var steps = [...][2]int{{-1, 0}, {0, -1}, {1, 0}, {0, 1}, {-1, -1}, {-1, 1}, {1,
 
 // stepwise tries a few standard models, and then moves to the first neighbour of
 // the best one that improves on it, until none does. The neighbours of a close
-// runner-up get a turn too, which gets past many local minima.
-// It reports whether the series has any noise to model.
+// runner-up get a turn too, which gets past many local minima. It reports
+// whether the series has any noise to model.
 func (s *search) stepwise(ctx context.Context) bool {
 	spec := func(lags, seasonalLags [2]int, constant bool) form {
 		o := s.base.Order
@@ -110,14 +110,39 @@ func (s *search) stepwise(ctx context.Context) bool {
 	s.try(ctx, spec([2]int{1, 0}, [2]int{1, 0}, s.constants[0]))
 	s.try(ctx, spec([2]int{0, 1}, [2]int{0, 1}, s.constants[0]))
 	s.try(ctx, spec([2]int{2, 2}, [2]int{1, 1}, s.constants[0]))
-	for moved := true; moved; {
+	for moved, restarted := true, false; moved; {
 		moved = s.explore(ctx, s.tried[s.best].spec)
 		if !moved && !s.screening && len(s.tried) > 1 {
 			second := s.ranked()[1]
 			moved = second.score < s.tried[s.best].score+closeCall && s.explore(ctx, second.spec)
 		}
+		if !moved && !s.screening && !restarted {
+			moved, restarted = s.seekCycles(ctx), true
+		}
 	}
 	return true
+}
+
+// seekCycles fits the best model with p = q = 2 from several starts, and reports
+// whether one is the new best. A weak cycle is a pair of AR and MA factors that
+// nearly cancel, and a descent finds it only from a start near its frequency.
+func (s *search) seekCycles(ctx context.Context) bool {
+	spec, before := s.tried[s.best].spec, s.tried[s.best].score
+	spec.Order.P, spec.Order.Q = 2, 2
+	if !s.allowed(spec) {
+		return false
+	}
+	s.use(spec)
+	seasonal := s.inherited(spec)[4:]
+	for _, start := range cancellingStarts(spec.Order) {
+		copy(start[4:], seasonal)
+		record := s.tried[s.best].score
+		if c := s.fit(ctx, spec, start, record); c.score < record-0.01 {
+			s.tried = append(slices.DeleteFunc(s.tried, func(old candidate) bool { return old.spec == spec }), c)
+			s.best = len(s.tried) - 1
+		}
+	}
+	return s.tried[s.best].score < before
 }
 
 // grid tries every model that the stepwise search has left.
@@ -192,7 +217,7 @@ func (s *search) penalty(spec form) float64 {
 // the new best.
 func (s *search) try(ctx context.Context, spec form) bool {
 	known := slices.ContainsFunc(s.tried, func(c candidate) bool { return c.spec == spec })
-	if known || !s.allowed(spec) || len(s.tried) == s.limit {
+	if known || !s.allowed(spec) || len(s.tried) >= s.limit {
 		return false
 	}
 	record := math.Inf(1)
