@@ -59,6 +59,17 @@ func Series(ctx context.Context, times []int64, values []float64, set spec.Setti
 	}, nil
 }
 
+// Slots puts the samples on the grid that Series would fit them on, and returns
+// the times that it would give the next horizon slots.
+func Slots(times []int64, values []float64, set spec.Settings, horizon int) (slot.Series, []int64, error) {
+	samples := finite(times, values)
+	series, err := slots(samples, set)
+	if err != nil {
+		return slot.Series{}, nil, err
+	}
+	return series, futureTimes(series, samples, set, horizon), nil
+}
+
 func finite(times []int64, values []float64) slot.Samples {
 	var s slot.Samples
 	for i, v := range values {

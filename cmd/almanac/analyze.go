@@ -1,0 +1,123 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime"
+	"strings"
+
+	"github.com/prometheus/prometheus/promql/parser"
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/almanac/almanac/internal/analysis"
+	"github.com/almanac/almanac/internal/render"
+	"github.com/almanac/almanac/internal/spec"
+	"github.com/almanac/almanac/promql"
+)
+
+// analyzeCommand takes the input and the options of forecast.
+type analyzeCommand struct{ forecastCommand }
+
+func newAnalyzeCommand(c console) *cobra.Command {
+	a := &analyzeCommand{forecastCommand{console: c}}
+	cmd := &cobra.Command{
+		Use:   "analyze FILE|EXPR",
+		Short: "Explain a series: its trend, its season, a model and how well that fits",
+		Long: `Walk through the Box-Jenkins method for each series, and say in plain words whether
+it is stationary, what season it has, which ARIMA model suits it, whether that
+model's errors are clean, and what comes next.
+
+The argument is a CSV file, or a PromQL expression with --db or --url, as for
+"almanac forecast". A series that cannot be modelled is reported as such.`,
+		Example: `  almanac analyze sales.csv
+  almanac analyze rainfall.csv --order '(1,0,0)(2,1,1)[12]' --format json
+  almanac analyze 'sum(rate(requests_total[5m]))[14d:1h]' --url http://127.0.0.1:9490`,
+		Args: expect(cobra.ExactArgs(1), "one CSV file, or one expression with --db or --url"),
+		RunE: func(cmd *cobra.Command, args []string) error { return a.run(cmd.Context(), cmd.Flags(), args[0]) },
+	}
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.IntVar(&a.horizon, "horizon", 12, "how many `slots` to forecast")
+	flags.StringVar((*string)(&a.format), "format", string(render.Table), "how to write the report: `table|json`")
+	for _, o := range spec.CommandLine.Options() {
+		switch o.Name {
+		case "order":
+			o.Default = "auto"
+		case "season":
+			o.Default = "found"
+		}
+		help := strings.ToLower(o.Help[:1]) + strings.TrimSuffix(o.Help[1:], ".")
+		flags.String(flagName(o), "", fmt.Sprintf("%s:\n%s (default: %s)", help, o.Values, o.Default))
+	}
+	flags.Lookup("model").Hidden = true
+	a.input.register(flags)
+	return cmd
+}
+
+func (a *analyzeCommand) run(ctx context.Context, flags *pflag.FlagSet, arg string) error {
+	if err := a.checkFlags(flags); err != nil {
+		return err
+	}
+	settings, err := a.settings(flags)
+	if err != nil {
+		return err
+	}
+	all, err := a.input.read(ctx, a.console, arg, settings)
+	if err != nil {
+		return err
+	}
+	common := analysis.Input{Settings: settings, Horizon: a.horizon}
+	if a.input.target.given() {
+		common.Range, common.Instant = subqueryOf(arg)
+	}
+	reports, err := analyzeAll(ctx, all, common)
+	if err != nil {
+		return err
+	}
+	if a.format == render.JSON {
+		return analysis.WriteJSON(a.out, reports)
+	}
+	return analysis.WriteText(a.out, reports)
+}
+
+func (a *analyzeCommand) checkFlags(flags *pflag.FlagSet) error {
+	switch model := flags.Lookup("model").Value.String(); {
+	case a.format != render.Table && a.format != render.JSON:
+		return fmt.Errorf("--format: a report cannot be written as %q; choose table or json", a.format)
+	case a.horizon < 1 || a.horizon > spec.MaxHorizon:
+		return fmt.Errorf("--horizon: give a number of slots from 1 to %d", spec.MaxHorizon)
+	case model != "" && model != "auto" && model != "arima":
+		return errors.New("--model: analyze fits ARIMA models only; use almanac forecast for the others")
+	case !flags.Changed("order"):
+		return flags.Set("order", "auto")
+	}
+	return nil
+}
+
+// subqueryOf returns expr and the expression inside it, if it is a subquery.
+func subqueryOf(expr string) (whole, inner string) {
+	tree, err := promql.NewParser().ParseExpr(expr)
+	if subquery, ok := tree.(*parser.SubqueryExpr); ok && err == nil {
+		return subquery.String(), subquery.Expr.String()
+	}
+	return "", ""
+}
+
+// analyzeAll works on all cores, and keeps the order of the series.
+func analyzeAll(ctx context.Context, all []history, common analysis.Input) ([]analysis.Report, error) {
+	reports := make([]analysis.Report, len(all))
+	var workers errgroup.Group
+	workers.SetLimit(runtime.GOMAXPROCS(0))
+	for i, h := range all {
+		workers.Go(func() (err error) {
+			in := common
+			in.Labels, in.Times, in.Values = h.labels.Map(), h.times, h.values
+			reports[i], err = analysis.Series(ctx, in)
+			return err
+		})
+	}
+	return reports, workers.Wait()
+}
