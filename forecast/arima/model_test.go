@@ -2,6 +2,7 @@ package arima
 
 import (
 	"context"
+	"encoding/hex"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -223,6 +224,20 @@ func TestCopiesAreIndependentAndIdentical(t *testing.T) {
 	for n := range data {
 		require.Error(t, restored.UnmarshalBinary(data[:n]))
 	}
+}
+
+func TestVersion1StillOpens(t *testing.T) {
+	saved, err := hex.DecodeString("01000101000000010101000000000000000000090000000000000000000000000024404c125509f294c03f00000000000030" +
+		"40000000000000e43fe28e0868339b673f708b6eb9ddd726c06420cff9a1ffefbf1dfdab016588d23f61e643623e59753f00" +
+		"5f05e329419e3f188a28515e96b93f")
+	require.NoError(t, err)
+	var m Model
+	require.NoError(t, m.UnmarshalBinary(saved))
+	require.Equal(t, "ARIMA(0,1,1) with drift", m.String())
+	require.InDelta(t, 32.96552243386265, m.Forecast(1, 0.95)[0].Upper, 1e-12)
+	again, err := m.MarshalBinary()
+	require.NoError(t, err)
+	require.Equal(t, saved, again)
 }
 
 func TestErrors(t *testing.T) {
