@@ -25,6 +25,7 @@ type serveCommand struct {
 	tokenFile, webConfig string
 	enableAdmin          bool
 	lookback, retention  durationFlag
+	rules                ruleFlags
 	limits               limitFlags
 }
 
@@ -39,8 +40,9 @@ authentication by default, so the server listens on loopback unless told otherwi
 Ctrl-C or SIGTERM stops it cleanly.`,
 		Example: `  almanac serve --db weather.db
   almanac serve --db weather.db --retention 90d --max-series 50000
+  almanac serve --db weather.db --rules 'rules/*.yml' --alertmanager http://127.0.0.1:9093
   almanac serve --db weather.db --listen :9490 --token-file token.txt --web-config web.yml`,
-		Args: expect(cobra.NoArgs, "no arguments; name the database with --db FILE"),
+		Args: expect(cobra.NoArgs, "no arguments; name the database with --db FILE, and quote a glob for --rules"),
 		RunE: func(cmd *cobra.Command, _ []string) error { return s.run(cmd.Context()) },
 	}
 	flags := cmd.Flags()
@@ -52,6 +54,7 @@ Ctrl-C or SIGTERM stops it cleanly.`,
 	flags.StringVar(&s.tokenFile, "token-file", "", "the `file` with the token that writers must send (default: $"+tokenVariable+", or none)")
 	flags.StringVar(&s.webConfig, "web-config", "", "the `file` that sets TLS and basic authentication, in Prometheus's format")
 	flags.BoolVar(&s.enableAdmin, "enable-admin", false, "allow deleting series over HTTP")
+	s.rules.register(flags)
 	s.limits.register(flags)
 	return cmd
 }
@@ -63,6 +66,9 @@ func (s *serveCommand) run(ctx context.Context) (err error) {
 	// A bare number is seconds, and "--retention 90" would empty the database.
 	if r := s.retention; r.bare {
 		return fmt.Errorf("--retention needs a unit, such as %.0fd for days", r.Seconds())
+	}
+	if err := s.rules.check(); err != nil {
+		return err
 	}
 	token, err := readToken(s.tokenFile)
 	if err != nil {
@@ -84,6 +90,11 @@ func (s *serveCommand) run(ctx context.Context) (err error) {
 			logger.Info("closed the database", "db", s.path)
 		}
 	}()
+	stopRules, err := s.rules.start(svc)
+	if err != nil {
+		return err
+	}
+	defer stopRules()
 	logger.Info("listening", "url", svc.url(), "db", s.path)
 	return svc.serve(ctx)
 }

@@ -1,4 +1,4 @@
-// Package promtest runs a real Prometheus and its promtool for tests.
+// Package promtest runs a real Prometheus, promtool and Alertmanager for tests.
 package promtest
 
 import (
@@ -22,18 +22,30 @@ const Self = "PROMTEST_SELF"
 // test is skipped if Prometheus is not installed.
 func Start(tb testing.TB, config string, flags ...string) string {
 	tb.Helper()
-	program, dir := find(tb, "prometheus"), tb.TempDir()
+	return launch(tb, "prometheus", "--storage.tsdb.path", config, flags)
+}
+
+// Alertmanager is like Start for an Alertmanager, which joins no cluster and tells nobody.
+func Alertmanager(tb testing.TB, flags ...string) string {
+	tb.Helper()
+	const config = "route: {receiver: nobody}\nreceivers: [{name: nobody}]\n"
+	return launch(tb, "prometheus-alertmanager", "--storage.path", config, append([]string{"--cluster.listen-address="}, flags...))
+}
+
+func launch(tb testing.TB, name, storageFlag, config string, flags []string) string {
+	tb.Helper()
+	program, dir := find(tb, name), tb.TempDir()
 	// Another process may take the port between our choosing it and its use.
 	const attempts = 3
 	var log []byte
 	for range attempts {
 		address := freeAddress(tb)
-		configPath, logPath := filepath.Join(dir, "prometheus.yml"), filepath.Join(dir, "log")
+		configPath, logPath := filepath.Join(dir, "config.yml"), filepath.Join(dir, "log")
 		require.NoError(tb, os.WriteFile(configPath, []byte(strings.ReplaceAll(config, Self, address)), 0o600))
 		output, err := os.Create(logPath)
 		require.NoError(tb, err)
 		cmd := exec.Command(program, append([]string{
-			"--config.file=" + configPath, "--storage.tsdb.path=" + filepath.Join(dir, "data"), "--web.listen-address=" + address,
+			"--config.file=" + configPath, storageFlag + "=" + filepath.Join(dir, "data"), "--web.listen-address=" + address,
 		}, flags...)...)
 		cmd.Stdout, cmd.Stderr = output, output
 		require.NoError(tb, cmd.Start())
@@ -56,7 +68,7 @@ func Start(tb testing.TB, config string, flags ...string) string {
 			break
 		}
 	}
-	tb.Fatalf("Prometheus did not become ready:\n%s", log)
+	tb.Fatalf("%s did not become ready:\n%s", name, log)
 	return ""
 }
 

@@ -48,6 +48,7 @@ func endpoints(cfg Config, g guard) []endpoint {
 		{"/api/v1/label/{name}/values", getOrPost, query},
 		{"/api/v1/metadata", getOrPost, parseForm(families(cfg.Store))},
 		{"/api/v1/rules", getOrPost, query},
+		{"/api/v1/alerts", getOrPost, query},
 		{"/api/v1/query_exemplars", getOrPost, query},
 		{"/api/v1/status/buildinfo", getOrPost, query},
 		{"/api/v1/read", post, remoteRead(api, cfg.Limits)},
