@@ -30,3 +30,9 @@ type Model interface {
 	// that forecasts and updates identically.
 	encoding.BinaryMarshaler
 }
+
+// Parameter is a named figure of a fitted model, such as a smoothing weight.
+type Parameter struct {
+	Name  string
+	Value float64
+}

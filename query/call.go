@@ -49,6 +49,7 @@ func (ev *evaluation) call(ctx context.Context, p *plan.Call) (promql.Matrix, er
 	f := functions[p.Function.Name]
 	c.live.Job = live.Job{Step: p.Data.Step, Window: p.Data.Window, Settings: p.Settings, CountsSlots: f.lag != nil || p.Settings.CountsSlots()}
 	c.live.End, c.live.Offset, c.live.AllowFit = p.Data.Shift(p.Steps.End), p.Data.Offset, ev.allowFit
+	c.live.Graph = p.Data.Shift(p.Steps.Start) < c.live.End
 	if p.Data.Subquery != nil {
 		c.live.Job.Subquery = p.Data.Name()
 	}
@@ -69,7 +70,9 @@ func (ev *evaluation) call(ctx context.Context, p *plan.Call) (promql.Matrix, er
 		}
 		defer release()
 	}
-	c.v = c.operand(p.Data)
+	if c.v = c.operand(p.Data); f.looksBack {
+		c.v.back, c.live.Graph = p.Data.Window/2, true
+	}
 	src, err := c.v.open(ctx)
 	if err != nil {
 		return nil, err

@@ -5,9 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"slices"
+	"strings"
 
+	prommodel "github.com/prometheus/common/model"
 	"github.com/prometheus/prometheus/model/labels"
+	"github.com/prometheus/prometheus/util/annotations"
 
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/internal/live"
@@ -17,10 +19,12 @@ import (
 // modelled is the stepper of the functions that read a series' live model.
 type modelled struct {
 	*call
+	labels  labels.Labels
 	walk    *live.Walk
 	pairing pairing
 	read    reading
 	memo    memo
+	past    map[pastForecast]forecast.Point
 }
 
 // reading gives a function's values at a step from the model.
@@ -28,7 +32,7 @@ type reading func(ctx context.Context, m *modelled, step int, cut live.Cut, out 
 
 func withModel(read reading) starter {
 	return func(ctx context.Context, c *call, s live.Series) (stepper, error) {
-		m := &modelled{call: c, read: read}
+		m := &modelled{call: c, labels: s.Labels, read: read}
 		if c.x != nil {
 			if m.pairing = c.x.pair(s.Labels); len(m.pairing.helpers) > maxHelpers {
 				return nil, fmt.Errorf("%s of %s: %d series of x agree with it, and the limit is %d: select fewer", c.Function.Name, s.Labels, len(m.pairing.helpers), maxHelpers)
@@ -53,6 +57,14 @@ func (m *modelled) at(ctx context.Context, i int, cut live.Cut, out *output) err
 
 func (m *modelled) close() ([]string, error) {
 	m.walk.Close()
+	if m.Data.Subquery == nil && !m.Settings.Textbook && m.walk.Modelled() {
+		const advice = "forecast its rate instead, as in rate(x[5m])[7d:5m]"
+		if strings.HasSuffix(m.labels.Get(prommodel.MetricNameLabel), "_total") && !m.Settings.Sum {
+			m.annotate(annotations.PromQLWarning, m.labels, "by its name this is a counter: "+advice)
+		} else if m.walk.Counter() {
+			m.annotate(annotations.PromQLInfo, m.labels, "this looks like a counter; if it is one, "+advice)
+		}
+	}
 	return m.walk.Notes(), m.walk.Err()
 }
 
@@ -94,28 +106,3 @@ func predicted(part func(forecast.Point) float64) starter {
 func mean(p forecast.Point) float64  { return p.Mean }
 func lower(p forecast.Point) float64 { return p.Lower }
 func upper(p forecast.Point) float64 { return p.Upper }
-
-func modelInfo(ctx context.Context, m *modelled, _ int, cut live.Cut, out *output) error {
-	model, _, err := m.walk.Model(ctx, cut)
-	if err != nil {
-		return err
-	}
-	for _, stat := range slices.Concat(model.Orders(), model.Stats()) {
-		// A criterion that the data does not determine is left out.
-		if !math.IsInf(stat.Value, 0) {
-			_ = out.addWith(labels.FromStrings("stat", stat.Name), stat.Value, nil)
-		}
-	}
-	return nil
-}
-
-func ljungBoxPValue(ctx context.Context, m *modelled, _ int, cut live.Cut, out *output) error {
-	model, extent, err := m.walk.Model(ctx, cut)
-	if err != nil {
-		return err
-	}
-	return out.add(m.memo.get(extent, 0, func() (float64, error) {
-		result, err := model.LjungBox(m.walk.Slots(extent), m.Settings.Lags)
-		return result.PValue, err
-	}))
-}

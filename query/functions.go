@@ -5,6 +5,7 @@ import (
 
 	"github.com/almanac/almanac/forecast/stattest"
 	"github.com/almanac/almanac/internal/live"
+	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/spec"
 )
 
@@ -18,14 +19,29 @@ type function struct {
 	lag func(scalar float64) error
 	// regresses is set if the series of x are the model's regressors.
 	regresses bool
+	// looksBack is set if it reads forecasts that were made up to half a window earlier.
+	looksBack bool
 }
 
 var functions = map[string]function{
 	"arima_forecast":   {start: predicted(mean)},
 	"arima_lower":      {start: predicted(lower)},
 	"arima_upper":      {start: predicted(upper)},
+	"forecast":         {start: predicted(mean)},
+	"forecast_lower":   {start: predicted(lower)},
+	"forecast_upper":   {start: predicted(upper)},
+	"forecast_info":    {start: info(byModel)},
+	"forecast_error":   {start: withModel(forecastError), looksBack: true},
+	"argo_nowcast":     {start: predicted(mean), regresses: true},
+	"argo_weights":     {start: info(byHelper), regresses: true},
+	"anomaly_score":    {start: withModel(anomalyScore)},
+	"time_until":       {start: withModel(timeUntil)},
+	"seasonal_period":  {start: withModel(seasonalPeriod)},
+	"stl_trend":        {start: component(func(p model.Parts) float64 { return p.Trend })},
+	"stl_seasonal":     {start: component(func(p model.Parts) float64 { return p.Seasonal })},
+	"stl_remainder":    {start: component(func(p model.Parts) float64 { return p.Remainder })},
 	"arimax_forecast":  {start: predicted(mean), regresses: true},
-	"arima_info":       {start: withModel(modelInfo)},
+	"arima_info":       {start: info(byStat)},
 	"ljung_box_pvalue": {start: withModel(ljungBoxPValue)},
 	"acf":              {start: statistic(correlogram(stattest.ACF)), lag: lagCheck(0)},
 	"pacf":             {start: statistic(correlogram(stattest.PACF)), lag: lagCheck(1)},

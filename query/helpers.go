@@ -16,7 +16,7 @@ import (
 )
 
 // maxHelpers bounds the series of x that one series of v regresses on.
-const maxHelpers = 256
+const maxHelpers = 1000
 
 // helpers are the series of a call's argument x.
 type helpers struct {

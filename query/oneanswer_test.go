@@ -29,6 +29,14 @@ var oneAnswerQueries = []string{
 	`arimax_forecast(x[3h], x[3h] offset 20m, 0, "order=(0,1,1)")`,
 	`sum(arima_info(x[3h], "order=(1,0,1)", "lambda=0.5"))`,
 	`ljung_box_pvalue(x[4h])`,
+	`anomaly_score(x[4h])`,
+	`forecast_upper(x[4h], 2m)`,
+	`forecast_error(x[3h], 2m, "model=ets")`,
+	`argo_nowcast(x[3h], (x offset 5m)[3h:1m], "lags=5", "training=40")`,
+	`anomaly_score(x[5h], "slot=2m", "agg=sum")`,
+	`time_until(x[4h], 24, "bound=upper")`,
+	`stl_remainder(x[4h])`,
+	`arima_upper(x[20m], 1m, "tz=Europe/Berlin")`,
 	`acf(x[2h], 2)`,
 }
 

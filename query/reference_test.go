@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"slices"
 	"strconv"
 	"testing"
 	"time"
@@ -17,21 +18,41 @@ import (
 	"github.com/almanac/almanac/internal/shared"
 )
 
-// TestRainfallStudy reproduces the figures of a 2020 Quy Nhon University study.
-func TestRainfallStudy(t *testing.T) {
-	file, err := os.Open(shared.Path(t, "data/rainfall.csv"))
+// readSamples reads a CSV file of times and values, by the name in a first column if there is one.
+func readSamples(t *testing.T, path, layout string) map[string][]promql.FPoint {
+	file, err := os.Open(path)
 	require.NoError(t, err)
 	defer file.Close()
 	rows, err := csv.NewReader(file).ReadAll()
 	require.NoError(t, err)
-	var rain []promql.FPoint
+	points := map[string][]promql.FPoint{}
 	for _, row := range rows[1:] {
-		date, err := time.Parse(time.DateOnly, row[0])
+		var name string
+		if len(row) == 3 {
+			name, row = row[0], row[1:]
+		}
+		at, err := time.Parse(layout, row[0])
 		require.NoError(t, err)
-		mm, err := strconv.ParseFloat(row[1], 64)
+		v, err := strconv.ParseFloat(row[1], 64)
 		require.NoError(t, err)
-		rain = append(rain, promql.FPoint{T: date.UnixMilli(), F: mm})
+		points[name] = append(points[name], promql.FPoint{T: at.UnixMilli(), F: v})
 	}
+	return points
+}
+
+func TestRainfallHasASeasonAndAFloor(t *testing.T) {
+	r, rain := newRig(t, Options{}), readSamples(t, shared.Path(t, "data/rainfall.csv"), time.DateOnly)[""]
+	r.append(x, rain...)
+	for _, end := range []int64{rain[215].T, rain[239].T} {
+		require.InDelta(t, 365.2425, r.value("seasonal_period(x[30y])", end)/86400, 1e-9)
+		require.Zero(t, slices.Min(r.graph(fmt.Sprintf("arima_lower(x[30y] @ %d, 0)", end/1000), end+31*day, end+365*day, 30*day)))
+		require.Greater(t, r.value("arima_forecast(x[30y], 340d)", end), 4*r.value("arima_forecast(x[30y], 100d)", end), "November against March")
+	}
+}
+
+// TestRainfallStudy reproduces the figures of a 2020 Quy Nhon University study.
+func TestRainfallStudy(t *testing.T) {
+	rain := readSamples(t, shared.Path(t, "data/rainfall.csv"), time.DateOnly)[""]
 	r := newRig(t, Options{})
 	r.append(labels.FromStrings("__name__", "rainfall_mm"), rain...)
 

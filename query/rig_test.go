@@ -92,7 +92,7 @@ func (r *rig) exec(expr string, start, end, step int64) *promql.Result {
 	if err != nil {
 		return &promql.Result{Err: err}
 	}
-	r.Cleanup(q.Close)
+	// The query is not closed, as that would recycle the result's memory.
 	return q.Exec(r.Context())
 }
 

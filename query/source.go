@@ -27,6 +27,7 @@ type operand struct {
 	end         func(step int) int64
 	first, last int64 // the least and the greatest end
 	listed      int64 // a series with no sample this long before first is left out
+	back        int64 // how much further back than a forecast the call reads
 	beyond      int64 // how far past last the data may be read
 }
 
@@ -55,7 +56,7 @@ func (o *operand) open(ctx context.Context) (source, error) {
 	if o.data.Subquery != nil {
 		return o.openSubquery(ctx)
 	}
-	hints := &storage.SelectHints{Start: o.first - o.live.Job.Reach(), End: o.last + o.beyond, Range: o.data.Window}
+	hints := &storage.SelectHints{Start: o.first - o.back - o.live.Job.Reach(), End: o.last + o.beyond, Range: o.data.Window}
 	src := &selection{call: o.call}
 	if store := o.ev.opts.Store; store != nil && o.ev.source == storage.Queryable(store) {
 		// Only the labels are needed: each model reads just what it has not seen.

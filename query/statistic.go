@@ -100,7 +100,7 @@ func ndiffs(s slot.Series, _ float64, _ *spec.Settings) (float64, error) {
 }
 
 func nsdiffs(s slot.Series, _ float64, set *spec.Settings) (float64, error) {
-	return float64(stattest.NSDiffs(s.Floats(), model.Period(s.Grid.Size(), *set))), nil
+	return float64(stattest.NSDiffs(s.Floats(), model.MainPeriod(s, *set))), nil
 }
 
 // crossed is the stepper of ccf.

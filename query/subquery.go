@@ -19,7 +19,7 @@ type subquery struct {
 }
 
 func (o *operand) openSubquery(ctx context.Context) (source, error) {
-	steps := plan.Aligned(o.first-o.live.Job.Reach(), o.last, o.data.Step)
+	steps := plan.Aligned(o.first-o.back-o.live.Job.Reach(), o.last, o.data.Step)
 	// The engine's clock is nanoseconds in an int64.
 	const earliest = math.MinInt64 / int64(time.Millisecond)
 	steps = plan.Aligned(max(steps.Start, earliest), min(steps.End, -earliest), steps.Step)

@@ -91,7 +91,7 @@ func (d *demoCommand) forecastRainfall(ctx context.Context, db client.Database) 
 	if err != nil {
 		return err
 	}
-	settings, err := spec.Parse([]string{demo.StudyOrder}, spec.CommandLine)
+	settings, err := spec.Parse(nil, spec.CommandLine)
 	if err != nil {
 		return err
 	}
@@ -100,7 +100,7 @@ func (d *demoCommand) forecastRainfall(ctx context.Context, db client.Database) 
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(d.out, "%s\n\nThe next year by that study's model, whose Gaussian bounds have no floor at zero:\n\n", demo.RainfallCredit)
+	fmt.Fprintf(d.out, "%s\n\nThe next year:\n\n", demo.RainfallCredit)
 	return render.Forecasts(d.out, render.Table, forecasts)
 }
 

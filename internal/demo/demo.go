@@ -11,8 +11,8 @@ import (
 // RainfallMetric is the one metric in [Rainfall].
 const RainfallMetric = "rainfall_mm"
 
-// StudyOrder is the option for the model that the study in [RainfallCredit] chose.
-const StudyOrder = "order=(1,0,0)(2,1,1)[12]"
+// studyOrder is the option for the model that the study in [RainfallCredit] chose.
+const studyOrder = "order=(1,0,0)(2,1,1)[12]"
 
 // RainfallCredit goes wherever the rainfall data is shown.
 const RainfallCredit = `Monthly rainfall at Quy Nhon, Vietnam, 2000-2019, in mm.
@@ -26,7 +26,7 @@ var rainfall []byte
 func Rainfall() table.Source { return table.Bytes("rainfall.csv", rainfall) }
 
 // CurlExample is an instant query to try over HTTP.
-const CurlExample = `arima_forecast(station_humidity_percent[7d], 6h, "slot=1h")`
+const CurlExample = `arima_forecast(station_humidity_percent[7d], 6h)`
 
 // Example is a query to try, with the flags of "almanac query" that it needs.
 type Example struct {
@@ -41,8 +41,8 @@ func Examples() []Example {
 	return []Example{
 		{Title: "The simulated station's temperature now", Expr: `station_temperature_celsius`},
 		{
-			Title: "Its forecast for the next day, from hourly means",
-			Expr:  `arima_forecast(station_temperature_celsius[7d], 0, "slot=1h")`,
+			Title: "Its forecast for the next day",
+			Expr:  `arima_forecast(station_temperature_celsius[7d], 0)`,
 			Flags: []string{"--start", "now", "--end", "now+1d", "--step", "3h"},
 		},
 		{
@@ -51,7 +51,7 @@ func Examples() []Example {
 		},
 		{
 			Title: "The study's forecast of November 2018's rain, from the data up to 2017",
-			Expr:  `arima_forecast(rainfall_mm[30y] @ 1512086400, 0, "` + StudyOrder + `", "refit=always")`,
+			Expr:  `arima_forecast(rainfall_mm[30y] @ 1512086400, 0, "` + studyOrder + `", "refit=always")`,
 			Flags: []string{"--time", "2018-11-01"},
 		},
 	}

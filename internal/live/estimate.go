@@ -90,7 +90,8 @@ func (e *estimator) fit(ctx context.Context, c checkpoint, g slot.Grid) (snapsho
 		return s, err
 	}
 	s.Next, s.used = series.End(), time.Now()
-	e.tracker.keep(c, s)
+	e.tracker.snapshots[c] = s
+	e.tracker.prune()
 	e.fitted++
 	return s, nil
 }

@@ -41,6 +41,7 @@ type Registry struct {
 	fits prometheus.Counter
 
 	count, size atomic.Int64
+	backlog     atomic.Int64 // trackers that are queued or being advanced
 	mu          sync.RWMutex
 	trackers    map[uint64][]*tracker // by the hash of their labels
 	unsaved     map[*tracker]struct{}
@@ -68,6 +69,7 @@ func NewRegistry(opts Options) (*Registry, error) {
 	r.fits = metrics.NewCounter(prometheus.CounterOpts{Name: "almanac_model_fits_total", Help: "Estimations of a model's coefficients, with or without a search for its structure."})
 	metrics.NewGaugeFunc(prometheus.GaugeOpts{Name: "almanac_live_models", Help: "Models held in memory."}, func() float64 { return float64(r.count.Load()) })
 	metrics.NewGaugeFunc(prometheus.GaugeOpts{Name: "almanac_live_model_bytes", Help: "Estimated memory held by live models."}, func() float64 { return float64(r.size.Load()) })
+	metrics.NewGaugeFunc(prometheus.GaugeOpts{Name: "almanac_live_models_queued", Help: "Models that have yet to take in an append."}, func() float64 { return float64(r.backlog.Load()) })
 
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
@@ -95,8 +97,10 @@ type Series struct {
 
 // Call is what the walks of one function call share.
 type Call struct {
-	Job    Job
-	End    int64 // no request's data ends later
+	Job Job
+	End int64 // no request's data ends later
+	// Graph is set if the requests span a range of time.
+	Graph  bool
 	Offset int64 // how far the data is shifted into the past
 	// AllowFit, if set, is called before each fit that the call needs, and may refuse it.
 	AllowFit func() error
@@ -117,6 +121,9 @@ func (r *Registry) Walk(ctx context.Context, call *Call, s Series) (*Walk, error
 	}
 	w := r.walk(t, s.Read, call.End, call.AllowFit)
 	w.job, w.history.helpers = &call.Job, s.Helpers
+	if call.Graph || call.End < t.newest-t.job.Window/64 {
+		t.graphed = time.Now()
+	}
 	t.behind = max(t.behind, min(call.Offset, t.job.Window/8))
 	return w, nil
 }
@@ -131,7 +138,7 @@ func (r *Registry) walk(t *tracker, read Reader, end int64, allow func() error) 
 
 // key tells jobs apart that cannot share a model.
 func (j *Job) key() string {
-	return fmt.Sprintf("%q %q %t %d %d %q", j.Subquery, j.Helpers, j.CountsSlots, j.Step, j.Window, j.Settings.Identity)
+	return fmt.Sprintf("%s %q %q %t %d %d %q", j.Settings.Model, j.Subquery, j.Helpers, j.CountsSlots, j.Step, j.Window, j.Settings.Identity)
 }
 
 func (r *Registry) tracker(lset labels.Labels, key string, job *Job, watched bool) *tracker {

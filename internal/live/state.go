@@ -28,6 +28,7 @@ type record struct {
 	Subquery, Helpers string
 	CountsSlots       bool
 	Step, Window      int64
+	Model             string
 	Options           []string
 	Watched           bool
 	Newest            int64
@@ -50,7 +51,7 @@ func (t *tracker) encode() ([]byte, error) {
 	err := gob.NewEncoder(&buf).Encode(record{
 		Version: stateVersion, ModelVersion: model.Version,
 		Labels: t.labels.Map(), Subquery: t.job.Subquery, Helpers: t.job.Helpers, CountsSlots: t.job.CountsSlots, Step: t.job.Step, Window: t.job.Window,
-		Options: t.job.Settings.Identity, Watched: t.watched, Newest: newest, Snapshots: snapshots,
+		Model: t.job.Settings.Model, Options: t.job.Settings.Identity, Watched: t.watched, Newest: newest, Snapshots: snapshots,
 		Idle: time.Since(time.Unix(0, t.lastQuery.Load())),
 	})
 	return buf.Bytes(), err
@@ -68,6 +69,7 @@ func (r *Registry) load(key string, value []byte) {
 		r.dropped = append(r.dropped, key)
 		return
 	}
+	set.Model = rec.Model
 	job := Job{Subquery: rec.Subquery, Helpers: rec.Helpers, Step: rec.Step, Window: rec.Window, Settings: set, CountsSlots: rec.CountsSlots}
 	t := r.tracker(labels.FromMap(rec.Labels), job.key(), &job, rec.Watched)
 	t.newest = rec.Newest

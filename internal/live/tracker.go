@@ -33,10 +33,12 @@ type cursor struct {
 	prepared bool // the following epoch's snapshot is ready
 }
 
-// Bounds on the snapshots that a tracker keeps for graphs of the past.
+// Bounds on the snapshots that a tracker keeps.
 const (
-	maxSnapshots = 128
-	snapshotIdle = time.Hour
+	liveSnapshots = 3 // the present search and fit, and the next
+	// More are kept for a while after a query has looked at the past, as a graph does.
+	graphSnapshots = 128
+	graphIdle      = time.Hour
 )
 
 // tracker holds what is known about one series under one job.
@@ -55,9 +57,10 @@ type tracker struct {
 
 	lock      chan struct{} // guards the rest; a channel, so that waiting can be cancelled
 	snapshots map[checkpoint]snapshot
-	head      *cursor // where the last walk ended
-	newest    int64   // that walk's newest usable sample
-	behind    int64   // how far before the newest sample queries have started
+	head      *cursor   // where the last walk ended
+	newest    int64     // that walk's newest usable sample
+	graphed   time.Time // when a query last looked at the past
+	behind    int64     // how far before the newest sample queries have started
 }
 
 func newTracker(lset labels.Labels, key string, job Job, watched bool) *tracker {
@@ -102,20 +105,22 @@ func (t *tracker) sync() {
 	}
 }
 
-// keep adds a snapshot, and drops those that no query is likely to ask for again.
-func (t *tracker) keep(c checkpoint, s snapshot) {
-	t.snapshots[c] = s
+// prune drops the snapshots that no query is likely to ask for again.
+func (t *tracker) prune() {
 	newestFirst := slices.SortedFunc(maps.Keys(t.snapshots), func(a, b checkpoint) int {
 		return t.snapshots[b].used.Compare(t.snapshots[a].used)
 	})
-	const recent = 3 // the current search and fit, and the next
+	limit := liveSnapshots
+	if time.Since(t.graphed) < graphIdle {
+		limit = graphSnapshots
+	}
 	exact := 0
 	for rank, old := range newestFirst {
 		if old.Exact {
 			exact++
 		}
-		idle := s.used.Sub(t.snapshots[old].used) > snapshotIdle
-		if rank >= maxSnapshots || rank >= recent && idle || old.Exact && exact > recent {
+		idle := time.Since(t.snapshots[old].used) > graphIdle
+		if rank >= limit || rank >= liveSnapshots && idle || old.Exact && exact > liveSnapshots {
 			delete(t.snapshots, old)
 		}
 	}

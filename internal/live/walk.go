@@ -2,14 +2,10 @@ package live
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/internal/model"
-	"github.com/almanac/almanac/internal/slot"
-	"github.com/almanac/almanac/internal/spec"
 )
 
 // Request is one evaluation of a forecast.
@@ -40,65 +36,18 @@ type Walk struct {
 	helpersThrough []int64 // as they were at the last request
 }
 
-// Forecast answers a request. The error is ErrEnded, a failure of the whole query
-// (ErrLimit, the context's error, Err), or else says why this series has no result.
-func (w *Walk) Forecast(ctx context.Context, r Request) (forecast.Point, error) {
-	last, ok := w.history.alive(r.End, w.job.MaxAge())
-	if !ok {
-		return forecast.Point{}, ErrEnded
-	}
-	if r.End-last < r.Lookback {
-		r.Target = last
-	}
-	if err := w.moveTo(ctx, r); err != nil {
-		return forecast.Point{}, err
-	}
-	grid := w.extent.grid
-	h := grid.Index(r.Target) - w.extent.end + 1
-	if h > spec.MaxHorizon {
-		return forecast.Point{}, fmt.Errorf("the target is more than %d slots of %s past the data: add a larger slot=", spec.MaxHorizon, grid.Size())
-	}
-	if len(w.tip.Inputs) > 0 {
-		rows, err := w.futureRows(ctx, int(h))
-		if err != nil {
-			return forecast.Point{}, err
-		}
-		w.path = w.tip.Forecast(int(h), w.job.Settings.Level, rows)
-	} else if int(h) > len(w.path) {
-		w.path = w.tip.Forecast(max(int(h), min(2*len(w.path), spec.MaxHorizon)), w.job.Settings.Level, nil)
-	}
-	if p := w.path[h-1]; model.Finite(p) {
-		return p, nil
-	}
-	return forecast.Point{}, errors.New("the forecast overflows: rescale the values")
-}
-
-// Model returns the model after all the slots up to a cut, and names those. The
-// model is valid until the walk's next call, and must not be changed.
-func (w *Walk) Model(ctx context.Context, cut Cut) (*model.Model, Extent, error) {
-	if _, ok := w.history.alive(cut.End, w.job.MaxAge()); !ok {
-		return nil, Extent{}, ErrEnded
-	}
-	err := w.moveTo(ctx, Request{Cut: cut, Target: slot.MaxTime})
-	return w.tip, w.extent, err
-}
-
-// Slots returns the slots of the window that an extent names.
-func (w *Walk) Slots(e Extent) slot.Series { return w.job.Slots(w.history, e) }
-
-// Notes returns the warnings of the models that were used.
-func (w *Walk) Notes() []string { return w.notes }
-
-// Err is the first error in reading samples. It voids all results.
-func (w *Walk) Err() error { return w.history.Err() }
-
-// moveTo brings the tip to the usable samples of a request.
-func (w *Walk) moveTo(ctx context.Context, r Request) error {
-	var current epoch
-	extent, err := w.job.extent(w.history, r.Cut, r.Target, func(newest int64) (l layout, ok bool) {
+// find names the usable samples of a request, and the epoch that they fall in.
+func (w *Walk) find(r Request) (extent Extent, current epoch, err error) {
+	extent, err = w.job.extent(w.history, r.Cut, r.Target, func(newest int64) (l layout, ok bool) {
 		current, ok = w.epoch(newest)
 		return current.layout, ok
 	})
+	return extent, current, err
+}
+
+// moveTo brings the tip to the usable samples of a request.
+func (w *Walk) moveTo(ctx context.Context, r Request) error {
+	extent, current, err := w.find(r)
 	if err != nil {
 		return err
 	}

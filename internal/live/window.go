@@ -29,6 +29,9 @@ type Extent struct {
 	limit  int64 // the slots hold the samples before this
 }
 
+// Size is the size of the slots.
+func (e Extent) Size() slot.Size { return e.grid.Size() }
+
 // Extent finds the window that ends at a cut, for functions without a target.
 func (j *Job) Extent(h *History, cut Cut) (Extent, error) {
 	if _, ok := h.alive(cut.End, j.MaxAge()); !ok {

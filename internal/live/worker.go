@@ -31,6 +31,7 @@ func (r *Registry) written(lset labels.Labels, mint, maxt int64) {
 		}
 		t.touch(mint, min(maxt, slot.MaxTime))
 		if !t.queued.Load() && !t.queued.Swap(true) {
+			r.backlog.Add(1)
 			r.queueMu.Lock()
 			r.queue = append(r.queue, t)
 			r.queueMu.Unlock()
@@ -71,6 +72,7 @@ func (r *Registry) round(ctx context.Context) {
 		workers.Go(func() {
 			for i := next.Add(1) - 1; i < int64(len(queue)) && ctx.Err() == nil; i = next.Add(1) - 1 {
 				r.refresh(ctx, queue[i])
+				r.backlog.Add(-1)
 			}
 		})
 	}
@@ -105,11 +107,12 @@ func (r *Registry) refresh(ctx context.Context, t *tracker) {
 		}
 		t.lock <- struct{}{}
 		for c, s := range draft.snapshots {
-			if s.verified && s.Fingerprint != t.snapshots[c].Fingerprint {
+			if s.verified { // it was fitted or used just now
 				s.verified = false
-				t.keep(c, s)
+				t.snapshots[c] = s
 			}
 		}
+		t.prune()
 		r.release(t, e.fitted)
 	}
 }
@@ -140,7 +143,7 @@ func (r *Registry) advance(ctx context.Context, t *tracker, read Reader, end int
 	} else if !errors.Is(err, errFitLater) {
 		return nil, wanted
 	}
-	draft = &tracker{job: t.job, snapshots: maps.Clone(t.snapshots)}
+	draft = &tracker{job: t.job, graphed: time.Now(), snapshots: maps.Clone(t.snapshots)}
 	for c, s := range draft.snapshots {
 		s.verified = false
 		draft.snapshots[c] = s

@@ -10,6 +10,7 @@ import (
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/forecast/arima"
 	"github.com/almanac/almanac/forecast/explore"
+	"github.com/almanac/almanac/internal/adaptive"
 	"github.com/almanac/almanac/internal/slot"
 	"github.com/almanac/almanac/internal/spec"
 )
@@ -17,7 +18,15 @@ import (
 // Fit settles a model's structure and estimates it. If that fails for a reason
 // other than too little data, a random walk stands in, with a note.
 func Fit(ctx context.Context, s slot.Series, set spec.Settings) (*Model, error) {
-	m := &Model{Next: s.End(), grid: s.Grid}
+	m := &Model{Next: s.End(), grid: s.Grid, Counter: looksLikeCounter(s), Min: math.Inf(-1), Max: math.Inf(1)}
+	if set.Min != nil {
+		m.Min = *set.Min
+	} else if !set.Textbook && set.Model != "arima" && (set.Max == nil || *set.Max > 0) && adaptive.SitsOnZero(s.Floats()) {
+		m.Min, m.FoundFloor = 0, true
+	}
+	if set.Max != nil {
+		m.Max = *set.Max
+	}
 	s.Helpers = slices.DeleteFunc(slices.Clone(s.Helpers), func(h slot.Helper) bool {
 		if sparse(h, s) {
 			m.Notes = append(m.Notes, h.Name+" is left out, as it is missing in over half of the slots")
@@ -27,7 +36,20 @@ func Fit(ctx context.Context, s slot.Series, set spec.Settings) (*Model, error) 
 		return false
 	})
 	var err error
-	m.Method, err = fitTextbook(ctx, s, set)
+	switch {
+	case (set.Model == "arimax" || set.Model == "argo") && len(s.Helpers) == 0:
+		return nil, fmt.Errorf("%w: no series of x has values in half of the window's slots", forecast.ErrTooShort)
+	case set.Model == "argo":
+		m.Method, err = fitNowcast(ctx, s, set)
+	case set.Model == "arimax" || set.Textbook:
+		m.Method, err = fitTextbook(ctx, s, set)
+	case set.Model == "arima":
+		m.Method, err = fitAdaptive(ctx, s, set)
+	case set.Model == "auto":
+		m.Method, err = fitAuto(ctx, s, set)
+	default:
+		m.Method, err = fitPlain(ctx, set.Model, s, set)
+	}
 	if err != nil && ctx.Err() == nil && !errors.Is(err, forecast.ErrTooShort) {
 		m.Notes = append(m.Notes, fmt.Sprintf("the fit failed (%v), so a random walk stands in", err))
 		s.Helpers, m.Inputs, m.Fallback = nil, nil, true
@@ -35,6 +57,11 @@ func Fit(ctx context.Context, s slot.Series, set spec.Settings) (*Model, error) 
 	}
 	if err != nil {
 		return nil, err
+	}
+	for _, period := range givenPeriods(s.Grid.Size(), set) {
+		if period < 2 && set.Seasons[0].Slots != 1 || 2*period > float64(len(s.Slots)) {
+			m.Notes = append(m.Notes, fmt.Sprintf("the season of %.5g slots of %s is left out: it needs two slots, and data for two seasons", period, s.Grid.Size()))
+		}
 	}
 	return m, nil
 }
@@ -61,6 +88,7 @@ func (m *Model) Refit(ctx context.Context, s slot.Series, set spec.Settings) (*M
 		refitted, err := *m, error(nil)
 		if refitted.Method, err = m.Method.refit(ctx, kept, set); err == nil {
 			refitted.Next = s.End()
+			refitted.checkFloor(s.Slots...)
 			return &refitted, nil
 		}
 	}
@@ -68,7 +96,7 @@ func (m *Model) Refit(ctx context.Context, s slot.Series, set spec.Settings) (*M
 }
 
 // Searches reports whether Fit settles anything that Refit would keep.
-func Searches(set spec.Settings) bool { return set.Order == nil }
+func Searches(set spec.Settings) bool { return set.Order == nil && set.Model != "argo" }
 
 // Needs returns how many filled slots are safely enough for a fit, and how many
 // give estimates that a few more would hardly change.

@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/gob"
+	"fmt"
 	"math"
 
 	"github.com/almanac/almanac/forecast"
@@ -16,7 +17,7 @@ import (
 
 // Version changes whenever the same samples would give a different model or a
 // different encoding, so that models saved by another release are rebuilt.
-const Version = 2
+const Version = 3
 
 // method is one way to forecast, fitted. Its types are registered with gob.
 type method interface {
@@ -27,12 +28,17 @@ type method interface {
 	clone() method
 	// refit estimates the coefficients anew and keeps the structure.
 	refit(ctx context.Context, s slot.Series, set spec.Settings) (method, error)
+	periods() []float64
+	stats() []Stat
+	String() string
+}
+
+// boxJenkins is a method with an ARIMA model at its heart.
+type boxJenkins interface {
+	orders() []Stat
 	// residuals returns the one-step errors over s, how many coefficients were
 	// fitted to their correlations, and the model's period, or 0.
 	residuals(s slot.Series) (errors []float64, fitted, period int)
-	orders() []Stat
-	stats() []Stat
-	String() string
 }
 
 // Stat is a named figure of a model. StdErr is NaN where there is none.
@@ -43,6 +49,14 @@ type Stat struct {
 
 func figure(name string, value float64) Stat { return Stat{name, value, math.NaN()} }
 
+func figures(parameters []forecast.Parameter) []Stat {
+	var out []Stat
+	for _, p := range parameters {
+		out = append(out, figure(p.Name, p.Value))
+	}
+	return out
+}
+
 // Model forecasts the slots that follow those it has seen.
 type Model struct {
 	Method method
@@ -52,6 +66,11 @@ type Model struct {
 	// Notes are warnings for the user, such as that a simpler model stands in.
 	Notes    []string
 	Fallback bool
+	// Counter is set if the values look like those of a raw counter.
+	Counter bool
+	// Min and Max are the valid range. FoundFloor is set if Min was seen in the data.
+	Min, Max   float64
+	FoundFloor bool
 
 	grid slot.Grid
 }
@@ -60,13 +79,30 @@ type Model struct {
 func (m *Model) Observe(v slot.Value, row []float64) {
 	m.Method.observe(m.grid, m.Next, v, row)
 	m.Next++
+	m.checkFloor(v)
+}
+
+// checkFloor lifts a floor that was seen in the data once a value goes below it.
+func (m *Model) checkFloor(slots ...slot.Value) {
+	for _, v := range slots {
+		if m.FoundFloor && v.Y < m.Min {
+			m.Min = math.Inf(-1)
+		}
+	}
 }
 
 // Forecast returns the next h slots. If the model has inputs, rows holds their
 // values in those slots, NaN where they are not known, and only the last step
 // is meaningful. Otherwise step k does not depend on h.
 func (m *Model) Forecast(h int, level float64, rows [][]float64) []forecast.Point {
-	return m.Method.forecast(m.grid, m.Next, h, level, rows)
+	path := m.Method.forecast(m.grid, m.Next, h, level, rows)
+	if !math.IsInf(m.Min, -1) || !math.IsInf(m.Max, 1) {
+		limit := func(v float64) float64 { return max(m.Min, min(v, m.Max)) }
+		for i, p := range path {
+			path[i] = forecast.Point{Mean: limit(p.Mean), Lower: limit(p.Lower), Upper: limit(p.Upper)}
+		}
+	}
+	return path
 }
 
 // Clone returns a model that observes independently of this one.
@@ -79,8 +115,16 @@ func (m *Model) Clone() *Model {
 // String names the model.
 func (m *Model) String() string { return m.Method.String() }
 
-// Orders returns the figures of the model's structure.
-func (m *Model) Orders() []Stat { return m.Method.orders() }
+// Periods returns its seasons in slots, strongest first.
+func (m *Model) Periods() []float64 { return m.Method.periods() }
+
+// Orders returns the orders of an ARIMA model, and nothing for another.
+func (m *Model) Orders() []Stat {
+	if b, ok := m.Method.(boxJenkins); ok {
+		return b.orders()
+	}
+	return nil
+}
 
 // Stats returns its coefficients and criteria.
 func (m *Model) Stats() []Stat { return m.Method.stats() }
@@ -88,7 +132,11 @@ func (m *Model) Stats() []Stat { return m.Method.stats() }
 // LjungBox tests the model's residuals over s. By default it takes 10 lags, or two
 // seasons for a seasonal model or monthly data, and at least 3 more than were fitted.
 func (m *Model) LjungBox(s slot.Series, lags *int) (stattest.Result, error) {
-	residuals, fitted, period := m.Method.residuals(s)
+	b, ok := m.Method.(boxJenkins)
+	if !ok {
+		return stattest.Result{}, fmt.Errorf("%s is not an ARIMA model", m)
+	}
+	residuals, fitted, period := b.residuals(s)
 	if period == 0 && s.Grid.Size().Months == 1 {
 		period = 12
 	}

@@ -6,8 +6,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/stat/distuv"
-
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/forecast/arima"
 	"github.com/almanac/almanac/internal/slot"
@@ -19,8 +17,6 @@ func init() { gob.RegisterName("textbook", &textbook{}) }
 // textbook is ARIMA as R gives it, with regressors if the series has helpers.
 type textbook struct {
 	ARIMA *arima.Model
-	// Spread is the variance of a raw sample around its slot's mean.
-	Spread float64
 }
 
 func fitTextbook(ctx context.Context, s slot.Series, set spec.Settings) (method, error) {
@@ -28,7 +24,7 @@ func fitTextbook(ctx context.Context, s slot.Series, set spec.Settings) (method,
 	if err != nil {
 		return nil, err
 	}
-	t := &textbook{Spread: spread(s, set)}
+	t := &textbook{}
 	if set.Order == nil {
 		opts := arima.SearchOptions{Period: Period(s.Grid.Size(), set), Constant: set.Constant, Lambda: lambda}
 		t.ARIMA, err = arima.Search(ctx, s.Floats(), opts, regressors(s)...)
@@ -50,9 +46,9 @@ func regressors(s slot.Series) []arima.Regressor {
 	return x
 }
 
-func (t *textbook) refit(ctx context.Context, s slot.Series, set spec.Settings) (method, error) {
+func (t *textbook) refit(ctx context.Context, s slot.Series, _ spec.Settings) (method, error) {
 	m, err := t.ARIMA.Refit(ctx, s.Floats(), regressors(s)...)
-	return &textbook{ARIMA: m, Spread: spread(s, set)}, err
+	return &textbook{m}, err
 }
 
 func (t *textbook) observe(_ slot.Grid, _ int64, v slot.Value, row []float64) {
@@ -67,35 +63,16 @@ func (t *textbook) forecast(_ slot.Grid, _ int64, h int, level float64, rows [][
 		}
 		return slices.Repeat([]forecast.Point{{Mean: math.NaN()}}, h)
 	}
-	if t.Spread == 0 {
-		return t.ARIMA.Forecast(h, level)
-	}
-	mean, variance := t.ARIMA.Moments(h)
-	z := -distuv.UnitNormal.Quantile((1 - level) / 2)
-	path := make([]forecast.Point, h)
-	for i, mu := range mean {
-		half := z * math.Sqrt(variance[i]+t.Spread)
-		path[i] = forecast.Point{Mean: mu, Lower: mu - half, Upper: mu + half}
-	}
-	return path
+	return t.ARIMA.Forecast(h, level)
 }
 
-// spread is the mean squared distance of a sample from its slot's mean.
-func spread(s slot.Series, set spec.Settings) float64 {
-	var scatter float64
-	var count int
-	for _, v := range s.Slots {
-		scatter += v.Scatter
-		count += v.Count
-	}
-	if set.Textbook || set.Lambda != nil || set.AutoLambda || count == 0 {
-		return 0
-	}
-	return scatter / float64(count)
-}
+func (t *textbook) clone() method { return &textbook{t.ARIMA.Clone().(*arima.Model)} }
 
-func (t *textbook) clone() method {
-	return &textbook{ARIMA: t.ARIMA.Clone().(*arima.Model), Spread: t.Spread}
+func (t *textbook) periods() []float64 {
+	if period := t.ARIMA.Spec().Order.Period; period > 0 {
+		return []float64{float64(period)}
+	}
+	return nil
 }
 
 func (t *textbook) String() string { return t.ARIMA.String() }

@@ -151,6 +151,9 @@ func settings(call *parser.Call, f spec.Function) (spec.Settings, *parser.ParseE
 		options[i] = literal.Val
 	}
 	set, err := spec.Parse(options, f.Scope)
+	if err == nil && f.Scope&spec.Live&^spec.Nowcast != 0 && !set.Textbook && set.Min == nil && (set.Max == nil || *set.Max > 0) && nonNegative(call.Args[0]) {
+		set, err = spec.Parse(append(options, "min=0"), f.Scope)
+	}
 	if err == nil {
 		return set, nil
 	}

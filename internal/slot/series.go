@@ -20,10 +20,10 @@ func (s Samples) Len() int { return len(s.Times) }
 type Value struct {
 	// Y is their mean or sum, and NaN where the slot is missing.
 	Y float64
-	// Count is their number, and Scatter their squared distances from their
-	// mean, added up. Both are zero in a sum, whose parts are not forecast.
-	Count   int
-	Scatter float64
+	// Picks[:Picked] are a few of them, to show how far one strays from the mean.
+	// There are none of a single sample, or of a sum.
+	Picks  [4]float64
+	Picked int
 }
 
 // Values yields slots from to to-1. Samples outside them must have been left out.
@@ -40,29 +40,35 @@ func (g Grid) Values(s Samples, from, to int64, sum bool) iter.Seq[Value] {
 			for hole < len(s.Holes) && s.Holes[hole] < end {
 				hole++
 			}
-			if !yield(aggregate(s.Values[first:k], sum && (k > first || hole == firstHole))) {
+			if !yield(aggregate(s.Values[first:k], i, sum && (k > first || hole == firstHole))) {
 				return
 			}
 		}
 	}
 }
 
-func aggregate(values []float64, sum bool) Value {
+func aggregate(values []float64, index int64, sum bool) Value {
 	var v Value
-	if sum {
+	n := len(values)
+	switch {
+	case sum:
 		for _, x := range values {
 			v.Y += x
 		}
 		return v
-	}
-	if len(values) == 0 {
+	case n == 0:
 		return Value{Y: math.NaN()}
 	}
-	for _, x := range values { // Welford's recurrence
-		v.Count++
-		delta := x - v.Y
-		v.Y += delta / float64(v.Count)
-		v.Scatter += delta * (x - v.Y)
+	for i, x := range values {
+		v.Y += (x - v.Y) / float64(i+1)
+	}
+	if n > 1 {
+		// The picks move from slot to slot, or a burst at each slot's start would be missed.
+		v.Picked = min(n, len(v.Picks))
+		turn := int(uint64(index) * 0x9E3779B97F4A7C15 >> 33 % uint64(n))
+		for k := range v.Picked {
+			v.Picks[k] = values[(turn+k*n/v.Picked)%n]
+		}
 	}
 	return v
 }

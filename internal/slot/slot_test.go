@@ -85,7 +85,8 @@ func TestCollect(t *testing.T) {
 	s := Samples{Times: []int64{-5, -1, 15}, Values: []float64{1, 3, 7}}
 	mean := g.Collect(s, false)
 	require.EqualValues(t, -1, mean.First)
-	require.Equal(t, Value{Y: 2, Count: 2, Scatter: 2}, mean.Slots[0])
+	require.Equal(t, 2.0, mean.Slots[0].Y)
+	require.ElementsMatch(t, []float64{1, 3}, mean.Slots[0].Picks[:mean.Slots[0].Picked])
 	require.True(t, math.IsNaN(mean.Slots[1].Y))
 	require.Equal(t, []float64{4, 0, 7}, g.Collect(s, true).Floats())
 }

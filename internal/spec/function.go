@@ -31,9 +31,74 @@ var Functions = []Function{
 		Example: `temperature_celsius - arima_upper(temperature_celsius[7d], 0, "level=0.99")`,
 	},
 	{
+		Name: "forecast", Scalar: "h", Scope: AnyModel,
+		Help:    "The forecast for h seconds ahead from any model, by default the automatic choice.",
+		Example: `forecast(temperature_celsius[7d], 1h)`,
+	},
+	{
+		Name: "forecast_lower", Scalar: "h", Scope: AnyModel,
+		Help:    "The lower bound of that forecast.",
+		Example: `forecast_lower(temperature_celsius[7d], 1h, "model=ets")`,
+	},
+	{
+		Name: "forecast_upper", Scalar: "h", Scope: AnyModel,
+		Help:    "The upper bound of that forecast.",
+		Example: `forecast_upper(temperature_celsius[7d], 1h, "model=snaive", "level=0.8")`,
+	},
+	{
+		Name: "forecast_info", Scope: AnyModel,
+		Help:    "The model behind forecast, as arima_info gives it, with its name under the label model. It shows what model=auto chose.",
+		Example: `forecast_info(temperature_celsius[7d])`,
+	},
+	{
+		Name: "forecast_error", Scalar: "h", Scope: Accuracy,
+		Help:    "How wrong forecast(v, h) has been about the latest slots of the window, each forecast from h before it.",
+		Example: `forecast_error(temperature_celsius[7d], 1h, "model=theta", "measure=mase")`,
+	},
+	{
+		Name: "anomaly_score", Scope: Score,
+		Help:    "The newest sample against its forecast: 0 on it, +1 at the upper bound and -1 at the lower. It is infinite outside a band of no width.",
+		Example: `abs(anomaly_score(temperature_celsius[7d], "level=0.99"))`,
+	},
+	{
+		Name: "time_until", Scalar: "threshold", Scope: Until,
+		Help:    "Seconds until the forecast reaches the threshold, from the side that the newest sample is on, or +Inf if it does not in time.",
+		Example: `time_until(temperature_celsius[7d], 3, "bound=lower", "within=1d")`,
+	},
+	{
+		Name: "seasonal_period", Scope: Seasonal,
+		Help:    "The strongest season, in seconds. A series without one gives no result.",
+		Example: `seasonal_period(temperature_celsius[7d])`,
+	},
+	{
+		Name: "stl_trend", Scope: Seasonal,
+		Help:    "The trend in the newest slot, by STL over the window.",
+		Example: `stl_trend(temperature_celsius[7d])`,
+	},
+	{
+		Name: "stl_seasonal", Scope: Seasonal,
+		Help:    "The seasons' share of the newest slot.",
+		Example: `stl_seasonal(temperature_celsius[7d], "season=1d")`,
+	},
+	{
+		Name: "stl_remainder", Scope: Seasonal,
+		Help:    "What is left of the newest slot without its trend and seasons.",
+		Example: `stl_remainder(temperature_celsius[7d])`,
+	},
+	{
 		Name: "arimax_forecast", Paired: true, Scalar: "h", Scope: Regression,
 		Help:    "The forecast of a regression on the series of x, with ARIMA errors. x is read up to the target's slot, and forecast where it is not stored that far.",
 		Example: `arimax_forecast(heating_watts[7d], temperature_celsius[7d], 6h)`,
+	},
+	{
+		Name: "argo_nowcast", Paired: true, Scope: Nowcast,
+		Help:    "The present value of a series that is reported late, from its own past and the present values of many series of x.",
+		Example: `argo_nowcast(heating_watts[7d], temperature_celsius[7d])`,
+	},
+	{
+		Name: "argo_weights", Paired: true, Scope: Nowcast,
+		Help:    "The weights that ARGO chose: under stat=\"helper\" with the labels of a series of x, and under stat=\"lag1\" and so on.",
+		Example: `argo_weights(heating_watts[7d], temperature_celsius[7d])`,
 	},
 	{
 		Name: "arima_info", Scope: Forecast,

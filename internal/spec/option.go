@@ -3,33 +3,12 @@ package spec
 import (
 	"errors"
 	"strconv"
-	"time"
+	"strings"
 
-	"github.com/prometheus/common/model"
-
+	"github.com/almanac/almanac/forecast/accuracy"
 	"github.com/almanac/almanac/forecast/arima"
 	"github.com/almanac/almanac/forecast/stattest"
 	"github.com/almanac/almanac/internal/slot"
-)
-
-// Scope is a kind of caller. It decides which options apply.
-type Scope uint
-
-// The scopes.
-const (
-	Window       Scope = 1 << iota // statistics of a window
-	Seasonal                       // those that depend on a season
-	Stationarity                   // tests for a unit root
-	Forecast                       // the arima_* functions
-	Residuals                      // tests of their model's residuals
-	Regression                     // arimax_forecast
-	CommandLine                    // almanac forecast
-
-	// Live holds every option that can shape a live model.
-	Live      = Forecast | Residuals | Regression
-	queries   = Window | Seasonal | Stationarity | Live
-	forecasts = Live | CommandLine
-	anywhere  = queries | CommandLine
 )
 
 // Option describes one "key=value" option.
@@ -40,8 +19,10 @@ type Option struct {
 	Help    string
 
 	scopes Scope
-	// readout marks an option that changes how a model is read, not the model.
-	readout bool
+	// models, if set, are the only values of model= that it goes with.
+	models []string
+	// readout holds the scopes in which it changes how a model is read, not the model.
+	readout Scope
 	// set stores a value, or says why not. errInvalid leaves that to Values.
 	set func(s *Settings, value string) error
 }
@@ -53,22 +34,22 @@ var Options = []Option{
 	{
 		Name: "level", Values: "a share between 0 and 1, such as 0.99", Default: "0.95",
 		Help:   "Coverage of the bounds.",
-		scopes: Forecast | CommandLine, readout: true,
+		scopes: Forecast | choosing, readout: anywhere,
 		set: func(s *Settings, v string) (err error) {
 			s.Level, err = strconv.ParseFloat(v, 64)
 			return valid(err == nil && s.Level > 0 && s.Level < 1)
 		},
 	},
 	{
-		Name: "model", Values: "auto or arima", Default: "auto",
+		Name: "model", Values: strings.Join(Models, ", "), Default: "auto; arima with an order, and for anomaly_score and time_until",
 		Help:   "The kind of model.",
-		scopes: CommandLine,
-		set:    func(_ *Settings, v string) error { return valid(v == "auto" || v == "arima") },
+		scopes: choosing, readout: anywhere, // Settings.Model tells models apart
+		set: oneOf(func(s *Settings) *string { return &s.Model }, Models...),
 	},
 	{
 		Name: "order", Values: "(p,d,q), (p,d,q)(P,D,Q)[period] or auto", Default: "none",
 		Help:   "Asks for the textbook ARIMA model of that order, with Gaussian bounds for the slot's value.",
-		scopes: forecasts,
+		scopes: forecasts, models: []string{"arima"},
 		set: func(s *Settings, v string) error {
 			s.Textbook = true
 			if v == "auto" {
@@ -82,20 +63,20 @@ var Options = []Option{
 	{
 		Name: "constant", Values: "true or false", Default: "a mean if nothing is differenced; searched under order=auto",
 		Help:   "Whether a model with an order has a mean or, once differenced, a drift.",
-		scopes: forecasts,
+		scopes: forecasts, models: []string{"arima"},
 		set: func(s *Settings, v string) error {
 			s.Constant = new(v == "true")
 			return valid(v == "true" || v == "false")
 		},
 	},
 	{
-		Name: "season", Values: "a span such as 1d, a count of slots such as 12, or none", Default: "12 months, 4 quarters, 7 days or 24 hours, by the slot",
-		Help:   "The length of the season.",
+		Name: "season", Values: "up to three spans such as 1d,1w, a count of slots such as 12, or none", Default: "found; under order=auto, 12 months, 4 quarters, 7 days or 24 hours, by the slot",
+		Help:   "The lengths of the seasons.",
 		scopes: forecasts | Seasonal,
 		set:    setSeasons,
 	},
 	{
-		Name: "lambda", Values: "a number from -2 to 2, or auto", Default: "none",
+		Name: "lambda", Values: "a number from -2 to 2, or auto", Default: "none; without an order, logarithms if they fit clearly better",
 		Help:   "Fits the model to the Box-Cox power of the values, where 0 is the logarithm. auto uses Guerrero's method.",
 		scopes: forecasts,
 		set: func(s *Settings, v string) error {
@@ -105,6 +86,39 @@ var Options = []Option{
 			lambda, err := strconv.ParseFloat(v, 64)
 			s.Lambda = &lambda
 			return valid(err == nil && lambda >= -2 && lambda <= 2)
+		},
+	},
+	{
+		Name: "min", Values: "a number, or none", Default: "without an order, 0 for a rate and for values that sit on zero; else none",
+		Help:   "No forecast or bound is below this.",
+		scopes: forecasts,
+		set: func(s *Settings, v string) (err error) {
+			s.Min, err = parseLimit(v, -1)
+			return err
+		},
+	},
+	{
+		Name: "max", Values: "a number, or none", Default: "none",
+		Help:   "No forecast or bound is above this.",
+		scopes: forecasts,
+		set: func(s *Settings, v string) (err error) {
+			s.Max, err = parseLimit(v, 1)
+			return err
+		},
+	},
+	{
+		Name: "bound", Values: "lower or upper", Default: "the forecast itself",
+		Help:   "The bound that time_until follows.",
+		scopes: Until, readout: anywhere,
+		set: oneOf(func(s *Settings) *string { return &s.Bound }, "lower", "upper"),
+	},
+	{
+		Name: "within", Values: "a duration such as 1d", Default: "the window",
+		Help:   "How far ahead time_until looks.",
+		scopes: Until, readout: anywhere,
+		set: func(s *Settings, v string) (err error) {
+			s.Within, err = parseMillis(v)
+			return err
 		},
 	},
 	{
@@ -127,7 +141,7 @@ var Options = []Option{
 	},
 	{
 		Name: "tz", Values: "an IANA time zone, such as Asia/Ho_Chi_Minh", Default: "UTC",
-		Help:   "The time zone that slots are aligned in.",
+		Help:   "The time zone that slots are aligned in, and whose clock the seasons follow.",
 		scopes: anywhere,
 		set: func(s *Settings, v string) (err error) {
 			s.Zone, err = loadZone(v)
@@ -148,7 +162,7 @@ var Options = []Option{
 	{
 		Name: "max_age", Values: "a duration such as 1h", Default: "the window",
 		Help:   "Results end when the newest usable sample is older than this.",
-		scopes: queries, readout: true,
+		scopes: queries, readout: anywhere,
 		set: func(s *Settings, v string) (err error) {
 			s.MaxAge, err = parseMillis(v)
 			return err
@@ -165,57 +179,91 @@ var Options = []Option{
 		},
 	},
 	{
-		Name: "lags", Values: "a whole number from 0 to 200", Default: "ADF: by AIC; KPSS and Phillips-Perron: by the length; Ljung-Box: 10, or two seasons",
-		Help:   "The number of lags in the test.",
-		scopes: Stationarity | Residuals, readout: true,
-		set: func(s *Settings, v string) error {
-			n, err := strconv.Atoi(v)
-			s.Lags = &n
-			return valid(err == nil && n >= 0 && n <= 200)
+		Name: "lags", Values: "a whole number from 0 to 200",
+		Default: "ADF and nnar: by AIC; KPSS and Phillips-Perron: by the length; Ljung-Box: 10, or two seasons; ARGO: 52",
+		Help:    "The number of lags in a test, or of the latest slots that nnar or ARGO reads.",
+		scopes:  Stationarity | Residuals | Nowcast | choosing, readout: Residuals, models: []string{"nnar"},
+		set: whole(0, 200, func(s *Settings) *int { s.Lags = new(0); return s.Lags }),
+	},
+	{
+		Name: "seasonal_lags", Values: "a whole number from 1 to 10", Default: "1",
+		Help:   "The number of past seasons that nnar reads.",
+		scopes: choosing, models: []string{"nnar"},
+		set: whole(1, 10, func(s *Settings) *int { return &s.SeasonalLags }),
+	},
+	{
+		Name: "decay", Values: "a number from 0 to 1000", Default: "0",
+		Help:   "The weight decay of nnar.",
+		scopes: choosing, models: []string{"nnar"},
+		set: func(s *Settings, v string) (err error) {
+			s.Decay, err = strconv.ParseFloat(v, 64)
+			return valid(err == nil && s.Decay >= 0 && s.Decay <= 1000)
 		},
 	},
-}
-
-// Options lists the options that apply in the scope.
-func (sc Scope) Options() []Option {
-	var options []Option
-	for _, o := range Options {
-		if o.scopes&sc != 0 {
-			options = append(options, o)
-		}
-	}
-	return options
-}
-
-func valid(ok bool) error {
-	if ok {
-		return nil
-	}
-	return errInvalid
-}
-
-func parseMillis(v string) (int64, error) {
-	d, err := model.ParseDuration(v)
-	millis := time.Duration(d).Milliseconds()
-	return millis, valid(err == nil && millis > 0)
-}
-
-// loadZone refuses "Local" and its kin, which would make a result depend on the machine.
-func loadZone(name string) (*time.Location, error) {
-	zone, err := time.LoadLocation(name)
-	return zone, valid(err == nil && name != "" && name != "Local" && name != "localtime")
-}
-
-func setSeasons(s *Settings, v string) error {
-	s.Seasons = []Season{}
-	if v == "none" {
-		return nil
-	}
-	if n, err := strconv.Atoi(v); err == nil {
-		s.Seasons = append(s.Seasons, Season{Slots: n})
-		return valid(n >= 1 && n <= MaxChosenSlots)
-	}
-	size, err := slot.ParseSize(v)
-	s.Seasons = append(s.Seasons, Season{Size: size})
-	return valid(err == nil)
+	{
+		Name: "units", Values: "a whole number from 1 to 256", Default: "nnar: half of its inputs; lstm: 50",
+		Help:   "The size of a network's hidden layer.",
+		scopes: choosing, models: []string{"nnar", "lstm"},
+		set: whole(1, 256, func(s *Settings) *int { return &s.Units }),
+	},
+	{
+		Name: "look_back", Values: "a whole number from 1 to 512", Default: "12",
+		Help:   "The number of slots that lstm reads for a forecast.",
+		scopes: choosing, models: []string{"lstm"},
+		set: whole(1, 512, func(s *Settings) *int { return &s.LookBack }),
+	},
+	{
+		Name: "epochs", Values: "a whole number from 1 to 10000", Default: "200, or fewer on a long series",
+		Help:   "The most passes that lstm makes over the data.",
+		scopes: choosing, models: []string{"lstm"},
+		set: whole(1, 10_000, func(s *Settings) *int { return &s.Epochs }),
+	},
+	{
+		Name: "batch_size", Values: "a whole number from 1 to 1024", Default: "16",
+		Help:   "The examples in each of lstm's training steps.",
+		scopes: choosing, models: []string{"lstm"},
+		set: whole(1, 1024, func(s *Settings) *int { return &s.BatchSize }),
+	},
+	{
+		Name: "training", Values: "a whole number from 10 to 4096", Default: "104",
+		Help:   "The number of latest slots that ARGO is fitted to.",
+		scopes: Nowcast,
+		set:    whole(10, MaxSlots, func(s *Settings) *int { return &s.Training }),
+	},
+	{
+		Name: "transform", Values: "logit, log or none", Default: "logit for shares, log for other positive values",
+		Help:   "The scale that ARGO regresses v on.",
+		scopes: Nowcast,
+		set:    oneOf(func(s *Settings) *string { return &s.Transform }, "logit", "log", "none"),
+	},
+	{
+		Name: "penalty", Values: "l1, l2 or elastic_net", Default: "l1",
+		Help:   "ARGO's penalty, whose strength is chosen by cross-validation.",
+		scopes: Nowcast,
+		set:    oneOf(func(s *Settings) *string { return &s.Penalty }, "l1", "l2", "elastic_net"),
+	},
+	{
+		Name: "separate_penalties", Values: "true or false", Default: "false",
+		Help:   "Whether ARGO's lags and helpers each get a strength of their own.",
+		scopes: Nowcast,
+		set: func(s *Settings, v string) error {
+			s.SeparatePenalties = v == "true"
+			return valid(v == "true" || v == "false")
+		},
+	},
+	{
+		Name: "measure", Values: strings.Join(accuracy.Measures(), ", "), Default: "rmse",
+		Help:   "How forecast_error sums up the errors.",
+		scopes: Accuracy, readout: anywhere,
+		set: oneOf(func(s *Settings) *string { return &s.Measure }, accuracy.Measures()...),
+	},
+	{
+		Name: "holdout", Values: "a share from 0 to 0.4", Default: "0.2",
+		Help:   "The latest share of the window's slots that forecast_error judges.",
+		scopes: Accuracy, readout: anywhere,
+		set: func(s *Settings, v string) (err error) {
+			s.Holdout, err = strconv.ParseFloat(v, 64)
+			return valid(err == nil && s.Holdout > 0 && s.Holdout <= 0.4)
+		},
+	},
 }

@@ -25,6 +25,8 @@ const (
 // Settings are parsed options. Durations are in milliseconds, and a zero or nil
 // field was not given.
 type Settings struct {
+	// Model is a value of model=, or arimax or argo for the functions of those.
+	Model       string
 	Level       float64
 	Textbook    bool         // order= was given
 	Order       *arima.Order // nil under order=auto
@@ -32,6 +34,9 @@ type Settings struct {
 	Seasons     []Season // empty but not nil under season=none
 	Lambda      *float64
 	AutoLambda  bool
+	Min, Max    *float64 // -Inf and +Inf under none
+	Bound       string   // lower, upper or empty
+	Within      int64
 	Slot        slot.Size
 	Sum         bool
 	Zone        *time.Location
@@ -41,8 +46,15 @@ type Settings struct {
 	Trend       stattest.Trend
 	Lags        *int
 
+	SeasonalLags, Units, LookBack, Epochs, BatchSize, Training int
+	Decay                                                      float64
+	Transform, Penalty                                         string
+	SeparatePenalties                                          bool
+	Measure                                                    string
+	Holdout                                                    float64
+
 	// Identity holds, sorted, the options that shape the model. Calls that agree
-	// on it can share one, and Parse rebuilds their settings from it.
+	// on it and on Model can share one, and Parse rebuilds their settings from it.
 	Identity []string
 }
 
@@ -71,12 +83,12 @@ func (e *OptionError) Unwrap() error { return e.Err }
 
 // Parse reads "key=value" options. A fault in a single one is an *OptionError.
 func Parse(options []string, scope Scope) (Settings, error) {
-	s := Settings{Level: 0.95, Zone: time.UTC}
+	s := Settings{Level: 0.95, Zone: time.UTC, Measure: "rmse", Holdout: 0.2}
 	known := scope.Options()
-	var seen []string
+	var seen []Option
 	for i, text := range options {
 		option, value, err := split(text, known)
-		if err == nil && slices.Contains(seen, option.Name) {
+		if err == nil && slices.ContainsFunc(seen, func(o Option) bool { return o.Name == option.Name }) {
 			err = fmt.Errorf("option %s is given twice: keep one", option.Name)
 		}
 		if err == nil {
@@ -85,12 +97,23 @@ func Parse(options []string, scope Scope) (Settings, error) {
 		if err != nil {
 			return Settings{}, &OptionError{Index: i, Err: err}
 		}
-		seen = append(seen, option.Name)
-		if !option.readout {
+		seen = append(seen, option)
+		if scope&^option.readout != 0 {
 			s.Identity = append(s.Identity, option.Name+"="+value)
 		}
 	}
 	slices.Sort(s.Identity)
+	if s.Model == "" {
+		s.Model = scope.model(s.Textbook)
+	}
+	for i, o := range seen {
+		if scope&^choosing == 0 && !o.AppliesTo(s.Model) {
+			return Settings{}, &OptionError{i, fmt.Errorf("%s= does not go with model=%s, only with %s", o.Name, s.Model, strings.Join(o.models, " or "))}
+		}
+	}
+	if scope&(choosing|Nowcast) != 0 && s.Lags != nil && *s.Lags == 0 {
+		return Settings{}, errors.New("a model needs lags= of 1 or more")
+	}
 	return s, s.conflict()
 }
 
@@ -125,6 +148,15 @@ func (s Settings) conflict() error {
 	if s.Constant != nil && !s.Textbook {
 		return errors.New("constant= needs an order: add order=auto, or one such as order=(1,1,1)")
 	}
+	if s.Model == "nnar" && (s.Units > 100 || s.Lags != nil && *s.Lags > 100) {
+		return errors.New("model=nnar takes up to 100 units and 100 lags")
+	}
+	if s.Min != nil && s.Max != nil && *s.Min >= *s.Max {
+		return errors.New("min= must be less than max=")
+	}
+	if s.Textbook && len(s.Seasons) > 1 {
+		return errors.New("a model with an order has one season: give one, or leave order= out")
+	}
 	if s.Order == nil {
 		return nil
 	}
@@ -139,6 +171,6 @@ func (s Settings) conflict() error {
 
 // CountsSlots reports whether an option would change its meaning with the slot size.
 func (s Settings) CountsSlots() bool {
-	return s.Order != nil || s.Lags != nil ||
+	return s.Order != nil || s.Lags != nil || s.LookBack > 0 || s.Training > 0 ||
 		slices.ContainsFunc(s.Seasons, func(season Season) bool { return season.Slots > 0 })
 }

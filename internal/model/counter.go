@@ -1,0 +1,35 @@
+package model
+
+import (
+	"math"
+
+	"github.com/almanac/almanac/internal/slot"
+)
+
+// looksLikeCounter reports whether a series holds whole numbers that keep growing,
+// by uneven amounts, except when they start again from near zero.
+func looksLikeCounter(s slot.Series) bool {
+	var rises, falls, changes int
+	last, lastRise := math.NaN(), math.NaN()
+	for _, v := range s.Slots {
+		sample := v.Y
+		if v.Picked > 0 {
+			sample = v.Picks[0]
+		}
+		switch rise := sample - last; {
+		case math.IsNaN(sample):
+			continue
+		case sample < 0 || sample != math.Trunc(sample) || rise < 0 && sample > last/4:
+			return false
+		case rise < 0:
+			falls++
+		case rise > 0:
+			if rises++; rise != lastRise {
+				changes++
+			}
+			lastRise = rise
+		}
+		last = sample
+	}
+	return rises >= 20 && changes >= rises/4 && falls <= rises/20
+}

@@ -1,0 +1,68 @@
+package query
+
+import (
+	"context"
+	"errors"
+	"math"
+
+	"github.com/almanac/almanac/forecast"
+	"github.com/almanac/almanac/internal/live"
+)
+
+// anomalyScore puts the newest sample on a scale that is 0 at its forecast and ±1 at the bounds.
+func anomalyScore(ctx context.Context, m *modelled, _ int, cut live.Cut, out *output) error {
+	t, v, err := m.walk.Newest(cut)
+	if err != nil {
+		return err
+	}
+	p, err := m.walk.Forecast(ctx, live.Request{Cut: cut, Target: t})
+	if err != nil {
+		return err
+	}
+	miss, reach := v-p.Mean, p.Upper-p.Mean
+	if miss < 0 {
+		reach = p.Mean - p.Lower
+	}
+	if math.Abs(miss) <= 1e-12*math.Abs(v) { // rounding, which a band of no width would magnify
+		return out.add(0, nil)
+	}
+	return out.add(miss/reach, nil)
+}
+
+var errThreshold = errors.New("the threshold is not a number")
+
+// timeUntil is the least h at which the forecast for t+h has reached the threshold,
+// from the side that the newest sample is on.
+func timeUntil(ctx context.Context, m *modelled, step int, cut live.Cut, out *output) error {
+	now, threshold := m.Steps.At(step), m.scalar(step)
+	if math.IsNaN(threshold) {
+		return errThreshold
+	}
+	_, newest, err := m.walk.Newest(cut)
+	if err != nil {
+		return err
+	}
+	within := m.Settings.Within
+	if within == 0 {
+		within = m.Data.Window
+	}
+	path, start, err := m.walk.Path(ctx, cut, now+within)
+	if err != nil {
+		return err
+	}
+	part := map[string]func(forecast.Point) float64{"": mean, "lower": lower, "upper": upper}[m.Settings.Bound]
+	// A line that lands on the threshold must not miss it by rounding.
+	slack := 1e-9 * math.Abs(threshold-newest)
+	if math.IsInf(slack, 0) {
+		return out.add(math.Inf(1), nil)
+	}
+	if newest == threshold {
+		return out.add(0, nil)
+	}
+	for i, p := range path {
+		if v := part(p); newest < threshold && v >= threshold-slack || newest > threshold && v <= threshold+slack {
+			return out.add(float64(max(0, start(i)-now))/1000, nil)
+		}
+	}
+	return out.add(math.Inf(1), nil)
+}
