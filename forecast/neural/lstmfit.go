@@ -143,11 +143,38 @@ func (m *LSTM) measure(ctx context.Context, t *trainer, held []int) error {
 			}
 		}
 	}
-	m.head.Horizon, m.head.RMS[0] = int32(horizon), m.head.Spread.RMS
-	for step := 1; step < horizon; step++ {
-		m.head.RMS[step] = max(m.head.RMS[step-1], math.Sqrt(squares[step]/max(counts[step], 1)))
+	squares[0], counts[0] = floats.Dot(errs, errs), float64(len(errs))
+	m.head.Horizon = int32(horizon)
+	for step, square := range risingMeans(squares[:horizon], counts[:horizon]) {
+		m.head.RMS[step] = math.Sqrt(square)
 	}
 	return nil
+}
+
+// risingMeans returns the isotonic regression of sums[i]/counts[i]: neighbours
+// that would fall are pooled. The first count is positive.
+func risingMeans(sums, counts []float64) []float64 {
+	type pool struct {
+		sum, count float64
+		size       int
+	}
+	var pools []pool
+	for i := range sums {
+		p := pool{sums[i], counts[i], 1}
+		for len(pools) > 0 {
+			last := pools[len(pools)-1]
+			if p.count > 0 && p.sum/p.count >= last.sum/last.count {
+				break
+			}
+			p, pools = pool{p.sum + last.sum, p.count + last.count, p.size + last.size}, pools[:len(pools)-1]
+		}
+		pools = append(pools, p)
+	}
+	var means []float64
+	for _, p := range pools {
+		means = append(means, slices.Repeat([]float64{p.sum / p.count}, p.size)...)
+	}
+	return means
 }
 
 // trainer minimises the mean squared error by Adam (Kingma and Ba, 2015).

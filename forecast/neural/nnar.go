@@ -63,13 +63,12 @@ func (m *NNAR) gather(x, past []float64) {
 	}
 }
 
-// outputs returns what each network makes of x, and the average.
-func (m *NNAR) outputs(x, units []float64) (each [networks]float64, mean float64) {
-	for i := range each {
-		each[i] = m.shape.predict(m.network(i), x, units)
-		mean += each[i] / networks
+// average returns the mean of what the networks make of x.
+func (m *NNAR) average(x, units []float64) (mean float64) {
+	for i := range networks {
+		mean += m.shape.predict(m.network(i), x, units) / networks
 	}
-	return each, mean
+	return mean
 }
 
 // Update takes the next observation. A missing one is replaced by its forecast.
@@ -77,21 +76,20 @@ func (m *NNAR) Update(y float64) {
 	m.history.add(y, m.head.Scale, func(past []float64) float64 {
 		x, units := m.scratch()
 		m.gather(x, past)
-		_, mean := m.outputs(x, units)
-		return mean
+		return m.average(x, units)
 	})
 }
 
 // Forecast returns steps 1 to h. The bounds come from 200 simulated paths, which
-// start at the last observation. Each path's distance from the forecast is carried
-// forward by one of the networks, and takes a held-out error at each step.
+// start at the last observation. Each takes a held-out error at every step, and after
+// the first follows one of the networks, so that their disagreement widens the bounds.
 func (m *NNAR) Forecast(h int, level float64) []forecast.Point {
 	if h <= 0 {
 		return nil
 	}
 	gap := min(m.history.gap, simulatedGap)
 	past := slices.Clone(m.history.values[:m.memory()-gap])
-	distances := make([][quantiles]float64, min(gap+h, m.longestLag())) // a ring of steps, by path
+	distances := make([][quantiles]float64, min(gap+h, m.longestLag())) // from the forecast: a ring of steps, by path
 	shocks, rng := m.head.Spread.Errors, rand.New(rand.NewPCG(m.head.Seed, 1))
 	multiple := m.head.Spread.multiple(level)
 	x, units := m.scratch()
@@ -99,7 +97,7 @@ func (m *NNAR) Forecast(h int, level float64) []forecast.Point {
 	points := make([]forecast.Point, gap+h)
 	for step := range points {
 		m.gather(x, past)
-		each, mean := m.outputs(x, units)
+		mean := m.average(x, units)
 		past = append(past, clamp(mean, maxMagnitude))
 		var lagged []*[quantiles]float64
 		for _, lag := range m.lags {
@@ -117,7 +115,7 @@ func (m *NNAR) Forecast(h int, level float64) []forecast.Point {
 					moved[j] = x[j] + earlier[path]
 				}
 				net := path / (quantiles / networks)
-				d += m.shape.predict(m.network(net), moved, units) - each[net]
+				d += m.shape.predict(m.network(net), moved, units) - mean
 			}
 			now[path] = d
 			if d < 0 {

@@ -22,6 +22,10 @@ const (
 	maxDecay        = 1e6
 	maxDefaultLags  = 24
 
+	// baseDecay is always applied. With none, the best fit may lie at huge weights
+	// that cancel on the training cases, and give wild forecasts just outside them.
+	baseDecay = 0.001
+
 	networks = 20
 	folds    = 5    // each network leaves out one fold of the cases
 	maxCases = 2000 // that one network trains on
@@ -45,7 +49,7 @@ type NNAROptions struct {
 	// with a half rounded up.
 	Hidden int
 	// Decay, from 0 to 1e6, multiplies the sum of squared weights that is added to
-	// the sum of squared standardised errors.
+	// the sum of squared standardised errors. It comes on top of a decay of 0.001.
 	Decay float64
 }
 
@@ -157,7 +161,7 @@ func (m *NNAR) train(ctx context.Context, s sample, cases []int) error {
 			w[i] = 1.4*rng.Float64() - 0.7
 		}
 		steps := max(minSteps, min(stepBudget/(len(seen)*len(w)), maxSteps))
-		if err := newRegression(m.shape, m.head.Decay, s.z, m.lags, seen).train(ctx, w, steps); err != nil {
+		if err := newRegression(m.shape, baseDecay+m.head.Decay, s.z, m.lags, seen).train(ctx, w, steps); err != nil {
 			return err
 		}
 		for i := net % folds; i < len(cases); i += folds {
