@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
-	"strings"
 
 	"github.com/prometheus/prometheus/promql/parser"
 	"github.com/spf13/cobra"
@@ -49,8 +48,7 @@ The argument is a CSV file, or a PromQL expression with --db or --url, as for
 		case "season":
 			o.Default = "found"
 		}
-		help := strings.ToLower(o.Help[:1]) + strings.TrimSuffix(o.Help[1:], ".")
-		flags.String(flagName(o), "", fmt.Sprintf("%s:\n%s (default: %s)", help, o.Values, o.Default))
+		addOptionFlag(flags, o)
 	}
 	flags.Lookup("model").Hidden = true
 	a.input.register(flags)
@@ -61,7 +59,7 @@ func (a *analyzeCommand) run(ctx context.Context, flags *pflag.FlagSet, arg stri
 	if err := a.checkFlags(flags); err != nil {
 		return err
 	}
-	settings, err := a.settings(flags)
+	settings, err := parseOptions(flags, &a.input, parseSettings)
 	if err != nil {
 		return err
 	}

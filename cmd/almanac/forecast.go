@@ -48,8 +48,7 @@ A series that cannot be forecast gets a warning; the others are still written.`,
 	flags.IntVar(&f.horizon, "horizon", 0, "how many `slots` to forecast: months for monthly data, hours for hourly")
 	flags.Var(&f.format, "format", "how to write the result")
 	for _, o := range spec.CommandLine.Options() {
-		help := strings.ToLower(o.Help[:1]) + strings.TrimSuffix(o.Help[1:], ".")
-		flags.String(flagName(o), "", fmt.Sprintf("%s:\n%s (default: %s)", help, o.Values, o.Default))
+		addOptionFlag(flags, o)
 	}
 	f.input.register(flags)
 	return cmd
@@ -57,8 +56,17 @@ A series that cannot be forecast gets a warning; the others are still written.`,
 
 func flagName(o spec.Option) string { return strings.ReplaceAll(o.Name, "_", "-") }
 
+func addOptionFlag(flags *pflag.FlagSet, o spec.Option) {
+	flags.String(flagName(o), "", optionHelp(o))
+}
+
+func optionHelp(o spec.Option) string {
+	help := strings.ToLower(o.Help[:1]) + strings.TrimSuffix(o.Help[1:], ".")
+	return fmt.Sprintf("%s:\n%s (default: %s)", help, o.Values, o.Default)
+}
+
 func (f *forecastCommand) run(ctx context.Context, flags *pflag.FlagSet, arg string) error {
-	settings, err := f.settings(flags)
+	settings, err := parseOptions(flags, &f.input, parseSettings)
 	if err != nil {
 		return err
 	}
@@ -76,23 +84,32 @@ func (f *forecastCommand) run(ctx context.Context, flags *pflag.FlagSet, arg str
 	return render.Forecasts(f.out, f.format, forecasts)
 }
 
-// settings parses the flags that stand for options.
-func (f *forecastCommand) settings(flags *pflag.FlagSet) (spec.Settings, error) {
+func parseSettings(options []string) (spec.Settings, error) {
+	return spec.Parse(options, spec.CommandLine)
+}
+
+// parseOptions hands parse the flags that stand for options, and names the flag
+// at fault. The values of a repeatable flag are joined by commas.
+func parseOptions[T any](flags *pflag.FlagSet, in *input, parse func(options []string) (T, error)) (T, error) {
 	var options, names []string
 	for _, o := range spec.CommandLine.Options() {
 		if flag := flags.Lookup(flagName(o)); flag.Changed {
-			options, names = append(options, o.Name+"="+flag.Value.String()), append(names, flag.Name)
+			value := flag.Value.String()
+			if list, ok := flag.Value.(pflag.SliceValue); ok {
+				value = strings.Join(list.GetSlice(), ",")
+			}
+			options, names = append(options, o.Name+"="+value), append(names, flag.Name)
 		}
 	}
 	// Local dates belong in local days and months.
-	if zone := f.input.table.inputTZ.zone; zone != nil && !flags.Changed("tz") {
+	if zone := in.table.inputTZ.zone; zone != nil && !flags.Changed("tz") {
 		options, names = append(options, "tz="+zone.String()), append(names, "input-tz")
 	}
-	settings, err := spec.Parse(options, spec.CommandLine)
+	parsed, err := parse(options)
 	if fault, ok := errors.AsType[*spec.OptionError](err); ok {
 		err = fmt.Errorf("--%s: %w", names[fault.Index], err)
 	}
-	return settings, err
+	return parsed, err
 }
 
 // forecastAll fits the series on all cores, and keeps their order. A series that

@@ -43,7 +43,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 		SilenceUsage:  true,
 	}
 	root.AddCommand(newDemoCommand(c), newServeCommand(c), newImportCommand(c), newExportCommand(c), newQueryCommand(c),
-		newForecastCommand(c), newAnalyzeCommand(c), newBackupCommand(c), newCompactCommand(c), newCheckCommand(c))
+		newForecastCommand(c), newAnalyzeCommand(c), newBacktestCommand(c), newBackupCommand(c), newCompactCommand(c), newCheckCommand(c))
 	root.SetFlagErrorFunc(usageError)
 	root.SetArgs(args)
 	root.SetOut(stdout)
