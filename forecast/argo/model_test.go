@@ -94,7 +94,7 @@ func TestFlu(t *testing.T) {
 		m, err := Fit(t.Context(), y[at-156:at], window(helpers, at-156, at), Options{})
 		require.NoError(t, err)
 		ours += math.Pow(m.Nowcast(rowAt(helpers, at))-y[at], 2)
-		naive += math.Pow(y[at-1]-y[at], 2)
+		naive += (y[at-1] - y[at]) * (y[at-1] - y[at])
 	}
 	t.Logf("RMSE %.3f of last week's value", math.Sqrt(ours/naive))
 	require.LessOrEqual(t, math.Sqrt(ours/naive), 0.62)
