@@ -139,9 +139,10 @@ func (s *sample) firstStates(f form) (level, slope float64) {
 	season := s.seasons[f.Season]
 	for t := 0; t < len(s.y) && len(values) < 10; t++ {
 		v := s.y[t]
-		if f.Season == additive {
+		switch f.Season {
+		case additive:
 			v -= season[t%len(season)]
-		} else if f.Season == multiplicative {
+		case multiplicative:
 			v /= season[t%len(season)]
 		}
 		if !math.IsNaN(v) {
@@ -159,7 +160,8 @@ const longSeries = 500
 
 // estimate maximises the likelihood over 0 < β < α < 1, 0 < γ < 1 - α and 0.8 < φ < 0.98.
 func (s *sample) estimate(ctx context.Context, f form) *Model {
-	m := &Model{season: slices.Clone(s.seasons[f.Season])}
+	first := s.seasons[f.Season]
+	m := &Model{season: slices.Clone(first)}
 	level, slope := s.firstStates(f)
 	// A sine keeps a weight in its range, and lets the search reach either end.
 	between := func(lo, hi, angle float64) float64 { return lo + (hi-lo)*(1+math.Sin(angle))/2 }
@@ -179,7 +181,7 @@ func (s *sample) estimate(ctx context.Context, f form) *Model {
 		}
 		if f.Season != none {
 			p.Gamma = between(margin, 1-p.Alpha, x[0])
-			copy(m.season, s.seasons[f.Season])
+			copy(m.season, first)
 		}
 		return s.run(m)
 	}
@@ -193,7 +195,15 @@ func (s *sample) estimate(ctx context.Context, f form) *Model {
 	if f.Season != none {
 		x = append(x, -1.3)
 	}
-	smooth.Minimize(deviance, x, 0.5, 1e-2)
+	least := smooth.Minimize(deviance, x, 0.5, 1e-2)
+	// A season that changes starts nearer to that of the first periods than to its mean.
+	if period := len(first); period > 0 {
+		if early := smooth.Indices(s.y[:min(len(s.y), 4*period)], period, f.Season == multiplicative); early != nil {
+			if first = early; deviance(x) >= least {
+				first = s.seasons[f.Season]
+			}
+		}
+	}
 	smooth.Minimize(deviance, x, -0.2, 1e-3) // a simplex can collapse short of the minimum
 	n, k := float64(s.count), float64(s.terms(f))
 	m.state.LogLik = -(deviance(x)+n*(1+math.Log(2*math.Pi)))/2 - n*math.Log(s.unit)

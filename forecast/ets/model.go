@@ -97,9 +97,10 @@ func (m *Model) step(y float64) (mean, excess float64) {
 		excess, s.Gap = 1+gap.Level, doubt{}
 		e, alpha, beta = e/excess, alpha+gap.Level, beta+gap.Cross
 	}
-	if s.Form.Season == additive {
+	switch s.Form.Season {
+	case additive:
 		m.season[phase] += s.Gamma * e
-	} else if s.Form.Season == multiplicative {
+	case multiplicative:
 		if y > 0 && trend > 0 {
 			m.season[phase] = max(smooth.LeastFactor, min(factor+s.Gamma*e/trend, 1/smooth.LeastFactor))
 		}
