@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -29,11 +30,8 @@ func WriteText(w io.Writer, reports []Report) error {
 // writeText leaves errors for out's Flush to report.
 func (r *Report) writeText(out *bufio.Writer) {
 	fmt.Fprint(out, r.Name)
-	if s := r.Summary; s != nil {
-		fmt.Fprintf(out, ": %s, in slots of %s, from %s to %s", plural(s.Count, "value"), r.Slot, r.time(r.Times[0]), r.time(r.Times[len(r.Times)-1]))
-		if s.Missing > 0 {
-			fmt.Fprintf(out, ", %d missing", s.Missing)
-		}
+	if r.Summary != nil {
+		fmt.Fprint(out, ": ", r.Extent())
 	}
 	fmt.Fprint(out, "\n\n")
 	for _, v := range r.Verdicts {
@@ -49,11 +47,43 @@ func (r *Report) writeText(out *bufio.Writer) {
 	for _, q := range r.Queries {
 		fmt.Fprintf(out, "  # %s\n  %s\n", q.Purpose, q.Expr)
 	}
-	table(out, "Values", r.valueRows())
-	table(out, "Tests (a p-value below 0.05 is evidence)", r.testRows())
-	table(out, "Best candidates (a lower AICc is better; ~ marks a quick estimate, not exactly comparable)", r.candidateRows())
-	table(out, "Coefficients", r.coefficientRows())
-	table(out, "Forecast", r.forecastRows())
+	for _, t := range r.Tables(5) {
+		writeTable(out, t)
+	}
+}
+
+// Extent says how much data there is, and from when. It is empty without a Summary.
+func (r *Report) Extent() string {
+	s := r.Summary
+	if s == nil {
+		return ""
+	}
+	text := fmt.Sprintf("%s, in slots of %s, from %s to %s", plural(s.Count, "value"), r.Slot, r.time(r.Times[0]), r.time(r.Times[len(r.Times)-1]))
+	if s.Missing > 0 {
+		text += fmt.Sprintf(", %d missing", s.Missing)
+	}
+	return text
+}
+
+// Table holds figures that are rounded for people. Its first row is the header.
+type Table struct {
+	Title string
+	Rows  [][]string
+}
+
+// Tables returns the figures behind the verdicts, with at most so many candidate
+// models. There are none without a model.
+func (r *Report) Tables(candidates int) []Table {
+	if r.Model == nil {
+		return nil
+	}
+	return slices.DeleteFunc([]Table{
+		{"Values", r.valueRows()},
+		{"Tests (a p-value below 0.05 is evidence)", r.testRows()},
+		{"Best candidates (a lower AICc is better; ~ marks a quick estimate, not exactly comparable)", r.candidateRows(candidates)},
+		{"Coefficients", r.coefficientRows()},
+		{"Forecast", r.forecastRows()},
+	}, func(t Table) bool { return len(t.Rows) < 2 })
 }
 
 func paragraph(out *bufio.Writer, topic, text string) {
@@ -69,14 +99,10 @@ func paragraph(out *bufio.Writer, topic, text string) {
 	fmt.Fprintln(out, line)
 }
 
-// table writes nothing if there is only a header.
-func table(out *bufio.Writer, title string, rows [][]string) {
-	if len(rows) < 2 {
-		return
-	}
-	fmt.Fprintf(out, "\n%s\n", title)
+func writeTable(out *bufio.Writer, t Table) {
+	fmt.Fprintf(out, "\n%s\n", t.Title)
 	columns := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	for _, row := range rows {
+	for _, row := range t.Rows {
 		fmt.Fprintln(columns, "  "+strings.Join(row, "\t"))
 	}
 	_ = columns.Flush() // out keeps the error
@@ -122,9 +148,9 @@ func (r *Report) testRows() [][]string {
 	return rows
 }
 
-func (r *Report) candidateRows() [][]string {
+func (r *Report) candidateRows(most int) [][]string {
 	rows := [][]string{{"model", "AICc"}}
-	for _, c := range r.Model.Candidates[:min(5, len(r.Model.Candidates))] {
+	for _, c := range r.Model.Candidates[:min(most, len(r.Model.Candidates))] {
 		score := fmt.Sprintf("%.2f", c.AICc)
 		if c.Approximate {
 			score += " ~"

@@ -15,6 +15,8 @@ import (
 type Forecast struct {
 	Labels map[string]string
 	Level  float64 // the coverage of the bounds
+	// History is what the model was fitted to. Without it there is no chart.
+	History Trace
 	predict.Result
 }
 
@@ -27,7 +29,8 @@ func (f Forecast) times() []time.Time {
 	return times
 }
 
-// Forecasts writes forecasts. The table and JSON also describe each model.
+// Forecasts writes forecasts. The table and JSON also describe each model, and the
+// table ends in a chart.
 func Forecasts(w io.Writer, format Format, forecasts []Forecast) error {
 	switch format {
 	case CSV:
@@ -43,6 +46,7 @@ func Forecasts(w io.Writer, format Format, forecasts []Forecast) error {
 		fmt.Fprintf(out, "%s: %s\n\n", Name(f.Labels), f.Model)
 		writeStats(out, f.Stats)
 		writePath(out, f)
+		writeForecastChart(out, f)
 	}
 	return out.Flush()
 }
@@ -90,6 +94,20 @@ func writePath(out *bufio.Writer, f Forecast) {
 	writeAligned(out, rows, 1)
 }
 
+func writeForecastChart(out *bufio.Writer, f Forecast) {
+	recent := f.Recent()
+	mean, lower, upper := f.Path()
+	c := newChart(recent, mean, lower, upper)
+	if c == nil || len(recent.Times) == 0 {
+		return
+	}
+	c.line(recent)
+	c.line(mean)
+	c.band(lower, upper)
+	fmt.Fprintln(out)
+	c.write(out, f.Location)
+}
+
 // rounding keeps four significant digits of the narrowest interval: more would
 // be noise, whatever the size of the values.
 func rounding(f Forecast) func(float64) string {
@@ -99,10 +117,15 @@ func rounding(f Forecast) func(float64) string {
 			narrowest = min(narrowest, width)
 		}
 	}
-	if narrowest < 1e-7 || narrowest > 1e15 {
+	return roundingTo(narrowest, 4)
+}
+
+// roundingTo keeps the decimals that give span so many significant digits.
+func roundingTo(span float64, digits int) func(float64) string {
+	if span < 1e-7 || span > 1e15 {
 		return func(v float64) string { return strconv.FormatFloat(v, 'g', 10, 64) }
 	}
-	decimals := max(0, 3-int(math.Floor(math.Log10(narrowest))))
+	decimals := max(0, digits-1-int(math.Floor(math.Log10(span))))
 	return func(v float64) string { return strconv.FormatFloat(v, 'f', decimals, 64) }
 }
 

@@ -2,7 +2,9 @@ package render
 
 import (
 	"bufio"
+	"fmt"
 	"io"
+	"math"
 	"time"
 
 	"github.com/almanac/almanac"
@@ -40,6 +42,36 @@ func queryTable(w io.Writer, series []almanac.Series) error {
 	}
 	out := bufio.NewWriter(w)
 	writeAligned(out, rows, len(rows[0]))
+	return out.Flush()
+}
+
+// mostCharts is how many series of a query are drawn.
+const mostCharts = 6
+
+// QueryCharts draws the first series of a range query, to follow its table. A
+// range of one or two steps is not worth a chart.
+func QueryCharts(w io.Writer, series []almanac.Series, step time.Duration) error {
+	out, drawn := bufio.NewWriter(w), 0
+	for _, s := range series {
+		var t Trace
+		for i, p := range s.Points {
+			if i > 0 && p.Time.Sub(s.Points[i-1].Time) > step {
+				t.add(s.Points[i-1].Time.Add(step).UnixMilli(), math.NaN())
+			}
+			t.add(p.Time.UnixMilli(), p.Value)
+		}
+		c := newChart(t)
+		if c == nil || len(s.Points) < 3 {
+			continue
+		}
+		if drawn++; drawn > mostCharts {
+			fmt.Fprintf(out, "\nOnly %d of the %d series are drawn.\n", mostCharts, len(series))
+			break
+		}
+		fmt.Fprintf(out, "\n%s\n", Name(s.Labels))
+		c.line(t)
+		c.write(out, time.UTC)
+	}
 	return out.Flush()
 }
 
