@@ -4,7 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
+	"path/filepath"
 	"runtime"
+	"slices"
+	"strings"
 
 	"github.com/prometheus/prometheus/promql/parser"
 	"github.com/spf13/cobra"
@@ -13,11 +17,12 @@ import (
 
 	"github.com/almanac/almanac/internal/analysis"
 	"github.com/almanac/almanac/internal/render"
+	"github.com/almanac/almanac/internal/report"
 	"github.com/almanac/almanac/internal/spec"
 	"github.com/almanac/almanac/promql"
 )
 
-// analyzeCommand takes the input and the options of forecast.
+// analyzeCommand takes the input of forecast, and its options for a textbook ARIMA.
 type analyzeCommand struct{ forecastCommand }
 
 func newAnalyzeCommand(c console) *cobra.Command {
@@ -32,6 +37,7 @@ model's errors are clean, and what comes next.
 The argument is a CSV file, or a PromQL expression with --db or --url, as for
 "almanac forecast". A series that cannot be modelled is reported as such.`,
 		Example: `  almanac analyze sales.csv
+  almanac analyze sales.csv --report sales.html
   almanac analyze rainfall.csv --order '(1,0,0)(2,1,1)[12]' --format json
   almanac analyze 'sum(rate(requests_total[5m]))[14d:1h]' --url http://127.0.0.1:9490`,
 		Args: expect(cobra.ExactArgs(1), "one CSV file, or one expression with --db or --url"),
@@ -41,8 +47,16 @@ The argument is a CSV file, or a PromQL expression with --db or --url, as for
 	flags.SortFlags = false
 	flags.IntVar(&a.horizon, "horizon", 12, "how many `slots` to forecast")
 	flags.StringVar((*string)(&a.format), "format", string(render.Table), "how to write the report: `table|json`")
+	flags.StringVar(&a.picture, "report", "", "also write the report, with plots, to this .html `file`")
 	for _, o := range spec.CommandLine.Options() {
+		if !o.AppliesTo("arima") {
+			continue
+		}
 		switch o.Name {
+		case "min", "max":
+			continue
+		case "lambda":
+			o.Default = "none"
 		case "order":
 			o.Default = "auto"
 		case "season":
@@ -58,6 +72,11 @@ The argument is a CSV file, or a PromQL expression with --db or --url, as for
 func (a *analyzeCommand) run(ctx context.Context, flags *pflag.FlagSet, arg string) error {
 	if err := a.checkFlags(flags); err != nil {
 		return err
+	}
+	if flags.Changed("report") {
+		if err := checkReport(a.picture); err != nil {
+			return fmt.Errorf("--report: %w", err)
+		}
 	}
 	settings, err := parseOptions(flags, &a.input, parseSettings)
 	if err != nil {
@@ -75,10 +94,22 @@ func (a *analyzeCommand) run(ctx context.Context, flags *pflag.FlagSet, arg stri
 	if err != nil {
 		return err
 	}
-	if a.format == render.JSON {
-		return analysis.WriteJSON(a.out, reports)
+	if a.picture != "" {
+		err = replaceFile(a.picture, func(w io.Writer) error { return report.Write(w, reports) })
+		a.warnOfUndrawn(len(reports))
 	}
-	return analysis.WriteText(a.out, reports)
+	if a.format == render.JSON {
+		return errors.Join(err, analysis.WriteJSON(a.out, reports))
+	}
+	return errors.Join(err, analysis.WriteText(a.out, reports))
+}
+
+// checkReport insists on the extension, which also keeps a slip from replacing the data.
+func checkReport(path string) error {
+	if !slices.Contains([]string{".html", ".htm"}, strings.ToLower(filepath.Ext(path))) {
+		return errors.New("give a file name that ends in .html")
+	}
+	return checkOutput(path)
 }
 
 func (a *analyzeCommand) checkFlags(flags *pflag.FlagSet) error {

@@ -68,3 +68,9 @@ func TestAnalyzeRefusesBadFlags(t *testing.T) {
 		require.Contains(t, fail(t, "analyze", rainfallFile, flag), cure)
 	}
 }
+
+func TestAnalyzeOffersOnlyWhatItUses(t *testing.T) {
+	for _, flag := range []string{"min", "max", "lags", "seasonal-lags", "decay", "units", "look-back", "epochs", "batch-size"} {
+		require.Contains(t, fail(t, "analyze", rainfallFile, "--"+flag+"=1"), "unknown flag")
+	}
+}

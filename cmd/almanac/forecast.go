@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"runtime"
 	"strings"
 
@@ -11,6 +12,7 @@ import (
 	"github.com/spf13/pflag"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/almanac/almanac/internal/plot"
 	"github.com/almanac/almanac/internal/predict"
 	"github.com/almanac/almanac/internal/render"
 	"github.com/almanac/almanac/internal/spec"
@@ -21,6 +23,8 @@ type forecastCommand struct {
 	input   input
 	horizon int
 	format  render.Format
+	// picture is the file that --plot or --report names.
+	picture string
 }
 
 func newForecastCommand(c console) *cobra.Command {
@@ -37,6 +41,7 @@ a PromQL expression instead:
 
 A series that cannot be forecast gets a warning; the others are still written.`,
 		Example: `  almanac forecast sales.csv --horizon 12 --format csv
+  almanac forecast sales.csv --horizon 12 --plot sales.png
   almanac forecast rainfall.csv --end 2017-12-31 --horizon 12 --order '(1,0,0)(2,1,1)[12]'
   almanac forecast 'rainfall_mm' --db weather.db --horizon 12 --level 0.8
   almanac forecast 'sum(rate(requests_total[5m]))[7d:1h]' --url http://127.0.0.1:9490 --horizon 24`,
@@ -47,7 +52,15 @@ A series that cannot be forecast gets a warning; the others are still written.`,
 	flags.SortFlags = false
 	flags.IntVar(&f.horizon, "horizon", 0, "how many `slots` to forecast: months for monthly data, hours for hourly")
 	flags.Var(&f.format, "format", "how to write the result")
+	flags.StringVar(&f.picture, "plot", "", fmt.Sprintf("also draw the first %d series in this .png or .svg `file`", plot.MaxSeries))
 	for _, o := range spec.CommandLine.Options() {
+		// The table also speaks of functions that only PromQL has.
+		switch o.Name {
+		case "model":
+			o.Default = "auto; arima with an order"
+		case "lags":
+			o.Help, o.Default = "The number of latest slots that nnar reads.", "by AIC"
+		}
 		addOptionFlag(flags, o)
 	}
 	f.input.register(flags)
@@ -73,6 +86,15 @@ func (f *forecastCommand) run(ctx context.Context, flags *pflag.FlagSet, arg str
 	if f.horizon < 1 || f.horizon > spec.MaxHorizon {
 		return fmt.Errorf("give --horizon, the number of slots to forecast, from 1 to %d; --horizon 12 is a year of monthly data", spec.MaxHorizon)
 	}
+	var kind plot.Format
+	if flags.Changed("plot") {
+		if kind, err = plot.FormatOf(f.picture); err == nil {
+			err = checkOutput(f.picture)
+		}
+		if err != nil {
+			return fmt.Errorf("--plot: %w", err)
+		}
+	}
 	all, err := f.input.read(ctx, f.console, arg, settings)
 	if err != nil {
 		return err
@@ -81,7 +103,19 @@ func (f *forecastCommand) run(ctx context.Context, flags *pflag.FlagSet, arg str
 	if err != nil {
 		return err
 	}
-	return render.Forecasts(f.out, f.format, forecasts)
+	// The file comes first, as a reader such as head may close the output early. If it
+	// fails, the figures are still worth having.
+	if f.picture != "" {
+		err = replaceFile(f.picture, func(w io.Writer) error { return plot.Forecasts(forecasts).Write(w, kind) })
+		f.warnOfUndrawn(len(forecasts))
+	}
+	return errors.Join(err, render.Forecasts(f.out, f.format, forecasts))
+}
+
+func (f *forecastCommand) warnOfUndrawn(series int) {
+	if series > plot.MaxSeries {
+		f.warn(fmt.Sprintf("only the first %d of the %d series are drawn; to choose others, import them and give a selector with --db", plot.MaxSeries, series))
+	}
 }
 
 func parseSettings(options []string) (spec.Settings, error) {
@@ -93,7 +127,7 @@ func parseSettings(options []string) (spec.Settings, error) {
 func parseOptions[T any](flags *pflag.FlagSet, in *input, parse func(options []string) (T, error)) (T, error) {
 	var options, names []string
 	for _, o := range spec.CommandLine.Options() {
-		if flag := flags.Lookup(flagName(o)); flag.Changed {
+		if flag := flags.Lookup(flagName(o)); flag != nil && flag.Changed {
 			value := flag.Value.String()
 			if list, ok := flag.Value.(pflag.SliceValue); ok {
 				value = strings.Join(list.GetSlice(), ",")
@@ -115,13 +149,13 @@ func parseOptions[T any](flags *pflag.FlagSet, in *input, parse func(options []s
 // forecastAll fits the series on all cores, and keeps their order. A series that
 // fails is a warning, unless they all do.
 func forecastAll(ctx context.Context, c console, all []history, settings spec.Settings, horizon int) ([]render.Forecast, error) {
-	results, faults := make([]predict.Result, len(all)), make([]error, len(all))
+	results, faults := make([]render.Forecast, len(all)), make([]error, len(all))
 	var workers errgroup.Group
 	workers.SetLimit(runtime.GOMAXPROCS(0))
 	for i, h := range all {
 		workers.Go(func() error {
 			if ctx.Err() == nil {
-				results[i], faults[i] = predict.Series(ctx, h.times, h.values, settings, horizon)
+				results[i], faults[i] = forecastOne(ctx, h, settings, horizon)
 			}
 			return ctx.Err()
 		})
@@ -140,7 +174,7 @@ func forecastAll(ctx context.Context, c console, all []history, settings spec.Se
 		for _, note := range results[i].Notes {
 			warnings = append(warnings, render.Name(labels)+": "+note)
 		}
-		forecasts = append(forecasts, render.Forecast{Labels: labels, Level: settings.Level, Result: results[i]})
+		forecasts = append(forecasts, results[i])
 	}
 	switch {
 	case len(forecasts) > 0:
@@ -150,4 +184,16 @@ func forecastAll(ctx context.Context, c console, all []history, settings spec.Se
 		return nil, errors.New(warnings[0])
 	}
 	return nil, fmt.Errorf("none of the %d series can be forecast; for one, %s", len(all), warnings[0])
+}
+
+func forecastOne(ctx context.Context, h history, settings spec.Settings, horizon int) (render.Forecast, error) {
+	result, err := predict.Series(ctx, h.times, h.values, settings, horizon)
+	if err != nil {
+		return render.Forecast{}, err
+	}
+	slots, _, err := predict.Slots(h.times, h.values, settings, 1)
+	if err != nil {
+		return render.Forecast{}, err
+	}
+	return render.Forecast{Labels: h.labels.Map(), Level: settings.Level, History: render.History(slots, result.Times[0]), Result: result}, nil
 }

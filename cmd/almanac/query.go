@@ -72,7 +72,10 @@ func (q *queryCommand) run(ctx context.Context, expr string) (err error) {
 			q.notef("%s", hint)
 		}
 	}
-	return render.Query(q.out, q.format, result.Series)
+	if err := render.Query(q.out, q.format, result.Series); err != nil || q.format != render.Table || when.step == 0 {
+		return err
+	}
+	return render.QueryCharts(q.out, result.Series, when.step)
 }
 
 // evalTimes is when an expression is evaluated. Without a step that is once, at end.

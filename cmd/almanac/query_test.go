@@ -1,6 +1,7 @@
 package main
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -48,5 +49,14 @@ func TestLookbackFlag(t *testing.T) {
 		succeed(t, "import", rainfallFile, where[0], where[1])
 		out, _ := succeed(t, append([]string{"query", "rainfall_mm", "--time=2000-01-20", "--format=csv"}, where...)...)
 		require.Equal(t, []float64{125.1}, column(t, out, "value"))
+	}
+}
+
+func TestOnlyTheTableOfARangeHasAChart(t *testing.T) {
+	where := "--db=" + newPath(t)
+	succeed(t, "import", rainfallFile, where)
+	for format, charts := range map[string]int{"table": 1, "csv": 0, "json": 0} {
+		out, _ := succeed(t, "query", "time()", where, "--start=0", "--end=9", "--step=1", "--format", format)
+		require.Equal(t, charts, strings.Count(out, "└"), format)
 	}
 }

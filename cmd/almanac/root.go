@@ -29,25 +29,34 @@ func (c console) logger(level slog.Level) *slog.Logger {
 	return slog.New(slog.NewTextHandler(c.err, &slog.HandlerOptions{Level: level}))
 }
 
-// run carries out a command line, and returns its exit status.
-func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
-	c := console{stdout, stderr}
+func newRootCommand(c console) *cobra.Command {
 	root := &cobra.Command{
 		Use:   "almanac",
 		Short: "A time-series database in one file that also knows what comes next",
 		Example: `  almanac demo
-  almanac forecast sales.csv --horizon 12
+  almanac forecast sales.csv --horizon 12 --plot sales.png
+  almanac analyze sales.csv --report sales.html
   almanac import sales.csv --db shop.db
   almanac serve --db shop.db`,
+		Version:       describeBuild(thisBuild()),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
 	root.AddCommand(newDemoCommand(c), newServeCommand(c), newImportCommand(c), newExportCommand(c), newQueryCommand(c),
 		newForecastCommand(c), newAnalyzeCommand(c), newBacktestCommand(c), newBackupCommand(c), newCompactCommand(c), newCheckCommand(c))
 	root.SetFlagErrorFunc(usageError)
+	root.Flags().Bool("version", false, "print the version")
+	root.SetOut(c.out)
+	root.SetErr(c.err)
+	addCompletion(root)
+	return root
+}
+
+// run carries out a command line, and returns its exit status.
+func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
+	c := console{stdout, stderr}
+	root := newRootCommand(c)
 	root.SetArgs(args)
-	root.SetOut(stdout)
-	root.SetErr(stderr)
 	err := root.ExecuteContext(ctx)
 	switch {
 	case err == nil:

@@ -3,6 +3,7 @@ package plot
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/almanac/almanac/internal/render"
@@ -26,8 +27,8 @@ func Forecasts(all []render.Forecast) Figure {
 		all = all[:MaxSeries]
 	}
 	f.legend = []key{{"history", blue, 1.5}, {"forecast", orange, 1.5}, {fmt.Sprintf("%.10g%% bounds", 100*all[0].Level), bandColour, 9}}
-	if zone := all[0].Location; zone != time.UTC && f.note == "" {
-		f.note = "Times in " + zone.String()
+	if zone := all[0].Location; zone != time.UTC {
+		f.note = strings.TrimSuffix("Times in "+zone.String()+". "+f.note, ". ")
 	}
 	closeUp := slices.ContainsFunc(all, func(s render.Forecast) bool { return len(s.History.Times) > 3*len(s.Recent().Times) })
 	for _, s := range all {
