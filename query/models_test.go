@@ -47,6 +47,13 @@ func TestEveryModelIsLive(t *testing.T) {
 	}
 }
 
+func TestLogarithmsSurviveSaving(t *testing.T) {
+	r, end := drawn(t, hour, 100, func(i int, _ float64) float64 { return math.Exp(float64(i) / 50) })
+	for _, options := range []string{`"model=ets"`, `"model=trend"`, `"model=arima"`, `"order=auto"`} {
+		require.InEpsilon(t, math.Exp(109.0/50), r.value(`forecast(x[5d], 10h, "lambda=0", `+options+`)`, end), 1e-3, options)
+	}
+}
+
 func TestOptionsMustSuitTheModel(t *testing.T) {
 	r := newRig(t, Options{})
 	require.ErrorContains(t, r.exec(`forecast(x[1d], 0, "model=ets", "units=5")`, 0, 0, 0).Err, "1:33: parse error: forecast: units= does not go with model=ets, only with nnar or lstm")

@@ -41,7 +41,9 @@ type plain struct {
 	Kind   string
 	Model  fitted
 	Period int
-	Lambda *float64
+	// Lambda is the Box-Cox power if Transformed is set. gob would drop a pointer to 0.
+	Lambda      float64
+	Transformed bool
 	// Spread is the variance of a raw sample around its slot's mean.
 	Spread float64
 }
@@ -54,9 +56,12 @@ func fitPlain(ctx context.Context, name string, s slot.Series, set spec.Settings
 			p.Period = s.Grid.Size().NaturalPeriod() // the model drops it if it does not help
 		}
 	}
-	var err error
-	if p.Lambda, err = boxCox(s, set); err != nil {
+	lambda, err := boxCox(s, set)
+	if err != nil {
 		return nil, err
+	}
+	if p.Transformed = lambda != nil; p.Transformed {
+		p.Lambda = *lambda
 	}
 	return p.estimate(ctx, s, set)
 }
@@ -67,11 +72,11 @@ func (p *plain) refit(ctx context.Context, s slot.Series, set spec.Settings) (me
 
 func (p *plain) estimate(ctx context.Context, s slot.Series, set spec.Settings) (method, error) {
 	next, y := *p, s.Floats()
-	if p.Lambda != nil {
-		transformed := explore.BoxCox(y, *p.Lambda)
+	if p.Transformed {
+		transformed := explore.BoxCox(y, p.Lambda)
 		for i, v := range y {
 			if !math.IsNaN(v) && transformed[i]-transformed[i] != 0 {
-				return nil, fmt.Errorf("lambda=%g cannot take the value %g", *p.Lambda, v)
+				return nil, fmt.Errorf("lambda=%g cannot take the value %g", p.Lambda, v)
 			}
 		}
 		y = transformed
@@ -101,8 +106,8 @@ func spread(s slot.Series) float64 {
 }
 
 func (p *plain) observe(_ slot.Grid, _ int64, v slot.Value, _ []float64) {
-	if p.Lambda != nil {
-		v.Y = explore.BoxCox([]float64{v.Y}, *p.Lambda)[0]
+	if p.Transformed {
+		v.Y = explore.BoxCox([]float64{v.Y}, p.Lambda)[0]
 	}
 	p.Model.Update(v.Y)
 }
@@ -111,8 +116,8 @@ func (p *plain) forecast(_ slot.Grid, _ int64, h int, level float64, _ [][]float
 	path := p.Model.Forecast(h, level)
 	inside := -distuv.UnitNormal.Quantile((1-level)/2) * math.Sqrt(p.Spread)
 	for i, point := range path {
-		if p.Lambda != nil {
-			v := explore.InverseBoxCox([]float64{point.Mean, point.Lower, point.Upper}, *p.Lambda)
+		if p.Transformed {
+			v := explore.InverseBoxCox([]float64{point.Mean, point.Lower, point.Upper}, p.Lambda)
 			point = forecast.Point{Mean: v[0], Lower: v[1], Upper: v[2]}
 		}
 		if inside > 0 {
@@ -141,8 +146,8 @@ func (p *plain) periods() []float64 {
 
 func (p *plain) stats() []Stat {
 	out := figures(p.Model.Parameters())
-	if p.Lambda != nil {
-		out = append(out, figure("lambda", *p.Lambda))
+	if p.Transformed {
+		out = append(out, figure("lambda", p.Lambda))
 	}
 	return out
 }
