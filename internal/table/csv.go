@@ -1,42 +1,66 @@
 package table
 
 import (
-	"bufio"
 	"bytes"
 	"context"
 	"encoding/csv"
 	"errors"
-	"fmt"
 	"io"
 	"strings"
 )
 
-// row is the cells of one record, without the spaces around them. The slice is
-// valid until the next row is read.
-type row struct {
-	line  int
-	cells []string
-}
-
-// eachRow calls visit for every row of src that is not blank, the header first.
-func eachRow(ctx context.Context, src Source, visit func(row) error) error {
-	file, err := src.open()
-	if err != nil {
-		return err
-	}
-	defer file.Close()
-	text, err := openText(src.name, file)
-	if err != nil {
-		return err
-	}
+func newCSVReader(text io.Reader, separator rune) *csv.Reader {
 	records := csv.NewReader(text)
+	records.Comma = separator
 	records.FieldsPerRecord = -1
 	records.ReuseRecord = true
-	records.TrimLeadingSpace = true
-	for {
-		if err := ctx.Err(); err != nil {
-			return err
+	records.TrimLeadingSpace = separator != '\t' // it would swallow empty cells
+	return records
+}
+
+// detectSeparator takes the one that gives the most rows the same width. The
+// comma loses a tie, since it is also found in numbers and text.
+func detectSeparator(head []byte) rune {
+	best, most := ',', 0
+	for _, separator := range "\t;|," {
+		records := newCSVReader(bytes.NewReader(head), separator)
+		widths := map[int]int{}
+		for range 200 {
+			cells, err := records.Read()
+			if errors.Is(err, io.EOF) {
+				break
+			}
+			if err != nil || len(cells) < 2 {
+				continue
+			}
+			if widths[len(cells)]++; widths[len(cells)] > most {
+				best, most = separator, widths[len(cells)]
+			}
 		}
+	}
+	return best
+}
+
+func openCSV(src Source, encoding string, head []byte) grid {
+	separator := detectSeparator(head)
+	names := map[rune]string{',': "CSV", ';': "CSV with semicolons", '\t': "TSV", '|': "CSV with bars"}
+	rows := func(ctx context.Context, visit func(row) error) error {
+		return withText(src, encoding, func(text io.Reader) error { return eachRecord(ctx, src, text, separator, visit) })
+	}
+	return grid{format: names[separator], rows: rows, commas: separator == ','}
+}
+
+func eachRecord(ctx context.Context, src Source, text io.Reader, separator rune, visit func(row) error) error {
+	line, taken := 0, 0
+	records := newCSVReader(readerFunc(func(p []byte) (int, error) {
+		if taken > maxRecord {
+			return 0, src.errorf(line+1, tooLong)
+		}
+		n, err := text.Read(p)
+		taken += n
+		return n, err
+	}), separator)
+	for ctx.Err() == nil {
 		cells, err := records.Read()
 		if errors.Is(err, io.EOF) {
 			return nil
@@ -46,39 +70,21 @@ func eachRow(ctx context.Context, src Source, visit func(row) error) error {
 				Problem: `a quotation mark is unclosed or out of place; put the whole cell in quotes, and write each " inside it as ""`}
 		}
 		if err != nil {
-			return fmt.Errorf("read %s: %w", src.name, err)
-		}
-		blank := true
-		for i, cell := range cells {
-			cells[i] = strings.TrimSpace(cell)
-			blank = blank && cells[i] == ""
-		}
-		if blank {
-			continue
-		}
-		line, _ := records.FieldPos(0)
-		if err := visit(row{line, cells}); err != nil {
 			return err
 		}
+		line, _ = records.FieldPos(0)
+		taken = 0
+		if r := (row{line, cells}); r.trim() && !isRemark(cells) {
+			if err := visit(r); err != nil {
+				return err
+			}
+		}
 	}
+	return ctx.Err()
 }
 
-// openText skips a byte-order mark, and refuses what is plainly not UTF-8 CSV.
-func openText(name string, file io.Reader) (io.Reader, error) {
-	const byteOrderMark = "\ufeff"
-	text := bufio.NewReaderSize(file, 64<<10)
-	head, err := text.Peek(4096)
-	if err != nil && !errors.Is(err, io.EOF) {
-		return nil, fmt.Errorf("read %s: %w", name, err)
-	}
-	switch {
-	case bytes.IndexByte(head, 0) >= 0:
-		return nil, &Error{File: name, Problem: "the file is binary or UTF-16; save it as CSV in UTF-8"}
-	case bytes.Count(head, []byte("\r")) > 1 && bytes.IndexByte(head, '\n') < 0:
-		return nil, &Error{File: name, Problem: "lines end in a lone carriage return; save the file with LF or CRLF line endings"}
-	case bytes.HasPrefix(head, []byte(byteOrderMark)):
-		_, err := text.Discard(len(byteOrderMark))
-		return text, err
-	}
-	return text, nil
+// isRemark knows comments, code fences, the end mark of DOS and Excel's sep= line.
+func isRemark(cells []string) bool {
+	first := cells[0]
+	return len(cells) == 1 && (first[0] == '#' || first == "\x1a" || strings.HasPrefix(first, "```")) || len(cells) <= 2 && first == "sep="
 }

@@ -1,21 +1,16 @@
 package table
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 	"math"
 	"time"
 
 	"github.com/prometheus/prometheus/model/labels"
-)
 
-// Options says what a table cannot. The zero value suits most files.
-type Options struct {
-	Metric     string         // names a column called "value"; the default is the file's name
-	Location   *time.Location // of times without a zone; the default is UTC
-	TimeColumn string         // the header of the time column, where it is in doubt
-	Labels     []string       // headers of columns that are labels whatever they hold
-	Sum        bool           // adds up rows that share a series and a time, instead of averaging them
-}
+	"github.com/almanac/almanac/internal/slot"
+)
 
 // Sample is one value of Dataset.Series[Series], at Time in Unix milliseconds.
 type Sample struct {
@@ -27,7 +22,9 @@ type Sample struct {
 // Summary is what was understood of one file.
 type Summary struct {
 	Name            string
-	TimeColumn      string
+	Format          string // in words, such as "CSV with semicolons, decimal commas"
+	Times           string // where they are and how they were read, in words
+	TimeColumn      string // empty if no column has a header for them
 	Metrics, Labels []string
 	Values, Missing int // cells of number columns with and without a number
 	First, Last     time.Time
@@ -39,56 +36,86 @@ type Dataset struct {
 	Series []labels.Labels // in order of appearance
 	Notes  []string        // what the user must be told: skipped columns, merged rows
 
-	layouts []*layout
+	sources []Source
+	readers []reader
 	ids     map[string]int
+	key     []byte
 	sum     bool
+	grid    *slot.Grid
 	repeats map[place]struct{}
 }
 
-// Scan works out the layout of each source and checks all its rows. A fault in
-// a table is an [*Error].
+// Scan works out what each source holds and checks all its rows. A fault in a
+// file is an [*Error].
 func Scan(ctx context.Context, sources []Source, opts Options) (*Dataset, error) {
-	if opts.Location == nil {
-		opts.Location = time.UTC
+	if err := opts.prepare(); err != nil {
+		return nil, err
 	}
-	d := &Dataset{ids: map[string]int{}, sum: opts.Sum}
+	d := &Dataset{sources: sources, ids: map[string]int{}, sum: opts.Sum}
 	var orders []order
 	for _, src := range sources {
-		l, err := newLayout(ctx, src, opts)
-		if err != nil {
-			return nil, err
-		}
-		summary := Summary{Name: src.name, TimeColumn: l.time.header, Metrics: names(l.metrics), Labels: names(l.labels)}
-		first, last := int64(math.MaxInt64), int64(math.MinInt64)
-		summary.Missing, err = l.each(ctx, d.identify, func(r reading) error {
-			if r.series == len(orders) {
+		err := d.add(ctx, src, &opts, func(r reading) {
+			for r.series >= len(orders) {
 				orders = append(orders, order{})
 			}
 			orders[r.series].see(r.time)
-			first, last = min(first, r.time), max(last, r.time)
-			summary.Values++
-			return nil
 		})
 		if err != nil {
 			return nil, err
 		}
-		summary.First, summary.Last = time.UnixMilli(first).In(opts.Location), time.UnixMilli(last).In(opts.Location)
-		d.layouts = append(d.layouts, l)
-		d.Files = append(d.Files, summary)
-		d.Notes = append(d.Notes, l.notes...)
 	}
-	if err := d.findRepeats(ctx, orders); err != nil {
+	var err error
+	if opts.Slot.IsZero() {
+		err = d.findRepeats(ctx, orders)
+	} else {
+		err = d.planSlots(slot.NewGrid(opts.Slot, opts.Location), orders)
+	}
+	if err != nil {
 		return nil, err
 	}
 	return d, nil
 }
 
+// add checks one source, and shows see each of its numbers.
+func (d *Dataset) add(ctx context.Context, src Source, opts *Options, see func(reading)) error {
+	file, err := newReader(ctx, src, opts)
+	if err != nil {
+		return err
+	}
+	values, first, last := 0, int64(math.MaxInt64), int64(math.MinInt64)
+	out, err := file.each(ctx, d.identify, func(r reading) error {
+		see(r)
+		values, first, last = values+1, min(first, r.time), max(last, r.time)
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	if values == 0 {
+		return cmp.Or[error](out.firstBad, src.errorf(0, "the file holds no numbers; it needs a time and a number in each row"))
+	}
+	summary, notes := file.describe()
+	summary.Name, summary.Values, summary.Missing = src.name, values, out.missing
+	summary.First, summary.Last = time.UnixMilli(first).In(opts.Location), time.UnixMilli(last).In(opts.Location)
+	if out.totals > 0 {
+		notes = append(notes, fmt.Sprintf("rows of totals (%d) are skipped", out.totals))
+	}
+	if out.bad > 0 {
+		notes = append(notes, fmt.Sprintf("bad rows (%d) are skipped, the first for this: %v", out.bad, out.firstBad))
+	}
+	for _, note := range notes {
+		d.Notes = append(d.Notes, src.name+": "+note)
+	}
+	d.readers, d.Files = append(d.readers, file), append(d.Files, summary)
+	return nil
+}
+
 func (d *Dataset) identify(series labels.Labels) int {
-	key := string(series.Bytes(nil))
-	id, ok := d.ids[key]
+	d.key = series.Bytes(d.key)
+	id, ok := d.ids[string(d.key)]
 	if !ok {
 		id = len(d.Series)
-		d.ids[key] = id
+		d.ids[string(d.key)] = id
 		d.Series = append(d.Series, series)
 	}
 	return id
@@ -97,14 +124,14 @@ func (d *Dataset) identify(series labels.Labels) int {
 // reread goes through the files again after Scan has checked them.
 func (d *Dataset) reread(ctx context.Context, visit func(file string, r reading) error) error {
 	known := len(d.Series)
-	for i, l := range d.layouts {
-		changed := l.errorf(0, nil, "the file changed while it was being read; try again once it is complete")
+	for i, file := range d.readers {
+		changed := d.sources[i].errorf(0, "the file changed while it was being read; try again once it is complete")
 		values := 0
-		_, err := l.each(ctx, d.identify, func(r reading) error {
+		_, err := file.each(ctx, d.identify, func(r reading) error {
 			if values++; r.series >= known {
 				return changed
 			}
-			return visit(l.source.name, r)
+			return visit(d.Files[i].Name, r)
 		})
 		if err != nil {
 			return err
@@ -117,8 +144,12 @@ func (d *Dataset) reread(ctx context.Context, visit func(file string, r reading)
 }
 
 // Each reads the files again and calls visit once for each series and time, in
-// the files' order, except that merged rows come last.
+// the files' order, except that merged rows come last. With Options.Slot it
+// goes series by series.
 func (d *Dataset) Each(ctx context.Context, visit func(Sample) error) error {
+	if d.grid != nil {
+		return d.eachSlot(ctx, visit)
+	}
 	var merged []tally
 	index := make(map[place]int, len(d.repeats))
 	err := d.reread(ctx, func(_ string, r reading) error {
@@ -139,11 +170,7 @@ func (d *Dataset) Each(ctx context.Context, visit func(Sample) error) error {
 		return err
 	}
 	for _, t := range merged {
-		value := t.sum
-		if !d.sum {
-			value /= float64(t.count)
-		}
-		if err := visit(Sample{t.series, t.time, value}); err != nil {
+		if err := visit(Sample{t.series, t.time, t.value(d.sum)}); err != nil {
 			return err
 		}
 	}

@@ -23,6 +23,13 @@ type tally struct {
 	sum   float64
 }
 
+func (t tally) value(sum bool) float64 {
+	if sum {
+		return t.sum
+	}
+	return t.sum / float64(t.count)
+}
+
 // order watches the times of one series. While each falls outside the span of
 // those before it, as in any sorted file, none can be a repeat.
 type order struct {

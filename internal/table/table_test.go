@@ -90,7 +90,6 @@ func TestFaultsNameThePlaceAndTheCure(t *testing.T) {
 	for _, c := range []struct{ text, place, cure string }{
 		{good + "2020-03-01,oops\n", `f.csv, line 4, column 2 ("rain"): "oops" is not a number`, "leave the cell empty"},
 		{"date,rain,wind\n2020-01-01,error,1\n2020-01-02,error,1\n2020-01-03,1,1\n", "line 2, column 2", "--label rain"},
-		{"date,a,b\n2020-01-01,\"1,200\",1\n2020-01-02,$5,1\n", "line 2, column 2", "like 1234.5"},
 		{good + "2020-03-01,1e999\n", "line 4, column 2", "like 1234.5"},
 		{good + "2020-03-01,0x10\n", "line 4, column 2", "like 1234.5"},
 		{good + "\n2020-02-30,3\n", `line 5, column 1 ("date")`, "like 2024-03-31"},
@@ -100,21 +99,12 @@ func TestFaultsNameThePlaceAndTheCure(t *testing.T) {
 		{good + "2020-03-01\n", "line 4, column 2", "add the rest"},
 		{good + "2020-03-01,1,5\n", "line 4, column 3", "put quotes"},
 		{good + "2020-03-01,\"3\n2020-04-01,4\n", "line 4, column 2", "whole cell in quotes"},
-		{"date,rain\n01/02/2020,1\n", "line 2, column 1", "like 2024-03-31"},
-		{"date,rain\n43831,1\n", "line 2, column 1", "call the column timestamp"},
-		{"time,rain\n1577836800000,1\n", "line 2, column 1", "divide it by 1000"},
 		{"date,site,rain\n2020-01-01,caf\xe9,1\n", "line 2, column 2", "UTF-8"},
-		{"date,hour,rain\n2020-01-01,14:30,1\n", "column 2", "join it to the date"},
 		{"date,Rain,rain\n2020-01-01,1,2\n", "column 3", "rename one"},
 		{"date,,rain\n2020-01-01,1,2\n", "column 2", "give it a header"},
 		{"from,to,rain\n2020-01-01,2020-01-02,1\n", `"from", "to"`, "--time-column"},
-		{"year,month,rain\n2020,1,1\n", `"year", "month"`, "--time-column"},
 		{"a,b\n1,2\n", `"a", "b"`, "--time-column"},
 		{"date,site\n2020-01-01,x\n", "holds numbers", "without units"},
-		{"2020-01-01,1\n2020-02-01,2\n", "line 1, column 1", "a header"},
-		{"date;rain\n2020-01-01;1\n", "line 1", "comma-separated"},
-		{"date,rain\r2020-01-01,1\r", "carriage return", "CRLF"},
-		{"\xff\xfed\x00a\x00", "UTF-16", "UTF-8"},
 		{"date,rain\n", "no rows", "a row for each time"},
 		{"", "no rows", "a header"},
 	} {
@@ -226,6 +216,13 @@ func FuzzScan(f *testing.F) {
 	f.Add("date,site,value\n2020-01-01,a,1\n2020-01-01,a,2\n")
 	f.Add("\ufeff,time,\"a b\",c,\r\n0,1577836800.5,NA,x\r\n1,60,1e3,\"y,\"\"\"\r\n")
 	f.Add("year,n\n1999,Inf\n")
+	f.Add("Title\rYear;Jan;Feb\r2020;(1.234,5);X\r")
+	f.Add("a,1/22/20,1/23/20\nb,1,2\nTotal,1,2\n")
+	f.Add("year,week,n\n1997,53,1\n")
+	f.Add("1700.5;8.3\n1701.5;1\n")
+	f.Add(`[{"t": 1, "tags": {"a": "\u00e9}"}, "n": [1]}, {"t": 2, "v": 2}]`)
+	f.Add("m,a=b v=1,s=\"x\ny\" 1700000000\n")
+	f.Add("# TYPE a gauge\na{b=\"c\"} 1 1700000000\n# EOF\n")
 	f.Fuzz(func(t *testing.T, text string) {
 		d, err := Scan(t.Context(), []Source{Bytes("f.csv", []byte(text))}, Options{})
 		if err != nil {
@@ -245,7 +242,7 @@ func FuzzScan(f *testing.F) {
 }
 
 func FuzzParseTime(f *testing.F) {
-	for _, seed := range []string{"2020-01", "2020/01/02 3:04", "2020-01-02T03:04:05.678+07:00", "-1.5"} {
+	for _, seed := range []string{"2020-01", "2020/01/02 3:04", "2020-01-02T03:04:05.678+07:00", "-1.5", "Sun, 31st Mar 2024 2:30 PM GMT+7", "2024-W05-2", "20240331T1430Z"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
@@ -255,20 +252,4 @@ func FuzzParseTime(f *testing.F) {
 			require.True(t, want.Equal(got))
 		}
 	})
-}
-
-func BenchmarkScan(b *testing.B) {
-	for _, rows := range []int{100_000, 1_000_000} {
-		text := []byte("time,site,value\n")
-		for i := range rows {
-			text = fmt.Appendf(text, "%s,s%d,%d.5\n", time.Unix(int64(i/100)*60, 0).UTC().Format(time.RFC3339), i%100, i)
-		}
-		b.Run(fmt.Sprint(rows), func(b *testing.B) {
-			for b.Loop() {
-				d, err := Scan(b.Context(), []Source{Bytes("f.csv", text)}, Options{})
-				require.NoError(b, err)
-				require.NoError(b, d.Each(b.Context(), func(Sample) error { return nil }))
-			}
-		})
-	}
 }
