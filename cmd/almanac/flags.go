@@ -90,17 +90,41 @@ func parseTime(flag, text string, now time.Time, zone *time.Location) (time.Time
 type tableFlags struct {
 	opts    table.Options
 	inputTZ zoneFlag
+	flags   *pflag.FlagSet // these alone
 }
 
-func (t *tableFlags) register(flags *pflag.FlagSet) {
-	flags.StringVar(&t.opts.Metric, "metric", "", "the metric's `name` for a column called \"value\" (default: the file's name)")
+func (t *tableFlags) register(to *pflag.FlagSet) {
+	flags := pflag.NewFlagSet("file", pflag.ContinueOnError)
+	flags.SortFlags = false
+	flags.StringVar(&t.opts.Metric, "metric", "", "the metric's `name` for a column called \"value\", or a column per date (default: the file's name)")
 	flags.Var(&t.inputTZ, "input-tz", "the zone of times that have none (default: UTC)")
-	flags.StringVar(&t.opts.TimeColumn, "time-column", "", "the `header` of the time column (default: found)")
-	flags.StringArrayVar(&t.opts.Labels, "label", nil, "the `header` of a column that is a label though it holds numbers; repeatable")
+	flags.StringVar(&t.opts.TimeColumn, "time-column", "", "the time `column`, by header or number (default: found)")
+	flags.StringArrayVar(&t.opts.Labels, "label", nil, "a `column` that is a label though it holds numbers; repeatable")
+	flags.StringArrayVar(&t.opts.Values, "value", nil, "a `column` to read as a metric, leaving out other number columns; repeatable")
+	flags.StringArrayVar(&t.opts.Skip, "skip", nil, "a `column` to leave out; repeatable")
+	flags.StringSliceVar(&t.opts.Columns, "columns", nil, "`names` for all columns, separated by commas")
+	flags.IntVar(&t.opts.HeaderRow, "header-row", 0, "the `line` of the header (default: found)")
+	flags.StringVar(&t.opts.Sheet, "sheet", "", "the `name` of a workbook's sheet (default: the one with a table)")
+	flags.StringVar(&t.opts.Format, "input-format", "", "`csv|xlsx|jsonl|line|prometheus` (default: found)")
+	flags.StringVar(&t.opts.Encoding, "encoding", "", "the `code-page` of text that is not Unicode, such as windows-1252")
+	flags.StringVar(&t.opts.Decimal, "decimal", "", "the decimal mark: `point|comma` (default: found)")
+	flags.StringVar(&t.opts.DateOrder, "date-order", "", "how to read 01/02/03: `dmy|mdy|ymd` (default: found)")
+	flags.StringVar(&t.opts.TimeUnit, "time-unit", "", "what times that are numbers count: `s|ms|us|ns|excel|year|date` (default: found)")
+	flags.StringVar(&t.opts.Weeks, "weeks", "", "how weeks are numbered: `iso|mmwr` (default: iso, unless the file shows otherwise)")
+	flags.StringArrayVar(&t.opts.Missing, "missing", nil, "further `text` that stands for no value, such as -999; repeatable")
+	flags.BoolVar(&t.opts.SkipBad, "skip-bad-rows", false, "leave out bad rows with a warning, instead of failing")
+	t.flags = flags
+	to.AddFlagSet(flags)
 }
 
-func (t *tableFlags) given() bool {
-	return t.opts.Metric != "" || t.opts.TimeColumn != "" || t.opts.Labels != nil || t.inputTZ.zone != nil
+// given lists those of the flags that are on the command line.
+func (t *tableFlags) given() (names []string) {
+	t.flags.VisitAll(func(flag *pflag.Flag) {
+		if flag.Changed {
+			names = append(names, "--"+flag.Name)
+		}
+	})
+	return names
 }
 
 func (t *tableFlags) options(sum bool) table.Options {

@@ -1,13 +1,16 @@
 package main
 
 import (
-	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"os"
+	"strconv"
 	"strings"
+	"text/tabwriter"
 	"time"
 
 	"github.com/prometheus/common/model"
@@ -17,6 +20,7 @@ import (
 	"github.com/almanac/almanac"
 	"github.com/almanac/almanac/internal/client"
 	"github.com/almanac/almanac/internal/export"
+	"github.com/almanac/almanac/internal/progress"
 	"github.com/almanac/almanac/internal/render"
 	"github.com/almanac/almanac/internal/spec"
 	"github.com/almanac/almanac/internal/table"
@@ -27,54 +31,89 @@ const importBatch = 20_000
 
 type importCommand struct {
 	console
-	target target
-	table  tableFlags
-	agg    string
+	target    target
+	table     tableFlags
+	agg, slot string
+	dryRun    bool
 }
 
 func newImportCommand(c console) *cobra.Command {
 	i := &importCommand{console: c}
 	cmd := &cobra.Command{
 		Use:   "import FILE... --db FILE",
-		Short: "Load CSV files into a database",
-		Long: `Load CSV files into a database, which is created if it does not exist.
+		Short: "Load CSV, xlsx and other files into a database",
+		Long: `Load files into a database, which is created if it does not exist.
 
-A file has a header and a time column. Text columns become labels, and each number
-column a metric named after its header. Every row of every file is checked first:
-if one is bad, nothing is imported. A sample replaces a stored one of the same
-series and time, so importing a file again changes nothing.
+A file is CSV, TSV, xlsx, JSON Lines, line protocol or Prometheus text, perhaps
+gzipped; - is standard input. In a table, text columns become labels, and each number
+column a metric named after its header. Times may also be in several columns, or
+be the headers. What a file leaves open gets a message that names the flag to give.
+
+Every row of every file is checked first: if one is bad, nothing is imported. A
+sample replaces a stored one of the same series and time, so importing a file again
+changes nothing.
 
 A CSV file from "almanac export" is read back exactly, whatever its labels hold.`,
-		Example: `  almanac import rainfall.csv --db weather.db
+		Example: `  almanac import sales.xlsx --dry-run
+  almanac import rainfall.csv --db weather.db
   almanac import logger.csv --db weather.db --metric temperature_celsius --input-tz Europe/Oslo
-  almanac import sales.csv --url http://127.0.0.1:9490 --label store_id`,
-		Args: expect(cobra.MinimumNArgs(1), "one or more CSV files"),
+  almanac import orders.csv --db shop.db --slot 1w --agg sum --skip warehouse
+  almanac import - --url http://127.0.0.1:9490 --date-order dmy < sales.csv.gz`,
+		Args: expect(cobra.MinimumNArgs(1), "one or more files, or - for standard input"),
 		RunE: func(cmd *cobra.Command, args []string) error { return i.run(cmd.Context(), args) },
 	}
-	i.target.register(cmd.Flags())
-	i.table.register(cmd.Flags())
-	cmd.Flags().StringVar(&i.agg, "agg", "mean", "how rows that share a series and a time are combined: `mean|sum`")
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.BoolVar(&i.dryRun, "dry-run", false, "check the files and show what they hold, but store nothing")
+	flags.StringVar(&i.slot, "slot", "", "store one sample for each slot of this `size`, such as 1d, 1w or 1mo")
+	flags.StringVar(&i.agg, "agg", "mean", "how rows that share a series and a time or slot are combined: `mean|sum`")
+	i.table.register(flags)
+	i.target.register(flags)
 	return cmd
 }
 
+func (i *importCommand) options() (table.Options, error) {
+	options := []string{"agg=" + i.agg}
+	if i.slot != "" {
+		options = append(options, "slot="+i.slot)
+	}
+	settings, err := spec.Parse(options, spec.CommandLine)
+	opts := i.table.options(settings.Sum)
+	opts.Slot = settings.Slot
+	return opts, err
+}
+
 func (i *importCommand) run(ctx context.Context, paths []string) (err error) {
-	if err := i.target.check(); err != nil {
+	if err := i.target.check(); err != nil && !i.dryRun {
 		return err
 	}
-	files, err := i.scan(ctx, paths)
+	opts, err := i.options()
+	if err != nil {
+		return err
+	}
+	files, err := scanFiles(ctx, i.console, paths, &i.table, opts)
 	if err != nil {
 		return fmt.Errorf("%w\nNothing was imported", err)
+	}
+	defer func() { err = errors.Join(err, files.close()) }()
+	if len(files.exports) > 0 && (opts.Sum || i.slot != "") {
+		i.warn("an export is stored as it is, so --agg and --slot do not apply to it")
+	}
+	for _, file := range files.tables.Files {
+		i.notef("%s", describeFile(file))
+	}
+	i.warn(files.tables.Notes...)
+	if i.dryRun {
+		return i.preview(ctx, files)
 	}
 	db, err := i.target.open(i.console)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, db.Close()) }()
-	for _, file := range files.tables.Files {
-		i.notef("%s", describeFile(file))
-	}
-	i.warn(files.tables.Notes...)
+	files.meter.start(i.err, "Importing", 1)
 	stored, err := load(ctx, db, files.samples)
+	files.meter.bar.Close()
 	if err != nil && stored > 0 {
 		return fmt.Errorf("%w\nThe import stopped after %s; run it again to finish", err, count(stored, "sample"))
 	}
@@ -85,76 +124,120 @@ func (i *importCommand) run(ctx context.Context, paths []string) (err error) {
 	return err
 }
 
-// importFiles are files in which every row has been checked.
-type importFiles struct {
+// preview writes the first samples that an import would store, and counts all.
+func (i *importCommand) preview(ctx context.Context, files *checkedFiles) error {
+	const shown = 10
+	out, samples := tabwriter.NewWriter(i.out, 0, 0, 2, ' ', 0), 0
+	err := files.samples(ctx, func(s almanac.Sample) error {
+		if samples++; samples <= shown {
+			name := map[string]string{model.MetricNameLabel: s.Metric}
+			maps.Copy(name, s.Labels)
+			fmt.Fprintf(out, "%s\t%s\t%s\n", render.Name(name), render.Time(s.Time.In(cmp.Or(i.table.inputTZ.zone, time.UTC))), strconv.FormatFloat(s.Value, 'g', -1, 64))
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	fmt.Fprintf(out, "Would import %s in %d series.\n", count(samples, "sample"), len(files.series))
+	return out.Flush()
+}
+
+// meter shows how far the reading of files has come.
+type meter struct {
+	bar               *progress.Bar
+	size, done, total int64
+}
+
+// start begins a bar for work that reads the files so many times.
+func (m *meter) start(w io.Writer, label string, passes int64) {
+	m.bar, m.done, m.total = progress.New(w, label), 0, passes*m.size
+}
+
+func (m *meter) add(bytes int) {
+	m.done += int64(bytes)
+	m.bar.Set(m.done, m.total)
+}
+
+// checkedFiles are files in which every row has been checked.
+type checkedFiles struct {
+	sources []table.Source
 	tables  *table.Dataset
 	exports []*export.File
 	series  map[uint64]bool // by the hash of their labels
+	meter   meter
 }
 
-func (i *importCommand) scan(ctx context.Context, paths []string) (*importFiles, error) {
-	settings, err := spec.Parse([]string{"agg=" + i.agg}, spec.CommandLine)
-	if err != nil {
-		return nil, err
+func openSource(path string) (table.Source, error) {
+	if path == "-" {
+		return table.Spool(table.Stdin, os.Stdin)
 	}
-	files := &importFiles{series: map[uint64]bool{}}
-	var tables []table.Source
+	return table.File(path)
+}
+
+// scanFiles checks tables and exports. The caller closes the result.
+func scanFiles(ctx context.Context, c console, paths []string, flags *tableFlags, opts table.Options) (*checkedFiles, error) {
+	files := &checkedFiles{series: map[uint64]bool{}}
 	for _, path := range paths {
-		source, exported, err := openImport(path)
+		source, err := openSource(path)
 		if err != nil {
-			return nil, err
+			return nil, errors.Join(err, files.close())
+		}
+		files.sources = append(files.sources, source.Watch(files.meter.add))
+		files.meter.size += source.Size()
+	}
+	files.meter.start(c.err, "Checking", 2)
+	err := files.scan(ctx, opts)
+	files.meter.bar.Close()
+	if err != nil {
+		return nil, errors.Join(err, files.close())
+	}
+	if len(files.exports) > 0 && flags.given() != nil {
+		c.warn("an export is read as it is, so the flags that describe a table do not apply to it")
+	}
+	return files, nil
+}
+
+func (f *checkedFiles) scan(ctx context.Context, opts table.Options) (err error) {
+	var tables []table.Source
+	for _, source := range f.sources {
+		exported, err := export.Recognize(source.Name(), source.Open)
+		if err != nil {
+			return err
 		}
 		if exported == nil {
 			tables = append(tables, source)
 			continue
 		}
-		if i.table.given() || settings.Sum {
-			i.warn(path + " is an export, so the flags that describe a table do not apply to it")
-		}
-		files.exports = append(files.exports, exported)
+		f.exports = append(f.exports, exported)
 		err = exported.Each(ctx, func(series labels.Labels, _ int64, _ float64) error {
-			files.series[series.Hash()] = true
+			f.series[series.Hash()] = true
 			return nil
 		})
 		if err != nil {
-			return nil, err
+			return err
 		}
 	}
-	if files.tables, err = table.Scan(ctx, tables, i.table.options(settings.Sum)); err != nil {
-		return nil, err
+	if f.tables, err = table.Scan(ctx, tables, opts); err != nil {
+		return err
 	}
-	for _, series := range files.tables.Series {
-		files.series[series.Hash()] = true
+	for _, series := range f.tables.Series {
+		f.series[series.Hash()] = true
 	}
-	return files, nil
+	return nil
 }
 
-// openImport returns the file at path as an export if it is one, or else as a table.
-func openImport(path string) (table.Source, *export.File, error) {
-	info, err := os.Stat(path)
-	if err != nil {
-		return table.Source{}, nil, err
+func (f *checkedFiles) close() (err error) {
+	for _, source := range f.sources {
+		err = errors.Join(err, source.Close())
 	}
-	var source table.Source
-	open := func() (io.ReadCloser, error) { return os.Open(path) }
-	if info.Mode().IsRegular() || info.IsDir() {
-		source, err = table.File(path)
-	} else {
-		var piped []byte // a pipe can be read only once
-		piped, err = os.ReadFile(path)
-		source, open = table.Bytes(path, piped), func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(piped)), nil }
-	}
-	if err != nil {
-		return source, nil, err
-	}
-	exported, err := export.Recognize(path, open)
-	return source, exported, err
+	return err
 }
 
 // sampleSource calls add for each of its samples.
 type sampleSource func(ctx context.Context, add func(almanac.Sample) error) error
 
-func (f *importFiles) samples(ctx context.Context, add func(almanac.Sample) error) error {
+func (f *checkedFiles) samples(ctx context.Context, add func(almanac.Sample) error) error {
 	for _, file := range f.exports {
 		var current labels.Labels
 		var sample almanac.Sample
@@ -215,8 +298,8 @@ func load(ctx context.Context, db client.Database, samples sampleSource) (stored
 }
 
 func describeFile(file table.Summary) string {
-	text := fmt.Sprintf("%s: %s from %s to %s (column %q); metrics: %s", file.Name, count(file.Values, "value"),
-		render.Time(file.First), render.Time(file.Last), file.TimeColumn, abridge(file.Metrics))
+	text := fmt.Sprintf("%s: %s; %s from %s to %s (%s); metrics: %s", file.Name, file.Format, count(file.Values, "value"),
+		render.Time(file.First), render.Time(file.Last), file.Times, abridge(file.Metrics))
 	if len(file.Labels) > 0 {
 		text += "; labels: " + abridge(file.Labels)
 	}

@@ -65,3 +65,25 @@ func TestFutureRows(t *testing.T) {
 		require.Equal(t, []float64{2}, column(t, out, "value"))
 	})
 }
+
+func TestDryRunShowsWeeklyDemand(t *testing.T) {
+	file := writeFile(t, "orders.csv", "product;warehouse;date;quantity\ntea;a;17.01.2024;4\ntea;b;02.01.2024;1,5\ntea;a;02.01.2024;2\n")
+	db := newPath(t)
+	out, notes := succeed(t, "import", file, "--db", db, "--dry-run", "--slot=1w", "--agg=sum", "--skip=warehouse")
+	require.Equal(t, `quantity{product="tea"}  2024-01-01  3.5
+quantity{product="tea"}  2024-01-08  0
+quantity{product="tea"}  2024-01-15  4
+Would import 3 samples in 1 series.
+`, out)
+	require.Contains(t, notes, "CSV with semicolons, decimal commas")
+	require.NoFileExists(t, db)
+}
+
+func TestForecastReadsAnExportExactly(t *testing.T) {
+	text := "__name__,Shop,time,value\n"
+	for day := 1; day <= 9; day++ {
+		text += fmt.Sprintf("job:Sales,007,2024-01-0%dT00:00:00Z,%d\n", day, day)
+	}
+	out, _ := succeed(t, "forecast", writeFile(t, "export.csv", text), "--horizon=1", "--order=(0,1,0)", "--format=csv")
+	require.Contains(t, out, "metric,Shop,time,forecast,lower,upper\njob:Sales,007,2024-01-10")
+}

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/prometheus/prometheus/model/labels"
@@ -71,46 +72,70 @@ func lastMilli(end *time.Time) int64 {
 	return end.UnixMilli()
 }
 
-func (in *input) readFile(ctx context.Context, c console, path string, end *time.Time, sum bool) ([]history, error) {
-	source, err := table.File(path)
+func (in *input) readFile(ctx context.Context, c console, path string, end *time.Time, sum bool) (_ []history, err error) {
+	files, err := scanFiles(ctx, c, []string{path}, &in.table, in.table.options(sum))
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("there is no file %s; check the name, or add --db or --url if it is an expression", path)
 	}
 	if err != nil {
 		return nil, err
 	}
-	data, err := table.Scan(ctx, []table.Source{source}, in.table.options(sum))
-	if err != nil {
-		return nil, err
-	}
-	c.warn(data.Notes...)
-	last := lastMilli(end)
-	if data.Files[0].First.UnixMilli() > last {
-		return nil, fmt.Errorf("%s starts at %s, after --end %s; give a later date, written like 2024-03-31",
-			path, data.Files[0].First.Format(time.RFC3339), end.Format(time.RFC3339))
-	}
-	samples := make([][]table.Sample, len(data.Series))
-	err = data.Each(ctx, func(s table.Sample) error {
-		if s.Time <= last {
+	defer func() { err = errors.Join(err, files.close()) }()
+	c.warn(files.tables.Notes...)
+	series := slices.Clone(files.tables.Series)
+	samples := make([][]table.Sample, len(series))
+	first, last := int64(math.MaxInt64), lastMilli(end)
+	keep := func(s table.Sample) error {
+		if first = min(first, s.Time); s.Time <= last {
 			samples[s.Series] = append(samples[s.Series], s)
 		}
 		return nil
-	})
-	all := make([]history, len(samples))
-	for i, series := range samples {
-		slices.SortFunc(series, func(a, b table.Sample) int { return cmp.Compare(a.Time, b.Time) })
-		h := &all[i]
-		h.labels = data.Series[i]
-		for _, s := range series {
+	}
+	err = files.tables.Each(ctx, keep)
+	for _, file := range files.exports {
+		ids, id := map[string]int{}, -1
+		err = file.Each(ctx, func(name labels.Labels, t int64, v float64) error {
+			if id < 0 || !labels.Equal(name, series[id]) {
+				var known bool
+				if id, known = ids[name.String()]; !known {
+					id, ids[name.String()] = len(series), len(series)
+					series, samples = append(series, name), append(samples, nil)
+				}
+			}
+			return keep(table.Sample{Series: id, Time: t, Value: v})
+		})
+	}
+	switch {
+	case err != nil:
+		return nil, err
+	case len(series) == 0:
+		return nil, fmt.Errorf("%s holds no samples", path)
+	case first > last:
+		return nil, fmt.Errorf("%s starts at %s, after --end %s; give a later date, written like 2024-03-31",
+			path, time.UnixMilli(first).In(cmp.Or(in.table.inputTZ.zone, time.UTC)).Format(time.RFC3339), end.Format(time.RFC3339))
+	}
+	all := make([]history, len(series))
+	for i := range all {
+		all[i] = sortedHistory(series[i], samples[i])
+	}
+	return all, nil
+}
+
+// sortedHistory keeps the last of samples that share a time, as a database would.
+func sortedHistory(series labels.Labels, samples []table.Sample) history {
+	slices.SortStableFunc(samples, func(a, b table.Sample) int { return cmp.Compare(a.Time, b.Time) })
+	h := history{labels: series}
+	for i, s := range samples {
+		if i+1 == len(samples) || samples[i+1].Time != s.Time {
 			h.times, h.values = append(h.times, s.Time), append(h.values, s.Value)
 		}
 	}
-	return all, err
+	return h
 }
 
 func (in *input) readDatabase(ctx context.Context, c console, expr string, end *time.Time) (_ []history, err error) {
-	if in.table.given() {
-		return nil, errors.New("--metric, --label, --time-column and --input-tz describe a file; leave them out with --db or --url")
+	if given := in.table.given(); given != nil {
+		return nil, fmt.Errorf("flags such as %s describe a file; leave them out with --db or --url", strings.Join(given, ", "))
 	}
 	db, err := in.target.openExisting(c)
 	if err != nil {
