@@ -12,6 +12,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/almanac/almanac/internal/web"
 )
 
 // Paths whose clients expect their own format of errors.
@@ -40,7 +42,7 @@ func endpoints(cfg Config, g guard) []endpoint {
 	query := parseForm(asGet(api))
 	writer := newWriter(cfg)
 	lines, otlp := g.protect(http.HandlerFunc(writer.lines)), g.protect(http.HandlerFunc(writer.otlp))
-	return []endpoint{
+	all := []endpoint{
 		{"/api/v1/query", getOrPost, query},
 		{"/api/v1/query_range", getOrPost, query},
 		{"/api/v1/series", getOrPost, query},
@@ -67,8 +69,13 @@ func endpoints(cfg Config, g guard) []endpoint {
 		{"/metrics", get, promhttp.HandlerFor(cfg.Registry, promhttp.HandlerOpts{})},
 		{"/-/ready", get, plainText("almanac is ready.")},
 		{"/-/healthy", get, plainText("almanac is healthy.")},
-		{"/{$}", get, plainText("This is almanac. Send PromQL to /api/v1/query?query=..., or add this address to Grafana as a Prometheus data source.")},
+
+		{"/ui/upload", post, g.protect(http.HandlerFunc(writer.upload))},
 	}
+	for _, route := range web.Routes(web.Config{Queryable: cfg.Store, Engine: cfg.Engine, Uploads: true}) {
+		all = append(all, endpoint{route.Path, []string{route.Method}, route.Handler})
+	}
+	return all
 }
 
 func newHandler(cfg Config, g guard) http.Handler {

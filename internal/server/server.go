@@ -1,6 +1,6 @@
 // Package server serves a database over HTTP: Prometheus's query API, remote
-// write and read, OTLP, InfluxDB's line protocol, administration, its own
-// metrics and health checks. Its manual is docs/http-api.md.
+// write and read, OTLP, InfluxDB's line protocol, administration, the web
+// page, its own metrics and health checks. Its manual is docs/http-api.md.
 package server
 
 import (

@@ -28,6 +28,7 @@ const (
 	remoteWrite  protocol = "remote_write"
 	otlp         protocol = "otlp"
 	lineProtocol protocol = "line_protocol"
+	fileUpload   protocol = "upload"
 )
 
 // writer answers the routes that store samples.
@@ -53,7 +54,7 @@ func newWriter(cfg Config) *writer {
 		logFailure: rate.Sometimes{Interval: 10 * time.Second},
 	}
 	// Counters that start at zero let rate() see their first increase.
-	for _, p := range []protocol{remoteWrite, otlp, lineProtocol} {
+	for _, p := range []protocol{remoteWrite, otlp, lineProtocol, fileUpload} {
 		wr.count(p, ingest.Tally{})
 	}
 	return wr
@@ -81,10 +82,7 @@ func (wr *writer) store(w http.ResponseWriter, r *http.Request, p protocol, fill
 	if err != nil {
 		return unreadable(err)
 	}
-	wait, cancel := context.WithTimeout(r.Context(), wr.cfg.Limits.TransferTimeout)
-	defer cancel()
-	if wr.turns.Acquire(wait, 1) != nil {
-		retryLater(w, r, "too many writes are in progress; send it again, or raise --max-concurrent-writes")
+	if !wr.takeTurn(w, r) {
 		return nil
 	}
 	defer wr.turns.Release(1)
@@ -120,6 +118,17 @@ func (wr *writer) store(w http.ResponseWriter, r *http.Request, p protocol, fill
 		wr.noteRefusal(r, fault)
 	}
 	return batch
+}
+
+// takeTurn waits for one of wr.turns. If it returns false, it has answered.
+func (wr *writer) takeTurn(w http.ResponseWriter, r *http.Request) bool {
+	wait, cancel := context.WithTimeout(r.Context(), wr.cfg.Limits.TransferTimeout)
+	defer cancel()
+	if wr.turns.Acquire(wait, 1) != nil {
+		retryLater(w, r, "too many writes are in progress; send it again, or raise --max-concurrent-writes")
+		return false
+	}
+	return true
 }
 
 func (wr *writer) noteRefusal(r *http.Request, err error) {
