@@ -101,41 +101,48 @@ func cpu() float64 {
 
 // BenchmarkFleet measures live models over a week of five-minute data. Run it with -benchtime 1x.
 func BenchmarkFleet(b *testing.B) {
-	const expr, burst = "arima_upper(x[7d], 1h)", 200
+	const expr, burst = "arima_upper(x[7d], 1h)", 100
 	for b.Loop() {
 		f := newFleet(b, *fleetSize, week+week/2)
-		plain := f.scrape(burst)
+		plain := newFleet(b, *fleetSize, burst)
 		before := heap()
 		b.ReportMetric(f.timed(1, expr, f.now(), 0).Seconds(), "cold-s")
-		b.ReportMetric(plain.Seconds()/f.scrape(burst).Seconds(), "ingest-ratio")
-		f.settle()
+		// The fleets take turns, so that other load on the machine hits both alike.
+		var without, with time.Duration
+		for range 3 {
+			without += plain.scrape(burst)
+			with += f.scrape(burst)
+			f.settle()
+		}
+		b.ReportMetric(without.Seconds()/with.Seconds(), "ingest-ratio")
 
 		live, linear := f.timed(5, expr, f.now(), 0), f.timed(5, "predict_linear(x[7d], 1h)", f.now(), 0)
 		b.ReportMetric(live.Seconds()/linear.Seconds(), "query-ratio")
 		b.ReportMetric(live.Seconds(), "query-s")
 
-		// One period of the schedule holds a search and three refits. It is played in
-		// hours; an hour's twelve filter steps are charged as twelve rounds of work.
-		const hours = 75
-		start, fits := cpu(), f.fits()
-		for range hours {
-			f.scrape(12)
-			f.settle()
-		}
-		used := cpu() - start
-		b.ReportMetric((f.fits()-fits)/float64(len(f.series)), "fits/series")
-		start = cpu()
-		for range 12 {
-			f.scrape(1)
-			f.settle()
-		}
-		b.ReportMetric((used/hours+cpu()-start)/3600, "cores")
 		f.timed(1, expr, f.now(), 0)
 		b.ReportMetric((heap()-before)/float64(len(f.series)), "B/model")
 
 		f.restart()
 		f.timed(1, expr, f.now(), 0)
 		b.ReportMetric(f.fits(), "fits-after-restart")
+	}
+}
+
+// BenchmarkUpkeep measures the share of a core that appends and live models take at the
+// real cadence, scaled from a tenth of the fleet. Run it with -benchtime 1x.
+func BenchmarkUpkeep(b *testing.B) {
+	const period = 895 // samples, in which the schedule has a search and three refits
+	for b.Loop() {
+		f := newFleet(b, *fleetSize/10, week+week/2)
+		f.timed(1, "arima_upper(x[7d], 1h)", f.now(), 0)
+		start, fits := cpu(), f.fits()
+		for range period {
+			f.scrape(1)
+			f.settle()
+		}
+		b.ReportMetric(10*(cpu()-start)/(period*300), "cores")
+		b.ReportMetric((f.fits()-fits)/float64(len(f.series)), "fits/series")
 	}
 }
 

@@ -243,3 +243,42 @@ func TestOnePointAmongAThousand(t *testing.T) {
 	require.Len(t, result.Warnings, 1)
 	require.ErrorContains(t, result.Warnings.AsErrors()[0], `n="1000"}: no result: too little data`)
 }
+
+func TestDiskThatFillsInSteps(t *testing.T) {
+	for name, free := range map[string]func(i int) float64{
+		"hourly":     func(i int) float64 { return float64(600 - 3*(i/12)) },
+		"six-hourly": func(i int) float64 { return float64(600 - 18*(i/72)) },
+		"cleaned":    func(i int) float64 { return 620 - float64(i)/4 - 20*float64(i%48)/48 },
+	} {
+		t.Run(name, func(t *testing.T) {
+			r, _ := drawn(t, 5*minute, 2380, func(i int, noise float64) float64 { return free(i) + noise/5 })
+			for i, left := range r.graph(`time_until(x[7d], 0, "within=1d", "season=none")`, origin+2250*5*minute, origin+2379*5*minute, 5*minute) {
+				require.Less(t, left, 86400.0, i)
+			}
+		})
+	}
+}
+
+func TestDiskThatFilledOnce(t *testing.T) {
+	for _, c := range []struct {
+		spacing         int64
+		ramp, from, n   int
+		noise           float64
+		window, horizon string
+	}{{minute, 60, 75, 500, 0, "6h", "4h"}, {5 * minute, 6, 12, 200, 0.2, "7d", "1d"}, {5 * minute, 24, 31, 200, 0, "7d", "1d"}} {
+		t.Run(fmt.Sprint(c.ramp), func(t *testing.T) {
+			r, _ := drawn(t, c.spacing, c.n, func(i int, noise float64) float64 { return 90 - 50*min(1, float64(i)/float64(c.ramp)) + c.noise*noise })
+			r.follows(fmt.Sprintf("arima_forecast(x[%s], %s)", c.window, c.horizon), c.spacing, c.from, c.n-1, 5, level(40))
+		})
+	}
+}
+
+func TestExactLineStaysInsideItsBand(t *testing.T) {
+	r, end := drawn(t, 15*second, 7000, func(i int, _ float64) float64 { return 1000 - 0.1*float64(i) })
+	require.Empty(t, r.vector("count_over_time((x > arima_upper(x[1d], 0) or x < arima_lower(x[1d], 0))[2h:15s])", end))
+}
+
+func TestTwoDaysShowTheDay(t *testing.T) {
+	r, _ := drawn(t, 5*minute, 1600, func(i int, noise float64) float64 { return 50 + wave(i, 288) + noise })
+	r.follows("arima_forecast(x[2d], 12h)", 5*minute, 900, 1599, 2.5, func(i int) float64 { return 50 + wave(i+144, 288) })
+}

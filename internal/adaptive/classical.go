@@ -35,7 +35,11 @@ func (m *Model) fitClassical(ctx context.Context, d Data, z []float64, opts Opti
 	if earlier != nil {
 		core, err = earlier.Filter.ARIMA.Refit(ctx, w)
 	} else {
-		core, err = arima.Search(ctx, w, arima.SearchOptions{Period: period})
+		search := arima.SearchOptions{Period: period}
+		if !opts.Sparse {
+			search.MaxD = new(1)
+		}
+		core, err = arima.Search(ctx, w, search)
 	}
 	if err != nil {
 		return err
@@ -59,6 +63,9 @@ func (m *Model) fitClassical(ctx context.Context, d Data, z []float64, opts Opti
 	}
 
 	m.Filter = filter{Seasons: seasons, ARIMA: core, Unit: m.Transform.Unit, Gap: usualGap(z)}
+	if values := present(nil, w); !opts.Sparse && !stillMoving(values) {
+		m.Filter.Range = []float64{slices.Min(values), slices.Max(values)}
+	}
 	m.Filter.setLimit(slices.Clone(errors))
 	for t, e := range errors[max(0, n-memory):] {
 		if !missing(e) {
@@ -72,6 +79,14 @@ func (m *Model) fitClassical(ctx context.Context, d Data, z []float64, opts Opti
 		m.Observe(d.Slots[t], d.Positions[t])
 	}
 	return nil
+}
+
+// stillMoving reports whether a few values lie near a line up to the very last.
+func stillMoving(y []float64) bool {
+	changes := subtract(y[1:], y)
+	mean, spread := meanAndSpread(changes)
+	late := min(len(changes), max(2, len(changes)/4))
+	return math.Abs(mean)*math.Sqrt(float64(len(changes))) > 2*spread && (y[len(y)-1]-y[len(y)-1-late])/float64(late)/mean > 0.4
 }
 
 // splitPeriods picks the period that ARIMA takes on itself. The others get profiles.

@@ -27,6 +27,8 @@ type filter struct {
 	// The core is ARIMA if that is set, and otherwise Lags with Trend.
 	ARIMA *arima.Model
 	Unit  unit // from ARIMA's values to the filter's
+	// Range, if set, holds the least and the greatest value that ARIMA may forecast.
+	Range []float64
 	Lags  lagModel
 	Trend trend
 	Seen  float64 // slots that the level has taken in
@@ -205,6 +207,9 @@ func (f *filter) path(out []float64, position func(step int) int64, scratch []fl
 	if f.ARIMA != nil {
 		mean, _ := f.ARIMA.Moments(len(out))
 		for h := range out {
+			if f.Range != nil && h > 0 {
+				mean[h] = max(min(f.Range[0], mean[0]), min(mean[h], max(f.Range[1], mean[0])))
+			}
 			out[h] = f.seasonal(position(h)) + f.Offset + f.Unit.scale(mean[h])
 		}
 		return scratch

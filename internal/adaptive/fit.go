@@ -73,13 +73,16 @@ func fit(ctx context.Context, d Data, opts Options, earlier *Model) (*Model, err
 			return nil, errRange
 		}
 		// A season that has not come round twice cannot be told from a trend.
-		m.Periods = slices.DeleteFunc(slices.Clone(m.Periods), func(p float64) bool { return p < 2 || 2*p > float64(len(y)) })
+		m.Periods = slices.DeleteFunc(slices.Clone(m.Periods), func(p float64) bool { return p < 2 || leastCycles*p > float64(len(y)) })
 		if opts.Periods == nil {
 			m.Periods = Seasons(d, opts.Calendar)
 		}
 		if opts.Lambda != nil {
 			lambda = *opts.Lambda
-		} else if prefersLogs(y, d.Positions, m.Periods) {
+			if least := slices.Min(present(nil, y)); lambda != 1 && (least < 0 || least == 0 && lambda <= 0) {
+				return nil, fmt.Errorf("lambda=%g cannot take the value %g", lambda, least)
+			}
+		} else if (opts.Sparse || count >= warmUp) && prefersLogs(y, d.Positions, m.Periods) {
 			lambda = 0
 		}
 	}

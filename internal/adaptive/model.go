@@ -98,13 +98,15 @@ func (m *Model) Forecast(h int, level float64, position func(step int) int64) []
 	path := make([]forecast.Point, h)
 	for i, mean := range means {
 		gained := m.Growth.at(m.Filter.Missed+i+1) * calm * calm
+		drift := m.Filter.Trend.Doubt * float64(i)
+		gained += drift * drift
 		if theory != nil {
 			gained += max(0, theory[i]-m.Filter.ARIMA.Sigma2()) / m.Filter.Unit.Scale / m.Filter.Unit.Scale * modelDoubt
 		}
 		g := m.gaugesFor(now, mean)
 		reach := func(q float64, weights *gauges) float64 {
 			q *= max(g.weigh(weights), surge)
-			return math.Sqrt(q*q + z*z*gained)
+			return math.Sqrt(q*q+z*z*gained) + tiny // or rounding would put an exact line outside
 		}
 		path[i] = forecast.Point{
 			Mean:  m.value(mean),

@@ -21,7 +21,11 @@ type trend struct {
 	Slope        float64
 	// Fade is the share of the slope that a forecast gives up with each step.
 	Fade float64
-	Hold int // slots until the first slope is judged anew
+	// Doubt is the standard deviation of the slope.
+	Doubt float64
+	// Jumps are the three largest changes from one slot to the next, largest first.
+	Jumps [3]float64
+	Hold  int // slots until the first slope is judged anew
 }
 
 // patience is how many times its age a trend is expected to go on, unless it fills the window.
@@ -77,6 +81,9 @@ func (e *extreme) observe(v float64) {
 // observe takes the next slot, which may be missing.
 func (t *trend) observe(v float64) {
 	if !missing(v) {
+		for i, jump := 0, math.Abs(v-t.Last); i < len(t.Jumps); i++ {
+			t.Jumps[i], jump = max(t.Jumps[i], jump), min(t.Jumps[i], jump)
+		}
 		t.Last = v
 		t.Rises.observe(v)
 		t.Falls.observe(-v)
@@ -159,25 +166,44 @@ const (
 
 // choose takes the slope of the most precise steady scale that no shorter one contradicts.
 func (t *trend) choose() {
-	t.Slope, t.Fade = 0, 0
+	t.Slope, t.Fade, t.Doubt = 0, 0, 0
 	least := math.Inf(1)
 	for level, s := range t.Scales {
 		if !s.Steady || !t.unchecked(s.Slope, float64(int(blocks)<<level)) {
 			continue
 		}
-		contradicted := slices.ContainsFunc(t.Scales[:level], func(shorter scale) bool {
-			return math.Abs(shorter.Slope-s.Slope) > max(5*(shorter.Error+s.Error), math.Abs(s.Slope)/2)
-		})
-		if contradicted {
+		if t.contradicted(level) {
 			continue
 		}
 		if s.Error < least {
 			t.Slope, least = s.Slope, s.Error
 		}
+		t.Doubt = s.Error
 		if t.Fade = 0; level+2 < len(t.Scales) && !math.IsInf(t.Scales[level+2].Error, 1) {
 			t.Fade = 1 / float64(patience*blocks*int(1)<<level)
 		}
 	}
+}
+
+// contradicted reports whether a shorter scale shows that a scale's slope has ended.
+// A series that moves in recurring jumps may fall a jump behind its slope at any time.
+func (t *trend) contradicted(level int) bool {
+	s, slack := &t.Scales[level], 1.5*t.Jumps[2]
+	wobble := s.Error * math.Sqrt(blocks-1) * float64(int(1)<<level) // of a rise from block to block
+	for k := range level {
+		shorter, width := &t.Scales[k], float64(int(1)<<k)
+		keptUp := math.Abs(shorter.Means[blocks-1]-shorter.Means[0]-s.Slope*(blocks-1)*width) <= slack
+		if !keptUp && math.Abs(shorter.Slope-s.Slope) > max(5*(shorter.Error+s.Error), math.Abs(s.Slope)/2) {
+			return true
+		}
+		const latest = 3 // rises, which show a halt before the whole scale does
+		expected := s.Slope * latest * width
+		behind := math.Abs(expected) * (1 - (shorter.Means[blocks-1]-shorter.Means[blocks-1-latest])/expected)
+		if behind > max(0.75*math.Abs(expected), slack, wobble, 6*t.Noise/math.Sqrt(width)) {
+			return true
+		}
+	}
+	return false
 }
 
 // unchecked reports whether a slope that has lasted span slots goes beyond what

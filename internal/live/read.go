@@ -34,7 +34,7 @@ func (w *Walk) Forecast(ctx context.Context, r Request) (forecast.Point, error) 
 	return forecast.Point{}, errOverflow
 }
 
-var errOverflow = errors.New("the forecast overflows: rescale the values")
+var errOverflow = errors.New("the forecast or a bound is infinite: rescale the values, or take a lambda= nearer to 1")
 
 // pathTo forecasts the slots from the tip to the one that holds target.
 func (w *Walk) pathTo(ctx context.Context, target int64) ([]forecast.Point, error) {

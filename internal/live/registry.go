@@ -47,7 +47,12 @@ type Registry struct {
 	unsaved     map[*tracker]struct{}
 	dropped     []string // keys of saved state to delete
 
+	noticeMu           sync.Mutex
+	notices            []notice
+	noticed, delivered atomic.Int64
+
 	queueMu sync.Mutex
+	spare   []notice
 	queue   []*tracker // touched by writes, for the workers
 	wake    chan struct{}
 
@@ -69,7 +74,7 @@ func NewRegistry(opts Options) (*Registry, error) {
 	r.fits = metrics.NewCounter(prometheus.CounterOpts{Name: "almanac_model_fits_total", Help: "Estimations of a model's coefficients, with or without a search for its structure."})
 	metrics.NewGaugeFunc(prometheus.GaugeOpts{Name: "almanac_live_models", Help: "Models held in memory."}, func() float64 { return float64(r.count.Load()) })
 	metrics.NewGaugeFunc(prometheus.GaugeOpts{Name: "almanac_live_model_bytes", Help: "Estimated memory held by live models."}, func() float64 { return float64(r.size.Load()) })
-	metrics.NewGaugeFunc(prometheus.GaugeOpts{Name: "almanac_live_models_queued", Help: "Models that have yet to take in an append."}, func() float64 { return float64(r.backlog.Load()) })
+	metrics.NewGaugeFunc(prometheus.GaugeOpts{Name: "almanac_live_models_queued", Help: "Models that have yet to take in an append."}, func() float64 { r.deliver(); return float64(r.backlog.Load()) })
 
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
@@ -82,7 +87,7 @@ func NewRegistry(opts Options) (*Registry, error) {
 // Close stops the workers and saves the models.
 func (r *Registry) Close() error {
 	r.stop()
-	return r.save()
+	return r.save(func() {})
 }
 
 // Series is what a walk reads.
@@ -130,6 +135,7 @@ func (r *Registry) Walk(ctx context.Context, call *Call, s Series) (*Walk, error
 
 // walk starts a walk on a locked tracker.
 func (r *Registry) walk(t *tracker, read Reader, end int64, allow func() error) *Walk {
+	r.deliver()
 	t.sync()
 	w := &Walk{registry: r, job: &t.job, estimator: estimator{tracker: t, history: NewHistory(read, end), allow: allow}}
 	w.start()

@@ -84,12 +84,13 @@ func (r *Registry) load(key string, value []byte) {
 }
 
 // save writes the trackers that gained a snapshot, and deletes dropped ones.
-func (r *Registry) save() error {
+// It calls pause between transactions.
+func (r *Registry) save(pause func()) error {
 	r.mu.Lock()
 	unsaved, dropped := r.unsaved, r.dropped
 	r.unsaved, r.dropped = map[*tracker]struct{}{}, nil
 	r.mu.Unlock()
-	err := r.write(unsaved, dropped)
+	err := r.write(unsaved, dropped, pause)
 	if err != nil {
 		r.mu.Lock()
 		defer r.mu.Unlock()
@@ -100,7 +101,7 @@ func (r *Registry) save() error {
 	return nil
 }
 
-func (r *Registry) write(trackers map[*tracker]struct{}, dropped []string) error {
+func (r *Registry) write(trackers map[*tracker]struct{}, dropped []string, pause func()) error {
 	const batchBytes = 1 << 20 // appends wait for each transaction
 	batch, size := map[string][]byte{}, 0
 	for _, key := range dropped {
@@ -117,6 +118,7 @@ func (r *Registry) write(trackers map[*tracker]struct{}, dropped []string) error
 				return err
 			}
 			batch, size = map[string][]byte{}, 0
+			pause()
 		}
 	}
 	if len(batch) == 0 {
@@ -135,7 +137,8 @@ func (r *Registry) maintain(ctx context.Context) {
 		case <-trimming:
 			r.trim()
 		case <-saving:
-			if err := r.save(); err != nil {
+			pacer := r.pacer()
+			if err := r.save(func() { pacer.pause(ctx) }); err != nil {
 				r.opts.Logger.Warn("Live models will be saved later", "err", err)
 			}
 		}

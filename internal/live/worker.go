@@ -10,38 +10,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"github.com/prometheus/prometheus/model/labels"
-
-	"github.com/almanac/almanac/internal/slot"
 )
-
-// written queues the models of a series that was written to. It is on the write path.
-func (r *Registry) written(lset labels.Labels, mint, maxt int64) {
-	if r.count.Load() == 0 {
-		return
-	}
-	hash := lset.Hash()
-	r.mu.RLock()
-	defer r.mu.RUnlock()
-	// A series with the same hash costs at most a needless check.
-	for _, t := range r.trackers[hash] {
-		if !t.watched {
-			continue
-		}
-		t.touch(mint, min(maxt, slot.MaxTime))
-		if !t.queued.Load() && !t.queued.Swap(true) {
-			r.backlog.Add(1)
-			r.queueMu.Lock()
-			r.queue = append(r.queue, t)
-			r.queueMu.Unlock()
-			select {
-			case r.wake <- struct{}{}:
-			default:
-			}
-		}
-	}
-}
 
 // work advances the queued models on up to half of the cores. It rests between
 // rounds, so that a burst of appends is taken in one go.
@@ -62,6 +31,7 @@ func (r *Registry) work(ctx context.Context) {
 }
 
 func (r *Registry) round(ctx context.Context) {
+	r.deliver()
 	r.queueMu.Lock()
 	queue := r.queue
 	r.queue = nil
@@ -70,9 +40,11 @@ func (r *Registry) round(ctx context.Context) {
 	var workers sync.WaitGroup
 	for range min(len(queue), max(1, runtime.GOMAXPROCS(0)/2)) {
 		workers.Go(func() {
+			pacer := r.pacer()
 			for i := next.Add(1) - 1; i < int64(len(queue)) && ctx.Err() == nil; i = next.Add(1) - 1 {
 				r.refresh(ctx, queue[i])
 				r.backlog.Add(-1)
+				pacer.pause(ctx)
 			}
 		})
 	}

@@ -50,6 +50,15 @@ func Fit(ctx context.Context, s slot.Series, set spec.Settings) (*Model, error) 
 	default:
 		m.Method, err = fitPlain(ctx, set.Model, s, set)
 	}
+	if err != nil && ctx.Err() == nil && (set.Lambda != nil || set.AutoLambda) {
+		set.Lambda, set.AutoLambda = nil, false
+		simpler, simplerErr := Fit(ctx, s, set)
+		if simplerErr == nil {
+			simpler.Notes = slices.Concat(m.Notes, simpler.Notes, []string{fmt.Sprintf("lambda= is left out: %v", err)})
+			simpler.Fallback = true
+		}
+		return simpler, simplerErr
+	}
 	if err != nil && ctx.Err() == nil && !errors.Is(err, forecast.ErrTooShort) {
 		m.Notes = append(m.Notes, fmt.Sprintf("the fit failed (%v), so a random walk stands in", err))
 		s.Helpers, m.Inputs, m.Fallback = nil, nil, true
@@ -59,7 +68,7 @@ func Fit(ctx context.Context, s slot.Series, set spec.Settings) (*Model, error) 
 		return nil, err
 	}
 	for _, period := range givenPeriods(s.Grid.Size(), set) {
-		if period < 2 && set.Seasons[0].Slots != 1 || 2*period > float64(len(s.Slots)) {
+		if period < 2 && set.Seasons[0].Slots != 1 || 1.9*period > float64(len(s.Slots)) {
 			m.Notes = append(m.Notes, fmt.Sprintf("the season of %.5g slots of %s is left out: it needs two slots, and data for two seasons", period, s.Grid.Size()))
 		}
 	}

@@ -17,7 +17,7 @@ import (
 
 // Version changes whenever the same samples would give a different model or a
 // different encoding, so that models saved by another release are rebuilt.
-const Version = 3
+const Version = 4
 
 // method is one way to forecast, fitted. Its types are registered with gob.
 type method interface {
