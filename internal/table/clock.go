@@ -1,7 +1,6 @@
 package table
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -95,7 +94,7 @@ func (c *column) isCalendarPart() bool {
 		return c.within(1000, 2999)
 	}
 	return slices.Contains(append([]string{"quarter", "month", "day", "hour", "minute"}, weekHeaders...), c.name) &&
-		(c.within(0, 99) || c.mostly(c.months) || c.name == "quarter" && c.calendar == 0)
+		(c.within(0, 99) || c.mostly(c.months) || c.name == "quarter" && len(c.firstWord) == len("Q1"))
 }
 
 func (l *layout) newClock(ctx context.Context) (k *clock, err error) {
@@ -146,25 +145,20 @@ func (l *layout) newClock(ctx context.Context) (k *clock, err error) {
 	return k, l.addTimeOfDay(k, add)
 }
 
+// addTimeOfDay completes a date that has none.
 func (l *layout) addTimeOfDay(k *clock, add func(*column, int, int, func(*date, int) bool) bool) error {
 	clocks := slices.DeleteFunc(l.free(), func(c *column) bool { return c == k.main || !c.mostly(c.clocks) })
-	switch len(clocks) {
-	case 0:
-		// A time that has its own hour keeps it.
-		if add(l.named("hour", "hr"), 0, 24, func(d *date, n int) bool { d.since = cmp.Or(d.since, time.Duration(n)*time.Hour); return true }) {
-			add(l.named("minute"), 0, 59, func(d *date, n int) bool {
-				d.since = d.since.Truncate(time.Hour) + time.Duration(n)*time.Minute + d.since%time.Minute
-				return true
-			})
+	switch {
+	case k.main.timed:
+		return nil
+	case len(clocks) == 0:
+		if add(l.named("hour", "hr"), 0, 24, func(d *date, n int) bool { d.since, d.timed = time.Duration(n)*time.Hour, true; return true }) {
+			add(l.named("minute"), 0, 59, func(d *date, n int) bool { d.since += time.Duration(n) * time.Minute; return true })
 		}
 		return nil
-	case 1:
-		k.parts = append(k.parts, timePart{clocks[0], "a time of day like 14:30 for a date without one (else give --skip or --label for the column)", func(d *date, cell string) bool {
-			c, ok := splitClock(cell)
-			if d.since != 0 {
-				return ok && c.since == d.since
-			}
-			d.timeOfDay = c
+	case len(clocks) == 1:
+		k.parts = append(k.parts, timePart{clocks[0], "a time of day like 14:30", func(d *date, cell string) (ok bool) {
+			d.timeOfDay, ok = splitClock(cell)
 			return ok
 		}})
 		return nil
@@ -275,6 +269,7 @@ func (l *layout) readNumbersAsTimes(k *clock) error {
 	if err != nil {
 		return err
 	}
+	c.timed = epochUnits[unit] != 0 || c.spread.fractions > 0 || unit == "date" && c.spread.max >= 1e8
 	var convert func(cell string, v float64) (date, bool)
 	switch {
 	case unit == "date" && c.name == "week" && c.spread.max < 1e6:

@@ -9,6 +9,8 @@ import (
 	"strings"
 )
 
+const maxColumns = 100_000
+
 func newCSVReader(text io.Reader, separator rune) *csv.Reader {
 	records := csv.NewReader(text)
 	records.Comma = separator
@@ -74,6 +76,9 @@ func eachRecord(ctx context.Context, src Source, text io.Reader, separator rune,
 		}
 		line, _ = records.FieldPos(0)
 		taken = 0
+		if len(cells) > maxColumns {
+			return src.errorf(line, "the row has over %d cells; give each time a row, not a column", maxColumns)
+		}
 		if r := (row{line, cells}); r.trim() && !isRemark(cells) {
 			if err := visit(r); err != nil {
 				return err

@@ -64,6 +64,7 @@ func Scan(ctx context.Context, sources []Source, opts Options) (*Dataset, error)
 			return nil, err
 		}
 	}
+	d.noteLookalikes()
 	var err error
 	if opts.Slot.IsZero() {
 		err = d.findRepeats(ctx, orders)

@@ -122,6 +122,8 @@ func TestDoubtNamesTheFlagThatSettlesIt(t *testing.T) {
 		{"date,n\n2024-01-01,5 kg\n", "--value n", Options{Values: []string{"n"}}, "n 2024-01-01T00:00:00Z 5"},
 		{"date,n\n2024-01-01,1\n2024-01-02,err\n", "--missing", Options{Missing: []string{"err"}}, "n 2024-01-01T00:00:00Z 1"},
 		{"date,n\n2024-01-01,1\nSource: us\n", "--skip-bad-rows", Options{SkipBad: true}, "n 2024-01-01T00:00:00Z 1"},
+		{book(t, nil, []any{"date", "n"}, []any{"2024-01-01", "1.234"}), "--decimal", Options{Decimal: "comma"}, "n 2024-01-01T00:00:00Z 1234"},
+		{`{"date":"2024-01-01","n":"1.234","m":NaN}`, "--decimal", Options{Decimal: "point"}, "n 2024-01-01T00:00:00Z 1.234"},
 		{twoSheets, "--sheet", Options{Sheet: "sheet1"}, "n 2024-01-01T00:00:00Z 1.234"},
 	} {
 		_, err := Scan(t.Context(), []Source{Bytes("f", []byte(c.text))}, Options{})
@@ -140,6 +142,9 @@ func TestLayouts(t *testing.T) {
 	}{
 		{"Year,Jan,Feb,Annual\n2020,1,2,3\n", Options{}, []string{"my_file" + first, "my_file 2020-02-01T00:00:00Z 2"}},
 		{"land,2020,2021\na,1,2\n", Options{}, []string{`my_file{land="a"}` + first, `my_file{land="a"} 2021-01-01T00:00:00Z 2`}},
+		{"land,43831,43832,43833\na,1,,\n", Options{}, []string{`my_file{land="a"}` + first}},
+		{"2019-05-05\nwhen,n\n2020-01-01,1\n", Options{}, []string{"n" + first}},
+		{"when,hour,n\n2020-01-01 00:00,7,1\n2020-01-01 01:00,8,\n", Options{}, []string{"n" + first}},
 		{"date,North,South\n2020-01-01,1,1\n", Options{}, []string{"north" + first, "south" + first}},
 		{"2020.000,1\n2020.083,2\n", Options{}, []string{"my_file" + first, "my_file 2020-02-01T00:00:00Z 2"}},
 		{"2020-01-01,1,-9.0\n", Options{Columns: []string{"t", "a", "b"}, Missing: []string{"-9"}}, []string{"a" + first}},
@@ -161,7 +166,7 @@ func TestDamageIsNamed(t *testing.T) {
 	for text, want := range map[string]string{
 		packed[:len(packed)-6]:                                     "cut short",
 		"PK\x03\x04 and no more":                                   "xlsx workbook",
-		"date,n\noops,1\n2024-01-01,1\n2024-01-02,1\n":             "line 2, column 1",
+		"when,n\noops,1\n2024-01-01,1\n2024-01-02,1\n":             "line 2, column 1",
 		"date,n\n13/01/2024,1\n01/14/2024,1\n":                     "line 3, column 1",
 		"date;n\n2024-01-01;1.5\n2024-01-02;1,5\n":                 "line 3, column 2",
 		"date,n\n2024-01-01,$1\n2024-01-02,€1\n":                   "one unit",
@@ -175,6 +180,14 @@ func TestDamageIsNamed(t *testing.T) {
 		_, err := Scan(t.Context(), []Source{Bytes("f", []byte(text))}, Options{})
 		require.ErrorAs(t, err, new(*Error), want)
 		require.ErrorContains(t, err, want)
+	}
+}
+
+func TestLookalikeLabelsAreNoted(t *testing.T) {
+	for _, slip := range []string{"north", "North.", "Ｎｏｒｔｈ"} {
+		_, d := read(t, "time,site,n\n0,North,1\n60,"+slip+",2\n", Options{})
+		require.Len(t, d.Series, 2)
+		require.Contains(t, strings.Join(d.Notes, ""), "look alike")
 	}
 }
 

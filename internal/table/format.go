@@ -71,9 +71,12 @@ type grid struct {
 	// rows calls visit for every row that is not blank.
 	rows func(ctx context.Context, visit func(row) error) error
 	// keys, if not nil, gives the headers met so far; no row is then a header.
-	keys   func() []string
-	typed  bool // numbers are stored as such, and a row omits its last empty cells
-	commas bool // separate the cells, so that a bare 1.234 has a decimal point
+	keys  func() []string
+	typed bool // numbers are stored as such, and a row omits its last empty cells
+	// textual marks the columns of a typed grid that have a number such as 1.234
+	// stored as text, where its point may separate thousands.
+	textual map[int]bool
+	commas  bool // separate the cells, so that a bare 1.234 has a decimal point
 }
 
 var (

@@ -44,6 +44,14 @@ func findHeading(ctx context.Context, g grid, opts *Options) (heading, error) {
 	}
 	kinds := columnKinds(rows[len(rows)/2:])
 	data := slices.IndexFunc(rows, func(r row) bool { return looksLikeData(r, kinds) })
+	// A row of times is the header of a wide table, though it may pass for numbers.
+	if wide := slices.IndexFunc(rows[:len(rows)-1], namesPeriods); wide >= 0 && (wide <= data || data < 0) && !slices.Contains(kinds, kindDate) {
+		h := heading{header: rows[wide], dataLine: rows[wide].line + 1}
+		for _, r := range rows[:wide] {
+			h.skipped = append(h.skipped, r.line)
+		}
+		return h, nil
+	}
 	if data < 0 {
 		return heading{header: rows[0], dataLine: rows[0].line + 1}, nil
 	}
@@ -98,19 +106,28 @@ func looksLikeData(r row, kinds []kind) bool {
 		switch k := kindOf(cell); {
 		case kinds[i] < kindNumber || k == kindMissing:
 		case k == kindDate && kinds[i] == kindDate:
-			return true
+			return headerScore(r) > 0 // a date alone is a title
 		case k == kindNumber && kinds[i] == kindNumber:
 			numbers++
 		default:
 			others++
 		}
 	}
-	return numbers > others && !slices.Contains(kinds, kindDate) && countPeriods(r.cells) == 0 &&
-		(numbers > 1 || len(kinds) <= 2)
+	return numbers > others && !slices.Contains(kinds, kindDate) && (numbers > 1 || len(kinds) <= 2)
+}
+
+func namesPeriods(r row) bool {
+	dates := 0
+	for _, cell := range r.cells {
+		if kindOf(cell) == kindDate {
+			dates++
+		}
+	}
+	return dates > 2 || countPeriods(r.cells) > 0
 }
 
 // countPeriods counts the cells of a row whose numbers are all years, compact
-// dates or month numbers in sequence, as in the header of a wide table.
+// dates, a spreadsheet's days or month numbers in sequence, as in the header of a wide table.
 func countPeriods(cells []string) int {
 	var numbers []int
 	dated := true
@@ -124,24 +141,32 @@ func countPeriods(cells []string) int {
 		return 0
 	}
 	step := numbers[1] - numbers[0]
+	days := len(numbers) > 2 && isSerial(numbers[0]) && max(step, -step) <= 366
 	for i := 1; i < len(numbers); i++ {
 		gap := numbers[i] - numbers[i-1]
+		days = days && max(gap-step, step-gap) <= 3
 		if gap*step <= 0 || numbers[0] < 10_000 && (gap != step || max(gap, -gap) > 10) {
 			return 0
 		}
 	}
-	if dated || len(numbers) == 12 && numbers[0] == 1 && step == 1 {
+	if dated || days || len(numbers) == 12 && numbers[0] == 1 && step == 1 {
 		return len(numbers)
 	}
 	return 0
 }
 
-// headerScore prefers a full row, and one that names a time column. A title gets 0.
+// isSerial reports whether n is a spreadsheet's number for a day from 1954 to 2064.
+func isSerial(n int) bool { return 20_000 <= n && n <= 60_000 }
+
+// headerScore prefers a row full of words, and one that names a time column. A title gets 0.
 func headerScore(r row) int {
-	filled, named := 0, 0
+	filled, words, named := 0, 0, 0
 	for _, cell := range r.cells {
 		if cell != "" {
 			filled++
+		}
+		if kindOf(cell) == kindWord {
+			words++
 		}
 		if namesTime(snakeCase(cell)) {
 			named = 1
@@ -150,5 +175,5 @@ func headerScore(r row) int {
 	if filled == 1 && r.cells[0] != "" {
 		return 0
 	}
-	return 2*filled + 3*named
+	return filled + words + 3*named
 }

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 
 	"github.com/buger/jsonparser"
@@ -16,19 +17,26 @@ const (
 	maxDepth = 8
 )
 
+// stringOrSpecial finds the NaN and Infinity that Python writes without quotes.
+var stringOrSpecial = regexp.MustCompile(`"((?:\\.|[^"\\])*)"|(NaN|-?Infinity)`)
+
 // objects turns JSON objects into rows. Each key gets a column when first met.
 type objects struct {
 	keys    []string
 	columns map[string]int // by key, and by its snake case so that spellings agree
 	cells   []string
+	textual map[int]bool
 }
 
 func openJSON(src Source, encoding string) grid {
-	o := &objects{columns: map[string]int{}}
+	o := &objects{columns: map[string]int{}, textual: map[int]bool{}}
 	rows := func(ctx context.Context, visit func(row) error) error {
 		return eachObject(ctx, src, encoding, func(line int, text []byte) error {
 			if !json.Valid(text) {
-				return src.errorf(line, "this is not JSON: %v; mend or remove the line", json.Unmarshal(text, new(json.RawMessage)))
+				text = stringOrSpecial.ReplaceAll(text, []byte(`"$1$2"`))
+				if err := json.Unmarshal(text, new(json.RawMessage)); err != nil {
+					return src.errorf(line, "this is not JSON: %v; mend or remove the line", err)
+				}
 			}
 			clear(o.cells)
 			if err := o.flatten(text, "", 1); err != nil {
@@ -40,7 +48,7 @@ func openJSON(src Source, encoding string) grid {
 			return nil
 		})
 	}
-	return grid{format: "JSON Lines", rows: rows, keys: func() []string { return o.keys }, typed: true}
+	return grid{format: "JSON Lines", rows: rows, keys: func() []string { return o.keys }, typed: true, textual: o.textual}
 }
 
 // eachObject finds the outermost objects. They may span lines, or be in an array.
@@ -121,6 +129,9 @@ func (o *objects) flatten(text []byte, prefix string, depth int) error {
 		}
 		if o.cells[i] != "" && o.cells[i] != cell {
 			return fmt.Errorf("the key %s comes twice; remove or rename one", quote(string(key)))
+		}
+		if kind == jsonparser.String && pointMayGroup(cell) {
+			o.textual[i] = true
 		}
 		o.cells[i] = cell
 		return nil

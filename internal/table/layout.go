@@ -138,6 +138,9 @@ func (l *layout) findDateHeaders() error {
 	}
 	if len(dated) == 0 && countPeriods(append([]string{""}, numbers...)) > 0 && numbers[0] != "1" {
 		dated, parse = numbered, func(header string) (date, error) {
+			if isSerial(atoi(header)) {
+				return dateOf(excelEpoch.AddDate(0, 0, atoi(header))), nil
+			}
 			d, _ := compactDate(header)
 			return d, nil
 		}
@@ -209,7 +212,7 @@ func (l *layout) assign(c *column) error {
 		l.metrics = append(l.metrics, c)
 	case c.filled() == 0:
 		skip("has no values")
-	case c.mostly(c.calendar) || !wide && c.isCalendarPart():
+	case c.mostly(c.calendar) || c.mostly(c.clocks) || !wide && c.isCalendarPart():
 		skip("is another time")
 	case slices.Contains(rowHeaders, c.name):
 		skip("numbers the rows")

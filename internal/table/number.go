@@ -121,12 +121,21 @@ type marks struct {
 	openComma    bool // some such number has a comma
 }
 
+// pointMayGroup reports whether a cell is like 1.234.
+func pointMayGroup(cell string) bool {
+	at := len(cell) - len(".234")
+	if at < 1 || cell[at] != '.' {
+		return false
+	}
+	whole := strings.TrimLeft(cell[:at], "+-")
+	return allDigits(whole) && len(whole) <= 3 && whole[0] != '0' && allDigits(cell[at+1:])
+}
+
 // seePlain counts a cell that parseNumber reads.
 func (m *marks) seePlain(cell string, line int, typed bool) {
-	cell = strings.TrimLeft(cell, "+-")
-	switch at := strings.IndexByte(cell, '.'); {
-	case at < 0:
-	case typed || at == 0 || at > 3 || cell[0] == '0' || len(cell)-at != 4 || !allDigits(cell[at+1:]):
+	switch {
+	case strings.IndexByte(cell, '.') < 0:
+	case typed || !pointMayGroup(cell):
 		m.point++
 	case m.open == "":
 		m.open, m.openLine = cell, line

@@ -4,10 +4,12 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/prometheus/common/model"
 	"github.com/prometheus/prometheus/model/labels"
+	"golang.org/x/text/width"
 )
 
 // place is a series and a time.
@@ -99,6 +101,26 @@ func (d *Dataset) noteRepeats(ctx context.Context) error {
 			file, r.line, describe(d.Series[r.series]), time.UnixMilli(r.time).UTC().Format(time.RFC3339Nano), counts[file], merged))
 	}
 	return err
+}
+
+// noteLookalikes warns of the first two values of a label that differ only in
+// case, width or a final period, as a slip in typing makes them.
+func (d *Dataset) noteLookalikes() {
+	first, note := map[labels.Label]string{}, ""
+	for _, series := range d.Series {
+		series.Range(func(l labels.Label) {
+			folded := labels.Label{Name: l.Name, Value: strings.ToLower(strings.TrimSuffix(width.Fold.String(l.Value), "."))}
+			if other, ok := first[folded]; !ok {
+				first[folded] = l.Value
+			} else if other != l.Value {
+				note = fmt.Sprintf("%s has the values %s and %s, which look alike but are kept apart; if they are the same, spell them one way", l.Name, quote(other), quote(l.Value))
+			}
+		})
+		if note != "" {
+			d.Notes = append(d.Notes, note)
+			return
+		}
+	}
 }
 
 // describe writes a series as a selector, such as rainfall_mm{station="a"}.

@@ -24,6 +24,7 @@ type column struct {
 	months    int // words such as March
 	measures  int // words such as 12 kg
 	firstWord string
+	timed     bool // some date has a time of day
 	manyWords bool // some word differs from the first
 
 	marks   marks
@@ -51,6 +52,7 @@ func (c *column) count(cell string, line int, typed bool) {
 	}
 	if d, ok := splitDate(cell); ok {
 		c.calendar++
+		c.timed = c.timed || d.since != 0
 		c.orders.see(d, cell, line)
 	} else if n, ok := splitNumber(cell); ok {
 		c.marks.see(n, cell, line)
@@ -172,7 +174,7 @@ func (l *layout) survey(ctx context.Context) (err error) {
 				return l.errorf(r.line, c, notUTF8)
 			}
 			if !l.opts.isMissing(cell) {
-				c.count(cell, r.line, l.grid.typed)
+				c.count(cell, r.line, l.grid.typed && !l.grid.textual[i])
 			}
 		}
 		return nil
@@ -218,8 +220,8 @@ func (l *layout) grow(n int) {
 // checkWidth lets a row differ from the header only by empty cells or empty
 // headers at the end.
 func (l *layout) checkWidth(r row) error {
-	for _, c := range l.columns[min(len(r.cells), len(l.columns)):] {
-		if !l.grid.typed && (c.header != "" || l.headless() && c.filled() > 0) {
+	for i := len(r.cells); i < len(l.columns) && !l.grid.typed; i++ {
+		if c := l.columns[i]; c.header != "" || l.headless() && c.filled() > 0 {
 			return l.errorf(r.line, c, "the row ends after %d of the table's %d columns; add the rest, leaving a cell empty where there is no value, or give --skip-bad-rows",
 				len(r.cells), len(l.columns))
 		}

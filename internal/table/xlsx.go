@@ -28,8 +28,9 @@ const (
 // workbook is an open xlsx file.
 type workbook struct {
 	*excelize.File
-	epoch time.Time
-	small bool
+	epoch   time.Time
+	small   bool
+	textual map[int]bool // as in grid
 }
 
 // openWorkbook streams a sheet once, and keeps its rows packed for later passes,
@@ -63,7 +64,7 @@ func openWorkbook(ctx context.Context, src Source, sheet string) (g grid, err er
 			return visit(row{line, r.cells[:last]})
 		})
 	}
-	return grid{format: "xlsx, sheet " + quote(sheet), rows: rows, typed: true}, errors.Join(err, packer.Close())
+	return grid{format: "xlsx, sheet " + quote(sheet), rows: rows, typed: true, textual: book.textual}, errors.Join(err, packer.Close())
 }
 
 func unzipWorkbook(src Source) (*workbook, error) {
@@ -91,7 +92,7 @@ func unzipWorkbook(src Source) (*workbook, error) {
 	if err != nil {
 		return nil, err
 	}
-	book := &workbook{File: f, epoch: excelEpoch, small: size <= smallBook}
+	book := &workbook{File: f, epoch: excelEpoch, small: size <= smallBook, textual: map[int]bool{}}
 	if props, err := f.GetWorkbookProps(); err == nil && props.Date1904 != nil && *props.Date1904 {
 		book.epoch = time.Date(1904, 1, 1, 0, 0, 0, 0, time.UTC)
 	}
@@ -207,6 +208,8 @@ func (b *workbook) eachRow(ctx context.Context, sheet string, visit func(row) er
 			}
 			if ok && timed[i] {
 				cells[i] = b.timeText(serial, cell)
+			} else if pointMayGroup(cell) && !b.textual[i] {
+				b.textual[i] = strings.HasSuffix(cell, "0") || b.small && seen < styledRows && b.isText(sheet, i, line)
 			}
 		}
 		if r := (row{line, fillMerged(line, cells)}); r.trim() {
@@ -217,6 +220,13 @@ func (b *workbook) eachRow(ctx context.Context, sheet string, visit func(row) er
 		}
 	}
 	return errors.Join(ctx.Err(), stored.Error())
+}
+
+// isText loads the whole sheet, so it suits only a small workbook.
+func (b *workbook) isText(sheet string, column, line int) bool {
+	name, _ := excelize.CoordinatesToCellName(column+1, line) // a bad one has no type
+	stored, _ := b.GetCellType(sheet, name)
+	return stored == excelize.CellTypeSharedString || stored == excelize.CellTypeInlineString
 }
 
 func (b *workbook) timeText(serial float64, cell string) string {
