@@ -48,6 +48,9 @@ func TestUploadIsAWrite(t *testing.T) {
 	require.Contains(t, send(413, "store=1", workbook.String(), token), "--max-decoded-size")
 	require.Contains(t, send(400, "store=1", file+"1970-13-45,3\n", token), "line 4")
 	require.Contains(t, send(200, "", file, token), `"samples":2`)
+	const ambiguous = "date,rain\n01/02/1970,1\n"
+	require.Contains(t, send(400, "", ambiguous, token), "--date-order")
+	require.Contains(t, send(200, "date-order=mdy", ambiguous, token), `"first":86400000`)
 	require.Empty(t, s.values("count_over_time(rain[1w])", 86400))
 
 	send(200, "store=1", gzipped(file), token)

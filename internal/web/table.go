@@ -16,6 +16,8 @@ import (
 const (
 	maxListed   = 10_000 // series in a table, and metrics in the catalog
 	recentSlots = 30
+	// A total of more series, or of about more samples, is drawn only on request.
+	quickSeries, quickSamples = 1000, 5_000_000
 )
 
 // seriesTable is a metric's series, or their totals by one label.
@@ -27,6 +29,7 @@ type seriesTable struct {
 	Slot      string   `json:"slot"`
 	SlotMs    int64    `json:"slotMs"`
 	Until     int64    `json:"until"` // the time to forecast the rows for
+	Quick     bool     `json:"quick"` // is their total
 	Rows      []*row   `json:"rows"`
 }
 
@@ -55,6 +58,8 @@ func (p *page) table(ctx context.Context, r *http.Request) (*seriesTable, error)
 		Slot: size.String(), SlotMs: size.Span(), Until: whole.shownAt(whole.target(whole.horizon)),
 	}
 	all = all[:t.Series]
+	each := min(whole.window, whole.last-whole.first) / whole.spacing.Span()
+	t.Quick = t.Series <= quickSeries && int64(t.Series)*each <= quickSamples
 	slices.SortFunc(all, labels.Compare)
 	names := map[string]bool{}
 	for _, lset := range all {

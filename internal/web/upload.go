@@ -10,6 +10,8 @@ import (
 	"maps"
 	"net/url"
 	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/prometheus/common/model"
@@ -17,19 +19,21 @@ import (
 	"github.com/prometheus/prometheus/storage"
 
 	"github.com/almanac/almanac/internal/export"
+	"github.com/almanac/almanac/internal/slot"
 	"github.com/almanac/almanac/internal/table"
 )
 
 // Receipt is what was understood of a file.
 type Receipt struct {
-	TimeColumn string          `json:"timeColumn"`
-	Metrics    []string        `json:"metrics"`
-	Series     int             `json:"series"`
-	Samples    int             `json:"samples"`
-	First      int64           `json:"first"`
-	Last       int64           `json:"last"`
-	Notes      []string        `json:"notes"`
-	Preview    []previewSample `json:"preview"`
+	Format  string          `json:"format"`
+	Times   string          `json:"times"`
+	Metrics []string        `json:"metrics"`
+	Series  int             `json:"series"`
+	Samples int             `json:"samples"`
+	First   int64           `json:"first"`
+	Last    int64           `json:"last"`
+	Notes   []string        `json:"notes"`
+	Preview []previewSample `json:"preview"`
 }
 
 type previewSample struct {
@@ -41,8 +45,8 @@ type previewSample struct {
 type visitor = func(series labels.Labels, t int64, v float64) error
 
 // Upload reads a file as "almanac import" does, and with store=1 in the form stores
-// all of it or nothing. The form's name, metric, time, label, tz and agg describe
-// the file. The caller bounds its size and decides who may write.
+// all of it or nothing. The form has the file's name, and that command's flags.
+// The caller bounds its size and decides who may write.
 func Upload(ctx context.Context, to storage.Appendable, form url.Values, file []byte) (*Receipt, error) {
 	receipt := &Receipt{First: latest, Last: earliest}
 	each, err := receipt.scan(ctx, form, file)
@@ -81,20 +85,48 @@ func (r *Receipt) scan(ctx context.Context, form url.Values, file []byte) (func(
 		return nil, err
 	}
 	if exported != nil {
+		r.Format, r.Times = "an export of almanac", "as exported"
 		return func(visit visitor) error { return exported.Each(ctx, visit) }, nil
 	}
-	zone, err := time.LoadLocation(form.Get("tz"))
-	if err != nil {
-		return nil, fmt.Errorf("the time zone %.60q is unknown; write it like Europe/Oslo", form.Get("tz"))
-	}
-	data, err := table.Scan(ctx, []table.Source{table.Bytes(name, file)}, table.Options{
-		Metric: form.Get("metric"), TimeColumn: form.Get("time"), Labels: form["label"], Location: zone, Sum: form.Get("agg") == "sum",
-	})
+	opts, err := tableOptions(form)
 	if err != nil {
 		return nil, err
 	}
-	r.TimeColumn, r.Notes = data.Files[0].TimeColumn, data.Notes
+	data, err := table.Scan(ctx, []table.Source{table.Bytes(name, file)}, opts)
+	if err != nil {
+		return nil, err
+	}
+	r.Format, r.Times, r.Notes = data.Files[0].Format, data.Files[0].Times, data.Notes
 	return func(visit visitor) error {
 		return data.Each(ctx, func(s table.Sample) error { return visit(data.Series[s.Series], s.Time, s.Value) })
 	}, nil
+}
+
+func tableOptions(form url.Values) (opts table.Options, err error) {
+	list := func(name string) (items []string) {
+		for item := range strings.SplitSeq(form.Get(name), ",") {
+			if item = strings.TrimSpace(item); item != "" {
+				items = append(items, item)
+			}
+		}
+		return items
+	}
+	opts = table.Options{
+		Metric: form.Get("metric"), TimeColumn: form.Get("time-column"), Sum: form.Get("agg") == "sum",
+		Labels: list("label"), Values: list("value"), Skip: list("skip"), Columns: list("columns"), Missing: list("missing"),
+		Format: form.Get("input-format"), Encoding: form.Get("encoding"), Sheet: form.Get("sheet"), Decimal: form.Get("decimal"),
+		DateOrder: form.Get("date-order"), TimeUnit: form.Get("time-unit"), Weeks: form.Get("weeks"), SkipBad: form.Get("skip-bad-rows") == "yes",
+	}
+	if opts.Location, err = time.LoadLocation(form.Get("input-tz")); err != nil {
+		return opts, fmt.Errorf("the time zone %.60q is unknown; write it like Europe/Oslo", form.Get("input-tz"))
+	}
+	if text := form.Get("header-row"); text != "" {
+		if opts.HeaderRow, err = strconv.Atoi(text); err != nil || opts.HeaderRow < 1 {
+			return opts, errors.New("the header row is a line number, from 1")
+		}
+	}
+	if text := form.Get("slot"); text != "" {
+		opts.Slot, err = slot.ParseSize(text)
+	}
+	return opts, err
 }

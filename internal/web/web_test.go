@@ -182,6 +182,7 @@ func TestALargeMetricIsCutAndFitsNothing(t *testing.T) {
 	r := newRig(t, sales(3, daily, shops...))
 	table := get[seriesTable](r, "/ui/table", "metric", "sales")
 	require.True(t, table.Truncated)
+	require.False(t, table.Quick)
 	require.Len(t, table.Rows, maxListed)
 	require.Zero(t, get[liveModels](r, "/ui/models").Count)
 }

@@ -6,7 +6,7 @@ import * as format from './format.js';
 
 const MOST_ALERTS = 200;
 const badge = (text, good) => el(`span.badge.${good ? 'good' : 'bad'}`, {}, text);
-const size = (bytes) => (bytes < 2 ** 20 ? `${format.number(Math.ceil(bytes / 1024))} KiB` : `${format.number(bytes / 2 ** 20)} MiB`);
+const size = (bytes) => (bytes < 2 ** 20 ? `${format.number(Math.ceil(bytes / 1024))} KiB` : `${(bytes / 2 ** 20).toFixed(1)} MiB`);
 
 async function alerts(signal) {
   const { data } = await request('api/v1/alerts', {}, signal);
@@ -32,7 +32,7 @@ async function models(signal) {
   if (!count) return empty('No live models yet', el('p', {}, 'The first forecast of a series makes its model live, and new samples then keep it current.'));
   return [
     note(`${format.count(count, 'model')} in ${size(bytes)}.`, count > list.length && ` These ${list.length} were queried last.`),
-    table(['Series', 'Model', 'Window', '#Memory', 'Last queried'], list.map((m) => [
+    table(['Series', 'Model', 'Window', '#Memory', '#Last queried'], list.map((m) => [
       el('code', {}, m.subquery || format.seriesName(m.labels), m.subquery && Object.keys(m.labels).length > 0 && ` for ${format.seriesName(m.labels)}`),
       [m.model, ...m.options ?? []].join(' '), m.window, size(m.bytes), format.time(m.lastQuery)])),
   ];

@@ -6,9 +6,6 @@ import { forecastPanel } from './forecast.js';
 import * as format from './format.js';
 import { seriesTable } from './rows.js';
 
-/** A total of more series than this is drawn on request. */
-const QUICK_TOTAL = 1000;
-
 export async function overview(state, signal) {
   const { metrics, uploads } = await request('ui/catalog', {}, signal);
   if (!metrics.length) {
@@ -45,7 +42,7 @@ function total(table, state, signal, showMenu) {
   const panel = el('div.panel');
   const draw = () => load(panel, signal, 'Reading the history…',
     async () => forecastPanel(await request('ui/history', subject, signal), subject, state, signal));
-  if (table.series <= QUICK_TOTAL) draw();
+  if (table.quick) draw();
   else fill(panel, empty('This total takes a while', button('Add them up', draw, 'primary')));
   const title = table.series === 1 ? 'One series' : `Total of ${table.truncated ? 'over ' : ''}${format.count(table.series, 'series', 'series')}`;
   return card(

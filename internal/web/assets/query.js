@@ -5,7 +5,7 @@ import { Chart, withGaps } from './chart.js';
 import { button, card, el, empty, field, fill, load, menu, note, snippet, table } from './dom.js';
 import * as format from './format.js';
 
-const [MOST_LINES, MOST_ROWS, POINTS, INKS] = [12, 500, 500, 8];
+const [MOST_LINES, MOST_ROWS, POINTS] = [8, 500, 500];
 const LOOKBACK = 300_000;
 
 /** Reads a date, or a date and time, in UTC unless it names its zone. */
@@ -17,8 +17,9 @@ function parseTime(text) {
 }
 
 function graph(result, step, state, signal) {
+  const oneMetric = result.length > 1 && result.every(({ metric }) => metric.__name__ === result[0].metric.__name__);
   const layers = result.slice(0, MOST_LINES).map(({ metric, values = [] }, i) => ({
-    kind: 'line', ink: i % INKS, name: format.seriesName(metric),
+    kind: 'line', ink: i, name: format.seriesName(oneMetric ? { ...metric, __name__: '' } : metric),
     ...withGaps(values.map(([t]) => 1000 * t), values.map(([, v]) => (Number.isFinite(Number(v)) ? Number(v) : null)), step),
   }));
   if (!layers.some((layer) => layer.x.length)) return note('Native histograms are not drawn. Use histogram_quantile, or the table.');
@@ -28,7 +29,7 @@ function graph(result, step, state, signal) {
       range: state.from && [Number(state.from), Number(state.to)],
       onzoom: (range) => remember(state, { from: range?.[0], to: range?.[1] }),
     }).node,
-    result.length > MOST_LINES && el('p.warning', {}, `Only ${MOST_LINES} series are drawn. Narrow the query, or use topk.`),
+    result.length > MOST_LINES && el('p.warning', {}, `Only ${MOST_LINES} series are drawn. Narrow the query, or see the table.`),
   ];
 }
 
@@ -46,7 +47,7 @@ async function run(state, signal) {
   const end = state.end ? parseTime(state.end) : slotMs ? last : Date.now();
   // Sparse data would be hidden by the usual lookback.
   const sparse = slotMs > LOOKBACK;
-  const common = { query: state.expr, lookback_delta: sparse ? (1.1 * slotMs) / 1000 : null };
+  const common = { query: state.expr, lookback_delta: sparse ? slotMs / 1000 : null };
   let answer, content, range;
   if (state.mode === 'table') {
     answer = await post('api/v1/query', { ...common, time: end / 1000, limit: MOST_ROWS + 1 }, signal);
@@ -57,8 +58,10 @@ async function run(state, signal) {
     const start = state.start ? parseTime(state.start) : slotMs && first < end ? first : end - 3_600_000;
     const unit = slotMs || 1000;
     const step = unit * Math.max(1, Math.ceil((end - start) / POINTS / unit));
-    const aligned = end - step * Math.floor((end - start) / step);
-    answer = await post('api/v1/query_range', { ...common, start: aligned / 1000, end: end / 1000, step: step / 1000, limit: MOST_LINES + 1 }, signal);
+    // Months differ in length, so even steps from the edge of one would skip some.
+    const stop = unit >= 28 * format.DAY ? end + unit / 2 : end;
+    const aligned = stop - step * Math.floor((stop - start) / step);
+    answer = await post('api/v1/query_range', { ...common, start: aligned / 1000, end: stop / 1000, step: step / 1000, limit: MOST_LINES + 1 }, signal);
     content = answer.data.result.length > 0 && graph(answer.data.result, step, state, signal);
     range = `From ${format.time(aligned, step)} to ${format.time(end, step)}.`;
   }
@@ -95,7 +98,7 @@ export async function query(state, signal) {
       form.requestSubmit();
     },
   }, state.expr);
-  const time = (name) => el('input', { name, value: state[name], placeholder: name === 'end' ? 'the newest sample' : 'where the data is' });
+  const time = (name) => el('input', { name, value: state[name], placeholder: name === 'end' ? 'end of data' : 'start of data' });
   const show = () => load(output, signal, 'Running…', (own) => run(state, own));
   const form = el('form.card', {
     onsubmit: (event) => {

@@ -47,7 +47,7 @@ export async function backtest(subject, { slot, slotMs }, signal) {
     table(['Model', '#RMSE', '#MAE', '#MASE', '#Coverage', 'Fitted as'], models.map((trial) => [
       [trial.model, ' ', trial.model === result.best && el('span.badge.good', {}, 'Best')],
       ...measures.map((measure) => format.number(trial.scores?.[measure])),
-      trial.error ?? trial.fitted,
+      el('code', {}, trial.error ?? trial.fitted),
     ])),
     points.length > 0 && new Chart({
       title: 'The best model against the actual values', slotMs, signal,
