@@ -105,7 +105,7 @@ func (d *demoCommand) forecastRainfall(ctx context.Context, db client.Database) 
 }
 
 func (d *demoCommand) suggest(url string) {
-	fmt.Fprintf(d.out, "\nServing on %s, while a simulated weather station appends a reading\nevery %s. Try these in another terminal:\n", url, stationInterval)
+	fmt.Fprintf(d.out, "\nServing on %s, while a simulated weather station appends a reading\nevery %s. Open that address in a browser, or try these in another terminal:\n", url, stationInterval)
 	for _, e := range demo.Examples() {
 		words := append([]string{invocation(), "query", "--url", url, "'" + e.Expr + "'"}, e.Flags...)
 		fmt.Fprintf(d.out, "\n  # %s\n  %s\n", e.Title, strings.Join(words, " "))

@@ -33,8 +33,8 @@ func newServeCommand(c console) *cobra.Command {
 	s := &serveCommand{console: c}
 	cmd := &cobra.Command{
 		Use:   "serve --db FILE",
-		Short: "Serve a database over Prometheus's HTTP API",
-		Long: `Serve a database over Prometheus's HTTP API, and take writes by remote write, OTLP
+		Short: "Serve a database: a web page, and Prometheus's HTTP API",
+		Long: `Serve a web page and Prometheus's HTTP API, and take writes by remote write, OTLP
 and InfluxDB's line protocol. The file is created if it does not exist. There is no
 authentication by default, so the server listens on loopback unless told otherwise.
 Ctrl-C or SIGTERM stops it cleanly.`,
