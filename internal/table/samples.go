@@ -66,12 +66,12 @@ func (f *sampleFile) eachEntry(ctx context.Context, visit func(line int, entry [
 func endsInString(line []byte, open bool) bool {
 	fields := open
 	for i := 0; i < len(line); i++ {
-		switch b := line[i]; {
-		case b == '\\':
+		switch line[i] {
+		case '\\':
 			i++
-		case b == ' ':
+		case ' ':
 			fields = true
-		case b == '"':
+		case '"':
 			open = !open && fields && line[i-1] == '='
 		}
 	}
