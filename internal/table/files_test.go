@@ -145,6 +145,8 @@ func TestLayouts(t *testing.T) {
 		{"land,43831,43832,43833\na,1,,\n", Options{}, []string{`my_file{land="a"}` + first}},
 		{"2019-05-05\nwhen,n\n2020-01-01,1\n", Options{}, []string{"n" + first}},
 		{"when,hour,n\n2020-01-01 00:00,7,1\n2020-01-01 01:00,8,\n", Options{}, []string{"n" + first}},
+		{"s,year,n\na,2020,2021\na,2021,\n", Options{}, []string{`n{s="a"} 2020-01-01T00:00:00Z 2021`}},
+		{"s,date,n,\na,20200101,1500,\na,20200102,,\n", Options{}, []string{`n{s="a"} 2020-01-01T00:00:00Z 1500`}},
 		{"date,North,South\n2020-01-01,1,1\n", Options{}, []string{"north" + first, "south" + first}},
 		{"2020.000,1\n2020.083,2\n", Options{}, []string{"my_file" + first, "my_file 2020-02-01T00:00:00Z 2"}},
 		{"2020-01-01,1,-9.0\n", Options{Columns: []string{"t", "a", "b"}, Missing: []string{"-9"}}, []string{"a" + first}},

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -44,8 +45,7 @@ func findHeading(ctx context.Context, g grid, opts *Options) (heading, error) {
 	}
 	kinds := columnKinds(rows[len(rows)/2:])
 	data := slices.IndexFunc(rows, func(r row) bool { return looksLikeData(r, kinds) })
-	// A row of times is the header of a wide table, though it may pass for numbers.
-	if wide := slices.IndexFunc(rows[:len(rows)-1], namesPeriods); wide >= 0 && (wide <= data || data < 0) && !slices.Contains(kinds, kindDate) {
+	if wide := findWideHeader(rows); wide >= 0 && (wide <= data || data < 0) && !slices.Contains(kinds, kindDate) {
 		h := heading{header: rows[wide], dataLine: rows[wide].line + 1}
 		for _, r := range rows[:wide] {
 			h.skipped = append(h.skipped, r.line)
@@ -116,6 +116,18 @@ func looksLikeData(r row, kinds []kind) bool {
 	return numbers > others && !slices.Contains(kinds, kindDate) && (numbers > 1 || len(kinds) <= 2)
 }
 
+// findWideHeader returns the index of the first row of times, or -1. Years pass
+// for data, and data for years, so a row below one with a word in each column is none.
+func findWideHeader(rows []row) int {
+	wide := slices.IndexFunc(rows[:len(rows)-1], namesPeriods)
+	for _, r := range rows[:max(wide, 0)] {
+		if len(r.cells) >= len(rows[wide].cells) && !slices.ContainsFunc(r.cells[:len(rows[wide].cells)], func(cell string) bool { return kindOf(cell) != kindWord }) {
+			return -1
+		}
+	}
+	return wide
+}
+
 func namesPeriods(r row) bool {
 	dates := 0
 	for _, cell := range r.cells {
@@ -130,11 +142,12 @@ func namesPeriods(r row) bool {
 // dates, a spreadsheet's days or month numbers in sequence, as in the header of a wide table.
 func countPeriods(cells []string) int {
 	var numbers []int
-	dated := true
+	dated, size := true, 0
 	for _, cell := range cells {
 		if kindOf(cell) == kindNumber {
 			_, ok := compactDate(cell)
-			numbers, dated = append(numbers, atoi(cell)), dated && ok
+			size = cmp.Or(size, len(cell))
+			numbers, dated = append(numbers, atoi(cell)), dated && ok && len(cell) == size
 		}
 	}
 	if len(numbers) < 2 || kindOf(cells[0]) == kindNumber {
