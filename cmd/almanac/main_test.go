@@ -163,7 +163,7 @@ func TestBadCommandLinesNameTheCure(t *testing.T) {
 		{[]string{"check", "--db", writeFile(t, "empty.db", "")}, "is empty"},
 		{[]string{"compact"}, "--db FILE"},
 		{[]string{"import", rainfallFile}, "--db FILE"},
-		{[]string{"import", "--db", db}, "one or more CSV files"},
+		{[]string{"import", "--db", db}, "one or more files"},
 		{[]string{"import", rainfallFile, "--db", db, "--url", "x"}, "not both"},
 		{[]string{"import", rainfallFile, "--db", db, "--input-tz", "Mars"}, "IANA"},
 		{[]string{"import", rainfallFile, "--db", db, "--agg", "median"}, "mean or sum"},
