@@ -101,10 +101,10 @@ func cpu() float64 {
 
 // BenchmarkFleet measures live models over a week of five-minute data. Run it with -benchtime 1x.
 func BenchmarkFleet(b *testing.B) {
-	const expr, burst = "arima_upper(x[7d], 1h)", 100
+	const expr, burst = "arima_upper(x[7d], 1h)", 200
 	for b.Loop() {
 		f := newFleet(b, *fleetSize, week+week/2)
-		plain := newFleet(b, *fleetSize, burst)
+		plain := newFleet(b, *fleetSize, week+week/2)
 		before := heap()
 		b.ReportMetric(f.timed(1, expr, f.now(), 0).Seconds(), "cold-s")
 		// The fleets take turns, so that other load on the machine hits both alike.
@@ -113,6 +113,7 @@ func BenchmarkFleet(b *testing.B) {
 			without += plain.scrape(burst)
 			with += f.scrape(burst)
 			f.settle()
+			time.Sleep(3 * time.Second) // for the models to be saved
 		}
 		b.ReportMetric(without.Seconds()/with.Seconds(), "ingest-ratio")
 

@@ -282,3 +282,15 @@ func TestTwoDaysShowTheDay(t *testing.T) {
 	r, _ := drawn(t, 5*minute, 1600, func(i int, noise float64) float64 { return 50 + wave(i, 288) + noise })
 	r.follows("arima_forecast(x[2d], 12h)", 5*minute, 900, 1599, 2.5, func(i int) float64 { return 50 + wave(i+144, 288) })
 }
+
+func TestSuddenGrowthIsFollowed(t *testing.T) {
+	cases := func(i int) float64 { return math.Round(3 * math.Pow(max(0, float64(i-50)), 2.8)) }
+	r, _ := drawn(t, day, 80, func(i int, _ float64) float64 { return cases(i) })
+	for _, f := range []string{"arima_forecast", "forecast"} {
+		graph := r.graph(f+"(x[3y], 0)", origin+65*day, origin+79*day, day)
+		for k, got := range graph {
+			require.InEpsilon(t, cases(65+k), got, 0.1, "%s on day %d", f, 65+k)
+		}
+		same(t, r.cold().value(f+"(x[3y], 0)", origin+77*day), graph[12], "instant and range")
+	}
+}

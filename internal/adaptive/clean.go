@@ -44,6 +44,9 @@ func clean(y []float64) cleaned {
 		if size <= limit*math.Sqrt(float64(at[k+1]-at[k])) || size <= 4*madToSigma*median(magnitudes(jumps[max(0, k-7):min(len(jumps), k+8)])) {
 			continue
 		}
+		if k >= 2 && size <= 2*min(math.Abs(changes[k-1]), math.Abs(changes[k-2])) {
+			continue // growth that gathers pace
+		}
 		net, end := jumps[k], k+1
 		for ; end < min(len(jumps), k+lasting) && math.Abs(net) > size/2; end++ {
 			net += jumps[end]

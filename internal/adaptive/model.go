@@ -30,6 +30,7 @@ type Model struct {
 	Lower, Upper side
 	Growth       growth
 
+	Surprises    int // large errors since the fit
 	Observations int
 	Terms        float64
 
@@ -45,6 +46,10 @@ func (m *Model) Clone() *Model {
 	return &c
 }
 
+// Outdated reports whether a searched ARIMA core has met several large errors since
+// it was fitted. Unlike the other core, it does not adapt to them.
+func (m *Model) Outdated() bool { return m.Filter.ARIMA != nil && m.Surprises >= 2 }
+
 // Observe takes the next slot. A position is the slot's index, moved by any change
 // of the clocks, and sets the phase of the seasons.
 func (m *Model) Observe(s Slot, position int64) {
@@ -55,7 +60,11 @@ func (m *Model) Observe(s Slot, position int64) {
 		m.Min = math.Inf(-1)
 	}
 	current := m.Filter.current()
-	predicted, _ := m.Filter.observe(m.Transform.apply(s.Y), position)
+	z := m.Transform.apply(s.Y)
+	predicted, _ := m.Filter.observe(z, position)
+	if math.Abs(z-predicted) > fullShare*m.Filter.Limit {
+		m.Surprises++
+	}
 	if !missing(s.Y) && current {
 		m.Gauges.observe(min(m.errorSize(s, predicted), max(m.Ceiling, m.Filter.limit())))
 	}

@@ -74,6 +74,11 @@ func (j *Job) schedule(h *History, newest int64) (epoch, bool) {
 		e.checkpoint, e.layout, e.lag = checkpoint{Search: search, Fit: fit}, l, lag
 		return e, true
 	}
+	return j.exact(h, newest)
+}
+
+// exact is the epoch of a fit on the whole window up to a sample.
+func (j *Job) exact(h *History, newest int64) (epoch, bool) {
 	end := newest + 1
 	l, ok := j.settle(h.between(end-j.Window, end))
 	return epoch{checkpoint: checkpoint{end, end, true}, layout: l, from: newest, until: end, readTo: end}, ok

@@ -60,9 +60,28 @@ func (w *Walk) moveTo(ctx context.Context, r Request) error {
 		if w.tipErr = w.follow(ctx, current, extent.newest); w.tipErr == nil {
 			w.tip = w.cursor.model.Clone()
 			w.observe(w.tip, w.cursor.next, extent.end, extent.limit)
+			w.tipErr = w.renew(ctx)
 		}
 	}
 	return w.tipErr
+}
+
+// renew adds a checkpoint after a run of large errors: an exact fit replaces the tip.
+func (w *Walk) renew(ctx context.Context) error {
+	if w.cursor.Exact || !w.tip.Outdated() {
+		return nil
+	}
+	e, ok := w.job.exact(w.history, w.extent.newest)
+	if !ok || e.grid.Size() != w.extent.Size() {
+		return nil
+	}
+	c, err := w.restore(ctx, e.checkpoint, e.grid)
+	if err != nil {
+		return err
+	}
+	w.tip = c.model
+	w.observe(w.tip, c.next, w.extent.end, w.extent.limit)
+	return nil
 }
 
 func (w *Walk) epoch(newest int64) (epoch, bool) {

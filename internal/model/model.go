@@ -115,6 +115,17 @@ func (m *Model) Clone() *Model {
 // String names the model.
 func (m *Model) String() string { return m.Method.String() }
 
+// Outdated reports whether the slots since the fit call for a new one at once.
+func (m *Model) Outdated() bool {
+	switch method := m.Method.(type) {
+	case *adapted:
+		return method.Model.Outdated()
+	case *auto:
+		return method.Base.Model.Outdated()
+	}
+	return false
+}
+
 // Periods returns its seasons in slots, strongest first.
 func (m *Model) Periods() []float64 { return m.Method.periods() }
 
