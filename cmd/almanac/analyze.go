@@ -34,13 +34,13 @@ func newAnalyzeCommand(c console) *cobra.Command {
 it is stationary, what season it has, which ARIMA model suits it, whether that
 model's errors are clean, and what comes next.
 
-The argument is a CSV file, or a PromQL expression with --db or --url, as for
+The argument is a file, or a PromQL expression with --db or --url, as for
 "almanac forecast". A series that cannot be modelled is reported as such.`,
 		Example: `  almanac analyze sales.csv
   almanac analyze sales.csv --report sales.html
   almanac analyze rainfall.csv --order '(1,0,0)(2,1,1)[12]' --format json
   almanac analyze 'sum(rate(requests_total[5m]))[14d:1h]' --url http://127.0.0.1:9490`,
-		Args: expect(cobra.ExactArgs(1), "one CSV file, or one expression with --db or --url"),
+		Args: expect(cobra.ExactArgs(1), "one file, or one expression with --db or --url"),
 		RunE: func(cmd *cobra.Command, args []string) error { return a.run(cmd.Context(), cmd.Flags(), args[0]) },
 	}
 	flags := cmd.Flags()

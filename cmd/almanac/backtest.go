@@ -32,7 +32,7 @@ func newBacktestCommand(c console) *cobra.Command {
 With --horizon the forecasts start from one origin after another, each knowing all
 that came before it.
 
-The argument is a CSV file, or a PromQL expression with --db or --url, as for
+The argument is a file, or a PromQL expression with --db or --url, as for
 "almanac forecast". A flag that takes a list makes a grid: each model is tried with
 every combination of its own options. In a list, 0..2 stands for 0, 1 and 2.`,
 		Example: `  almanac backtest sales.csv
@@ -40,7 +40,7 @@ every combination of its own options. In a list, 0..2 stands for 0, 1 and 2.`,
   almanac backtest sales.csv --order '(0..2,1,0..2)' --measure mase,rmse
   almanac backtest sales.csv --model naive,lstm --units 10,50 --look-back 6,12
   almanac backtest 'rainfall_mm' --db weather.db --holdout 2018-01-01 --format csv`,
-		Args: expect(cobra.ExactArgs(1), "one CSV file, or one expression with --db or --url"),
+		Args: expect(cobra.ExactArgs(1), "one file, or one expression with --db or --url"),
 		RunE: func(cmd *cobra.Command, args []string) error { return b.run(cmd.Context(), cmd.Flags(), args[0]) },
 	}
 	flags := cmd.Flags()

@@ -31,11 +31,11 @@ func newForecastCommand(c console) *cobra.Command {
 	f := &forecastCommand{console: c, format: render.Table}
 	cmd := &cobra.Command{
 		Use:   "forecast FILE|EXPR --horizon SLOTS",
-		Short: "Forecast the series in a CSV file or a database",
+		Short: "Forecast the series in a file or a database",
 		Long: `Forecast each series, from all its data and at the data's own spacing.
 
-The argument is a CSV file, read as by "almanac import". With --db or --url it is
-a PromQL expression instead:
+The argument is a file in any format that "almanac import" reads, or - for standard
+input. With --db or --url it is a PromQL expression instead:
   a selector                     all its stored samples
   a range selector or subquery   that range, which ends now or at --end
 
@@ -45,7 +45,7 @@ A series that cannot be forecast gets a warning; the others are still written.`,
   almanac forecast rainfall.csv --end 2017-12-31 --horizon 12 --order '(1,0,0)(2,1,1)[12]'
   almanac forecast 'rainfall_mm' --db weather.db --horizon 12 --level 0.8
   almanac forecast 'sum(rate(requests_total[5m]))[7d:1h]' --url http://127.0.0.1:9490 --horizon 24`,
-		Args: expect(cobra.ExactArgs(1), "one CSV file, or one expression with --db or --url"),
+		Args: expect(cobra.ExactArgs(1), "one file, or one expression with --db or --url"),
 		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd.Context(), cmd.Flags(), args[0]) },
 	}
 	flags := cmd.Flags()
