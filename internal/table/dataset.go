@@ -53,12 +53,19 @@ func Scan(ctx context.Context, sources []Source, opts Options) (*Dataset, error)
 	}
 	d := &Dataset{sources: sources, ids: map[string]int{}, sum: opts.Sum}
 	var orders []order
+	var cover *coverage
+	if opts.Sum && !opts.Slot.IsZero() {
+		cover = newCoverage(slot.NewGrid(opts.Slot, opts.Location))
+	}
 	for _, src := range sources {
 		err := d.add(ctx, src, &opts, func(r reading) {
 			for r.series >= len(orders) {
 				orders = append(orders, order{})
 			}
 			orders[r.series].see(r.time)
+			if cover != nil {
+				cover.see(r.time)
+			}
 		})
 		if err != nil {
 			return nil, err
@@ -73,6 +80,9 @@ func Scan(ctx context.Context, sources []Source, opts Options) (*Dataset, error)
 	}
 	if err != nil {
 		return nil, err
+	}
+	if cover != nil {
+		d.Notes = append(d.Notes, cover.notes(opts.Location)...)
 	}
 	return d, nil
 }

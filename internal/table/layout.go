@@ -221,7 +221,7 @@ func (l *layout) assign(c *column) error {
 	case !c.holdsNumbers(), (wide || l.opts.Values != nil) && c.namesThings():
 		l.labels = append(l.labels, c)
 	case wide:
-		skip("holds numbers for no one time")
+		skip("has no date for a header")
 	case l.opts.Values == nil:
 		l.metrics = append(l.metrics, c)
 	}

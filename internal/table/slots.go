@@ -5,7 +5,10 @@ import (
 	"context"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
+	"strings"
+	"time"
 
 	"github.com/almanac/almanac/internal/slot"
 )
@@ -28,6 +31,46 @@ func (d *Dataset) planSlots(grid slot.Grid, orders []order) error {
 	}
 	d.Notes = append(d.Notes, fmt.Sprintf("the values of a series in each slot of %s are added up, and a slot without any between its first and last is 0", grid.Size()))
 	return nil
+}
+
+// coverage watches which part of a slot rows fall in, to tell whether they start
+// or stop partway through one. Such a slot's sum would pass for a drop in demand.
+type coverage struct {
+	grid       slot.Grid
+	times      order
+	head, tail int64 // the least time from a slot's start to a row, and from a row to its end
+}
+
+func newCoverage(grid slot.Grid) *coverage {
+	return &coverage{grid: grid, head: math.MaxInt64, tail: math.MaxInt64}
+}
+
+func (c *coverage) margins(t int64) (head, tail int64) {
+	i := c.grid.Index(t)
+	return t - c.grid.Start(i), c.grid.Start(i+1) - t
+}
+
+func (c *coverage) see(t int64) {
+	c.times.see(t)
+	head, tail := c.margins(t)
+	c.head, c.tail = min(c.head, head), min(c.tail, tail)
+}
+
+// notes names the outer slots that lack over a tenth of what rows cover in others.
+// The allowance is for months of different lengths and for changes of the clocks.
+func (c *coverage) notes(zone *time.Location) (notes []string) {
+	allowance := c.grid.Size().Span() / 10
+	note := func(verb, which string, t int64) {
+		when := strings.TrimSuffix(time.UnixMilli(t).In(zone).Format(time.DateTime), " 00:00:00")
+		notes = append(notes, fmt.Sprintf("the rows %s at %s, partway through the %s slot, so its sum may be too low; if so, leave out that slot's rows", verb, when, which))
+	}
+	if head, _ := c.margins(c.times.first); head-c.head > allowance {
+		note("start", "first", c.times.first)
+	}
+	if _, tail := c.margins(c.times.last); tail-c.tail > allowance {
+		note("end", "last", c.times.last)
+	}
+	return notes
 }
 
 // eachSlot gives a sample at the start of each slot, series by series.
