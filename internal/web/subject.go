@@ -172,9 +172,6 @@ func (s *subject) call(function, modifier string, args ...string) string {
 			args = append(args, strconv.Quote("slot="+size.String()))
 		}
 	}
-	if s.spacing.Span() >= slot.Day { // a sample a day can afford a fit of its own
-		args = append(args, `"refit=always"`)
-	}
 	for _, option := range s.options {
 		args = append(args, strconv.Quote(option))
 	}

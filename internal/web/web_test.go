@@ -118,6 +118,19 @@ func TestEverySpacingOpensOnItsDataAndMatchesItsPromQL(t *testing.T) {
 	}
 }
 
+func TestThePageLeavesRefittingToTheEngine(t *testing.T) {
+	r := newRig(t, sales(40, daily, nil))
+	require.Equal(t, `forecast(sales[3y], 5d, "model=trend")`, get[forecast](r, "/ui/forecast", "select", "sales", "model", "trend", "horizon", "5").Queries[0])
+}
+
+func TestPreviewSaysWhereAWideFileHasItsTimes(t *testing.T) {
+	const file = "Country,Lat,1/22/20,1/23/20\nPeru,-9.2,1,2\n"
+	receipt, err := Upload(t.Context(), newRig(t, nil).db.Storage(), url.Values{}, []byte(file))
+	require.NoError(t, err)
+	require.Equal(t, "a column per date, month first", receipt.Times)
+	require.Equal(t, []string{`upload.csv: column "Lat" has no date for a header and is skipped`}, receipt.Notes)
+}
+
 func TestACountryDoesNotTakeInItsProvinces(t *testing.T) {
 	r := newRig(t, sales(10, daily, map[string]string{"country": "fr"}, map[string]string{"country": "fr", "province": "x"}))
 	for by, want := range map[string]number{"": 81, "country": 162} {
