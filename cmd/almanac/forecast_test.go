@@ -121,3 +121,15 @@ func TestForecastExpressions(t *testing.T) {
 		}
 	})
 }
+
+func TestForecastWarnsOfAnUnfinishedWeek(t *testing.T) {
+	text := "date,quantity\n"
+	for day := 1; day <= 29; day++ { // from a Monday to a Monday
+		text += fmt.Sprintf("2024-01-%02d,%d\n", day, day)
+	}
+	args := []string{"forecast", writeFile(t, "orders.csv", text), "--slot=1w", "--agg=sum", "--model=naive", "--horizon=1"}
+	_, warnings := succeed(t, args...)
+	require.Contains(t, warnings, "the rows end at 2024-01-29, partway through the last slot")
+	_, warnings = succeed(t, append(args, "--end=2024-01-28")...)
+	require.NotContains(t, warnings, "partway")
+}

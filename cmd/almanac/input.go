@@ -17,6 +17,7 @@ import (
 
 	"github.com/almanac/almanac"
 	"github.com/almanac/almanac/internal/client"
+	"github.com/almanac/almanac/internal/slot"
 	"github.com/almanac/almanac/internal/spec"
 	"github.com/almanac/almanac/internal/table"
 	"github.com/almanac/almanac/promql"
@@ -61,6 +62,16 @@ func (in *input) read(ctx context.Context, c console, arg string, settings spec.
 		all, err = in.readFile(ctx, c, arg, end, settings.Sum)
 	}
 	slices.SortFunc(all, func(a, b history) int { return labels.Compare(a.labels, b.labels) })
+	if err == nil && settings.Sum && !settings.Slot.IsZero() {
+		zone := cmp.Or(settings.Zone, time.UTC)
+		cover := table.NewCoverage(slot.NewGrid(settings.Slot, zone))
+		for _, h := range all {
+			for _, t := range h.times {
+				cover.See(t)
+			}
+		}
+		c.warn(cover.Notes(zone)...)
+	}
 	return all, err
 }
 
@@ -85,13 +96,15 @@ func (in *input) readFile(ctx context.Context, c console, path string, end *time
 	series := slices.Clone(files.tables.Series)
 	samples := make([][]table.Sample, len(series))
 	first, last := int64(math.MaxInt64), lastMilli(end)
-	keep := func(s table.Sample) error {
+	keep := func(s table.Sample) {
 		if first = min(first, s.Time); s.Time <= last {
 			samples[s.Series] = append(samples[s.Series], s)
 		}
-		return nil
 	}
-	err = files.tables.Each(ctx, keep)
+	err = files.tables.Each(ctx, func(s table.Sample) error {
+		keep(s)
+		return nil
+	})
 	for _, file := range files.exports {
 		ids, id := map[string]int{}, -1
 		err = file.Each(ctx, func(name labels.Labels, t int64, v float64) error {
@@ -102,7 +115,8 @@ func (in *input) readFile(ctx context.Context, c console, path string, end *time
 					series, samples = append(series, name), append(samples, nil)
 				}
 			}
-			return keep(table.Sample{Series: id, Time: t, Value: v})
+			keep(table.Sample{Series: id, Time: t, Value: v})
+			return nil
 		})
 	}
 	switch {

@@ -53,9 +53,9 @@ func Scan(ctx context.Context, sources []Source, opts Options) (*Dataset, error)
 	}
 	d := &Dataset{sources: sources, ids: map[string]int{}, sum: opts.Sum}
 	var orders []order
-	var cover *coverage
+	var cover *Coverage
 	if opts.Sum && !opts.Slot.IsZero() {
-		cover = newCoverage(slot.NewGrid(opts.Slot, opts.Location))
+		cover = NewCoverage(slot.NewGrid(opts.Slot, opts.Location))
 	}
 	for _, src := range sources {
 		err := d.add(ctx, src, &opts, func(r reading) {
@@ -64,7 +64,7 @@ func Scan(ctx context.Context, sources []Source, opts Options) (*Dataset, error)
 			}
 			orders[r.series].see(r.time)
 			if cover != nil {
-				cover.see(r.time)
+				cover.See(r.time)
 			}
 		})
 		if err != nil {
@@ -82,7 +82,7 @@ func Scan(ctx context.Context, sources []Source, opts Options) (*Dataset, error)
 		return nil, err
 	}
 	if cover != nil {
-		d.Notes = append(d.Notes, cover.notes(opts.Location)...)
+		d.Notes = append(d.Notes, cover.Notes(opts.Location)...)
 	}
 	return d, nil
 }

@@ -33,32 +33,37 @@ func (d *Dataset) planSlots(grid slot.Grid, orders []order) error {
 	return nil
 }
 
-// coverage watches which part of a slot rows fall in, to tell whether they start
+// Coverage watches which part of a slot rows fall in, to tell whether they start
 // or stop partway through one. Such a slot's sum would pass for a drop in demand.
-type coverage struct {
+type Coverage struct {
 	grid       slot.Grid
 	times      order
 	head, tail int64 // the least time from a slot's start to a row, and from a row to its end
 }
 
-func newCoverage(grid slot.Grid) *coverage {
-	return &coverage{grid: grid, head: math.MaxInt64, tail: math.MaxInt64}
+// NewCoverage returns a Coverage that has seen no rows.
+func NewCoverage(grid slot.Grid) *Coverage {
+	return &Coverage{grid: grid, head: math.MaxInt64, tail: math.MaxInt64}
 }
 
-func (c *coverage) margins(t int64) (head, tail int64) {
+func (c *Coverage) margins(t int64) (head, tail int64) {
 	i := c.grid.Index(t)
 	return t - c.grid.Start(i), c.grid.Start(i+1) - t
 }
 
-func (c *coverage) see(t int64) {
+// See takes the time of a row, in any order.
+func (c *Coverage) See(t int64) {
 	c.times.see(t)
 	head, tail := c.margins(t)
 	c.head, c.tail = min(c.head, head), min(c.tail, tail)
 }
 
-// notes names the outer slots that lack over a tenth of what rows cover in others.
+// Notes names the outer slots that lack over a tenth of what rows cover in others.
 // The allowance is for months of different lengths and for changes of the clocks.
-func (c *coverage) notes(zone *time.Location) (notes []string) {
+func (c *Coverage) Notes(zone *time.Location) (notes []string) {
+	if !c.times.seen {
+		return nil
+	}
 	allowance := c.grid.Size().Span() / 10
 	note := func(verb, which string, t int64) {
 		when := strings.TrimSuffix(time.UnixMilli(t).In(zone).Format(time.DateTime), " 00:00:00")
