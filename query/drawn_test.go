@@ -294,3 +294,12 @@ func TestSuddenGrowthIsFollowed(t *testing.T) {
 		same(t, r.cold().value(f+"(x[3y], 0)", origin+77*day), graph[12], "instant and range")
 	}
 }
+
+func TestGrowthThatHasSlowedIsNotResumed(t *testing.T) {
+	cases := func(i int) float64 {
+		return math.Round(2 + 9000/(1+math.Exp(float64(38-i)/3.5)) + 40*max(0, float64(i-45)))
+	}
+	r, end := drawn(t, day, 77, func(i int, _ float64) float64 { return cases(i) })
+	require.InEpsilon(t, cases(91), r.value("arima_forecast(x[3y], 15d)", end), 0.1)
+	require.InEpsilon(t, cases(91), r.value("forecast(x[3y], 15d)", end), 0.2)
+}

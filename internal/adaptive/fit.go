@@ -82,7 +82,7 @@ func fit(ctx context.Context, d Data, opts Options, earlier *Model) (*Model, err
 			if least := slices.Min(present(nil, y)); lambda != 1 && (least < 0 || least == 0 && lambda <= 0) {
 				return nil, fmt.Errorf("lambda=%g cannot take the value %g", lambda, least)
 			}
-		} else if (opts.Sparse || count >= warmUp) && prefersLogs(y, d.Positions, m.Periods) {
+		} else if (opts.Sparse && !TookOff(y) || !opts.Sparse && count >= warmUp) && prefersLogs(y, d.Positions, m.Periods) {
 			lambda = 0
 		}
 	}
@@ -111,6 +111,14 @@ func computable(z []float64, t transform) bool {
 }
 
 var errRange = errors.New("the values are too far apart to compute with")
+
+// TookOff reports whether a series has grown more than thirtyfold. On logarithms, a
+// drift would carry on that early growth long after it has slowed.
+func TookOff(y []float64) bool {
+	values := present(nil, y)
+	tenth := max(1, len(values)/10)
+	return median(values[len(values)-tenth:]) > 30*median(values[:tenth])
+}
 
 // prefersLogs compares the likelihood of the changes from slot to slot, without the
 // seasons, on both scales. It takes them as Laplace, so that spikes count for little.

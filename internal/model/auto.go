@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/almanac/almanac/forecast"
+	"github.com/almanac/almanac/internal/adaptive"
 	"github.com/almanac/almanac/internal/slot"
 	"github.com/almanac/almanac/internal/spec"
 )
@@ -74,7 +75,7 @@ func (a *auto) addSmoothers(ctx context.Context, s slot.Series, set spec.Setting
 	// Theta and drift take logarithms where they can, unless the options name a scale.
 	given := set.Lambda != nil || set.AutoLambda
 	asked := given && a.Base.Model.Lambda() == 0
-	logs := asked || !given && slices.Min(observed(s.Floats())) > 0
+	logs := asked || !given && slices.Min(observed(s.Floats())) > 0 && !adaptive.TookOff(s.Floats())
 	for _, m := range []member{
 		{Name: "ets", Method: logarithmicIf(asked, &plain{Kind: "ets", Period: period}), Bounded: true},
 		{Name: "theta", Method: logarithmicIf(logs, &plain{Kind: "theta", Period: period}), Bounded: true},
