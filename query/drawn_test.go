@@ -197,7 +197,7 @@ func TestFirstFrost(t *testing.T) {
 }
 
 func TestFloorAtZero(t *testing.T) {
-	r, end := drawn(t, minute, 900, func(i int, noise float64) float64 { return max(0, 3*noise) })
+	r, end := drawn(t, minute, 900, func(_ int, noise float64) float64 { return max(0, 3*noise) })
 	r.follows("arima_lower(x[6h], 1h)", minute, 100, 899, 0, level(0))
 	require.Negative(t, r.value(`arima_lower(x[6h], 1h, "min=none", "level=0.9999")`, end))
 	require.Equal(t, 2.0, r.value(`arima_upper(x[6h], 1h, "max=2")`, end))
