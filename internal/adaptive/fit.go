@@ -73,7 +73,7 @@ func fit(ctx context.Context, d Data, opts Options, earlier *Model) (*Model, err
 			return nil, errRange
 		}
 		// A season that has not come round twice cannot be told from a trend.
-		m.Periods = slices.DeleteFunc(slices.Clone(m.Periods), func(p float64) bool { return p < 2 || leastCycles*p > float64(len(y)) })
+		m.Periods = slices.DeleteFunc(slices.Clone(m.Periods), func(p float64) bool { return p < 2 || LeastCycles*p > float64(len(y)) })
 		if opts.Periods == nil {
 			m.Periods = Seasons(d, opts.Calendar)
 		}

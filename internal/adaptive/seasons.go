@@ -8,8 +8,9 @@ import (
 
 const (
 	maxSeasons = 3
-	// leastCycles is a little under 2, so that a window of two days shows the day.
-	leastCycles = 1.9
+	// LeastCycles is how often a season must have come round: a little under twice, so
+	// that a window of two days shows the day.
+	LeastCycles = 1.9
 	// The evidence, as -ln p, that a period needs. One from the calendar is
 	// expected, while any other is the best of many that were tried.
 	calendarEvidence = 7
@@ -45,7 +46,7 @@ func bestSeason(y []float64, positions []int64, calendar []float64, found []shap
 		return math.Abs(whole/period-max(1, math.Round(whole/period))) * n / whole
 	}
 	try := func(period, need float64) (shape, bool) {
-		if period < 2 || n < leastCycles*period {
+		if period < 2 || n < LeastCycles*period {
 			return shape{}, false
 		}
 		s := estimateShape(y, positions, period)

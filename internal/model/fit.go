@@ -68,7 +68,7 @@ func Fit(ctx context.Context, s slot.Series, set spec.Settings) (*Model, error) 
 		return nil, err
 	}
 	for _, period := range givenPeriods(s.Grid.Size(), set) {
-		if period < 2 && set.Seasons[0].Slots != 1 || 1.9*period > float64(len(s.Slots)) {
+		if period < 2 && set.Seasons[0].Slots != 1 || adaptive.LeastCycles*period > float64(len(s.Slots)) {
 			m.Notes = append(m.Notes, fmt.Sprintf("the season of %.5g slots of %s is left out: it needs two slots, and data for two seasons", period, s.Grid.Size()))
 		}
 	}
