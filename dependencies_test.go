@@ -1,0 +1,60 @@
+package almanac_test
+
+import (
+	"os/exec"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/almanac/almanac/internal/release/progtest"
+)
+
+// heavy are the import paths that a program which embeds almanac must not pay for.
+var heavy = map[string][]string{
+	"AWS":                 {"github.com/aws"},
+	"Azure":               {"github.com/Azure", "github.com/AzureAD"},
+	"Google Cloud":        {"cloud.google.com", "google.golang.org/api", "github.com/googleapis"},
+	"Kubernetes":          {"k8s.io", "sigs.k8s.io"},
+	"Prometheus's config": {"github.com/prometheus/prometheus/config"},
+}
+
+const dashboardSDK = "github.com/grafana/grafana-foundation-sdk"
+
+// goList returns the words that "go list" prints for a platform.
+func goList(t *testing.T, goos string, args ...string) []string {
+	t.Helper()
+	var stderr strings.Builder
+	cmd := exec.CommandContext(t.Context(), "go", append([]string{"list"}, args...)...)
+	cmd.Env, cmd.Stderr = append(cmd.Environ(), "GOOS="+goos, "GOARCH=amd64"), &stderr
+	out, err := cmd.Output()
+	require.NoError(t, err, stderr.String())
+	return strings.Fields(string(out))
+}
+
+// under returns the packages at or below any of the paths.
+func under(packages []string, paths ...string) []string {
+	return slices.DeleteFunc(slices.Clone(packages), func(p string) bool {
+		return !slices.ContainsFunc(paths, func(path string) bool { return strings.HasPrefix(p+"/", path+"/") })
+	})
+}
+
+func TestPublicPackagesImportNoCloudSDK(t *testing.T) {
+	progtest.Root(t) // so that no cached result outlives a change of imports
+	for _, goos := range []string{"linux", "darwin", "windows"} {
+		public := goList(t, goos, "-f", `{{if and .GoFiles (ne .Name "main")}}{{.ImportPath}}{{end}}`, "./...")
+		public = slices.DeleteFunc(public, func(p string) bool { return strings.Contains(p+"/", "/internal/") })
+		library := goList(t, goos, append([]string{"-deps"}, public...)...)
+		program := goList(t, goos, "-deps", "./cmd/almanac")
+		require.Subset(t, library, []string{"go.etcd.io/bbolt", "github.com/prometheus/prometheus/promql"})
+		for name, paths := range heavy {
+			require.Empty(t, under(library, paths...), "on %s, a public package imports %s", goos, name)
+			// The program does, which shows that the check above can fail.
+			require.NotEmpty(t, under(program, paths...), "on %s, the program does not import %s", goos, name)
+		}
+		require.Empty(t, under(slices.Concat(library, program), dashboardSDK))
+		require.Contains(t, program, "time/tzdata", "Windows and empty containers have no zone files")
+	}
+	require.NotEmpty(t, under(goList(t, "linux", "-deps", "./internal/dashboard"), dashboardSDK))
+}
