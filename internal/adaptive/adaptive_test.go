@@ -73,7 +73,7 @@ func TestFloorNeedsValuesThatSitOnZero(t *testing.T) {
 		"never zero":             {func(i int) float64 { return 0.1 + float64(i%9/8) }, false},
 	} {
 		y, _ := series(300, c.f).values()
-		require.Equal(t, c.want, SitsOnZero(y), name)
+		require.Equal(t, c.want, sitsOnZero(y), name)
 	}
 }
 

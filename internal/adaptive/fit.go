@@ -56,15 +56,7 @@ func fit(ctx context.Context, d Data, opts Options, earlier *Model) (*Model, err
 	if count < 3 {
 		return nil, fmt.Errorf("%w: %d slots hold a value, and a forecast needs 3", forecast.ErrTooShort, count)
 	}
-	m := &Model{Min: math.Inf(-1), Max: math.Inf(1), Periods: opts.Periods}
-	if opts.Max != nil {
-		m.Max = *opts.Max
-	}
-	if opts.Min != nil {
-		m.Min = *opts.Min
-	} else if m.Found = m.Max > 0 && SitsOnZero(y); m.Found {
-		m.Min = 0
-	}
+	m := &Model{Periods: opts.Periods, Range: NewRange(opts.Min, opts.Max, y)}
 	lambda := 1.0
 	if earlier != nil {
 		m.Periods, lambda = earlier.Periods, earlier.Transform.Lambda

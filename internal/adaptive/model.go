@@ -34,9 +34,7 @@ type Model struct {
 	Observations int
 	Terms        float64
 
-	Min, Max float64
-	// Found is set if Min is a floor that was seen in the data, which a negative value refutes.
-	Found bool
+	Range Range
 }
 
 // Clone returns a model that observes independently of this one.
@@ -56,9 +54,7 @@ func (m *Model) Observe(s Slot, position int64) {
 	if math.IsInf(s.Y, 0) {
 		s.Y = math.NaN()
 	}
-	if m.Found && s.Y < 0 {
-		m.Min = math.Inf(-1)
-	}
+	m.Range.Observe(s.Y)
 	current := m.Filter.current()
 	z := m.Transform.apply(s.Y)
 	predicted, _ := m.Filter.observe(z, position)
@@ -117,11 +113,11 @@ func (m *Model) Forecast(h int, level float64, position func(step int) int64) []
 			q *= max(g.weigh(weights), surge)
 			return math.Sqrt(q*q+z*z*gained) + tiny // or rounding would put an exact line outside
 		}
-		path[i] = forecast.Point{
-			Mean:  m.value(mean),
-			Lower: m.value(mean - reach(down, &m.Lower.Weights)),
-			Upper: m.value(mean + reach(up, &m.Upper.Weights)),
-		}
+		path[i] = m.Range.Limit(forecast.Point{
+			Mean:  m.Transform.invert(mean),
+			Lower: m.Transform.invert(mean - reach(down, &m.Lower.Weights)),
+			Upper: m.Transform.invert(mean + reach(up, &m.Upper.Weights)),
+		})
 		// A lull does not last, so the band returns to its usual width. It never narrows.
 		for k := medium; k <= fast; k++ {
 			now[k] += gaugeSpeeds[k] * max(0, now[slow]-now[k])
@@ -133,5 +129,3 @@ func (m *Model) Forecast(h int, level float64, position func(step int) int64) []
 // modelDoubt widens ARIMA's own growth of variance, which takes its order and
 // coefficients as known.
 const modelDoubt = 1.5
-
-func (m *Model) value(z float64) float64 { return max(m.Min, min(m.Transform.invert(z), m.Max)) }

@@ -95,31 +95,3 @@ func (t *transform) applyAll(y []float64) []float64 {
 	}
 	return out
 }
-
-// SitsOnZero reports whether zero is plainly a floor: the values never cross it,
-// and they gather at it instead of thinning out towards it, as those of a
-// temperature do before its first frost.
-func SitsOnZero(y []float64) bool {
-	values := present(nil, y)
-	if len(values) == 0 || slices.Min(values) < 0 {
-		return false
-	}
-	high := quantile(values, 0.95)
-	var zeros, near, next float64
-	for _, v := range values {
-		switch {
-		case v == 0:
-			zeros++
-			near++
-		case v <= high/10:
-			near++
-		case v <= high/5:
-			next++
-		}
-	}
-	n, middle := float64(len(values)), median(values)
-	sits := zeros >= max(3, n/100) && high > 2.5*middle || zeros >= max(3, n/8)
-	// Rain in a dry month is small, but seldom quite zero.
-	gathers := zeros > 0 && near >= max(3, n/10, 0.9*next) && high > 3*middle
-	return gathers || sits
-}

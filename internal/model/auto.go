@@ -142,13 +142,12 @@ func (a *auto) forecast(g slot.Grid, i int64, h int, level float64, _ [][]float6
 			path[k].Upper += weight * (p.Mean + up - b.Upper)
 		}
 	}
-	limit := func(v float64) float64 { return max(a.Base.Model.Min, min(v, a.Base.Model.Max)) }
 	for k, p := range path {
 		if a.Base.Model.Lambda() == 0 {
 			// On logarithms the base never reaches zero, and a shift must not take it there.
 			p.Lower = max(p.Lower, base[k].Lower/2)
 		}
-		path[k] = forecast.Point{Mean: limit(p.Mean), Lower: limit(min(p.Lower, p.Mean)), Upper: limit(max(p.Upper, p.Mean))}
+		path[k] = a.Base.Model.Range.Limit(forecast.Point{Mean: p.Mean, Lower: min(p.Lower, p.Mean), Upper: max(p.Upper, p.Mean)})
 	}
 	return path
 }

@@ -18,15 +18,12 @@ import (
 // Fit settles a model's structure and estimates it. If that fails for a reason
 // other than too little data, a random walk stands in, with a note.
 func Fit(ctx context.Context, s slot.Series, set spec.Settings) (*Model, error) {
-	m := &Model{Next: s.End(), grid: s.Grid, Counter: looksLikeCounter(s), Min: math.Inf(-1), Max: math.Inf(1)}
-	if set.Min != nil {
-		m.Min = *set.Min
-	} else if !set.Textbook && set.Model != "arima" && (set.Max == nil || *set.Max > 0) && adaptive.SitsOnZero(s.Floats()) {
-		m.Min, m.FoundFloor = 0, true
+	// A textbook model takes no floor from the data, and the adaptive one finds its own at each refit.
+	var evidence []float64
+	if !set.Textbook && set.Model != "arima" {
+		evidence = s.Floats()
 	}
-	if set.Max != nil {
-		m.Max = *set.Max
-	}
+	m := &Model{Next: s.End(), grid: s.Grid, Counter: looksLikeCounter(s), Range: adaptive.NewRange(set.Min, set.Max, evidence)}
 	s.Helpers = slices.DeleteFunc(slices.Clone(s.Helpers), func(h slot.Helper) bool {
 		if sparse(h, s) {
 			m.Notes = append(m.Notes, h.Name+" is left out, as it is missing in over half of the slots")
@@ -67,8 +64,9 @@ func Fit(ctx context.Context, s slot.Series, set spec.Settings) (*Model, error) 
 	if err != nil {
 		return nil, err
 	}
-	for _, period := range givenPeriods(s.Grid.Size(), set) {
-		if period < 2 && set.Seasons[0].Slots != 1 || adaptive.LeastCycles*period > float64(len(s.Slots)) {
+	for i, period := range givenPeriods(s.Grid.Size(), set) {
+		// A count of one slot is a way to say that there is no season.
+		if period < 2 && set.Seasons[i].Slots != 1 || adaptive.LeastCycles*period > float64(len(s.Slots)) {
 			m.Notes = append(m.Notes, fmt.Sprintf("the season of %.5g slots of %s is left out: it needs two slots, and data for two seasons", period, s.Grid.Size()))
 		}
 	}
@@ -97,7 +95,9 @@ func (m *Model) Refit(ctx context.Context, s slot.Series, set spec.Settings) (*M
 		refitted, err := *m, error(nil)
 		if refitted.Method, err = m.Method.refit(ctx, kept, set); err == nil {
 			refitted.Next = s.End()
-			refitted.checkFloor(s.Slots...)
+			for _, v := range s.Slots {
+				refitted.Range.Observe(v.Y)
+			}
 			return &refitted, nil
 		}
 	}

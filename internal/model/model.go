@@ -11,13 +11,14 @@ import (
 
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/forecast/stattest"
+	"github.com/almanac/almanac/internal/adaptive"
 	"github.com/almanac/almanac/internal/slot"
 	"github.com/almanac/almanac/internal/spec"
 )
 
 // Version changes whenever the same samples would give a different model or a
 // different encoding, so that models saved by another release are rebuilt.
-const Version = 4
+const Version = 5
 
 // method is one way to forecast, fitted. Its types are registered with gob.
 type method interface {
@@ -68,9 +69,7 @@ type Model struct {
 	Fallback bool
 	// Counter is set if the values look like those of a raw counter.
 	Counter bool
-	// Min and Max are the valid range. FoundFloor is set if Min was seen in the data.
-	Min, Max   float64
-	FoundFloor bool
+	Range   adaptive.Range
 
 	grid slot.Grid
 }
@@ -79,16 +78,7 @@ type Model struct {
 func (m *Model) Observe(v slot.Value, row []float64) {
 	m.Method.observe(m.grid, m.Next, v, row)
 	m.Next++
-	m.checkFloor(v)
-}
-
-// checkFloor lifts a floor that was seen in the data once a value goes below it.
-func (m *Model) checkFloor(slots ...slot.Value) {
-	for _, v := range slots {
-		if m.FoundFloor && v.Y < m.Min {
-			m.Min = math.Inf(-1)
-		}
-	}
+	m.Range.Observe(v.Y)
 }
 
 // Forecast returns the next h slots. If the model has inputs, rows holds their
@@ -96,11 +86,8 @@ func (m *Model) checkFloor(slots ...slot.Value) {
 // is meaningful. Otherwise step k does not depend on h.
 func (m *Model) Forecast(h int, level float64, rows [][]float64) []forecast.Point {
 	path := m.Method.forecast(m.grid, m.Next, h, level, rows)
-	if !math.IsInf(m.Min, -1) || !math.IsInf(m.Max, 1) {
-		limit := func(v float64) float64 { return max(m.Min, min(v, m.Max)) }
-		for i, p := range path {
-			path[i] = forecast.Point{Mean: limit(p.Mean), Lower: limit(p.Lower), Upper: limit(p.Upper)}
-		}
+	for i, p := range path {
+		path[i] = m.Range.Limit(p)
 	}
 	return path
 }

@@ -117,8 +117,7 @@ func (p *plain) forecast(_ slot.Grid, _ int64, h int, level float64, _ [][]float
 	inside := -distuv.UnitNormal.Quantile((1-level)/2) * math.Sqrt(p.Spread)
 	for i, point := range path {
 		if p.Transformed {
-			v := explore.InverseBoxCox([]float64{point.Mean, point.Lower, point.Upper}, p.Lambda)
-			point = forecast.Point{Mean: v[0], Lower: v[1], Upper: v[2]}
+			point = forecast.Point{Mean: p.restore(point.Mean), Lower: p.restore(point.Lower), Upper: p.restore(point.Upper)}
 		}
 		if inside > 0 {
 			point.Lower = point.Mean - math.Hypot(point.Mean-point.Lower, inside)
@@ -127,6 +126,15 @@ func (p *plain) forecast(_ slot.Grid, _ int64, h int, level float64, _ [][]float
 		path[i] = point
 	}
 	return path
+}
+
+// restore undoes the Box-Cox power. A value that the power cannot give stands for
+// the end of the range that it is past, which is 0 or infinity.
+func (p *plain) restore(z float64) float64 {
+	if p.Lambda*z <= -1 {
+		return math.Pow(0, 1/p.Lambda)
+	}
+	return explore.InverseBoxCox([]float64{z}, p.Lambda)[0]
 }
 
 func (p *plain) clone() method {
