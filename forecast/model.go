@@ -15,6 +15,8 @@ type Point struct {
 
 // Model is a fitted model, positioned after the last observation it has seen.
 // Update needs exclusive access; the other methods only read.
+//
+// The interface is complete. What only some models can do is a method of their types.
 type Model interface {
 	// Update takes the next observation without re-estimating anything, at a
 	// cost that does not grow with the history. NaN and infinities are missing.

@@ -11,16 +11,15 @@ import (
 	"github.com/almanac/almanac/internal/backtest"
 	"github.com/almanac/almanac/internal/progress"
 	"github.com/almanac/almanac/internal/render"
-	"github.com/almanac/almanac/internal/spec"
 )
 
 type backtestCommand struct {
 	console
-	input            input
-	settings         backtest.Settings
-	holdout, measure string
-	columns          []string
-	format           render.Format
+	input                   input
+	settings                backtest.Settings
+	holdout, refit, measure string
+	columns                 []string
+	format                  render.Format
 }
 
 func newBacktestCommand(c console) *cobra.Command {
@@ -48,10 +47,10 @@ every combination of its own options. In a list, 0..2 stands for 0, 1 and 2.`,
 	flags.StringVar(&b.holdout, "holdout", "20%", "the `part` to test on: a share, a count of slots, or its first date")
 	flags.IntVar(&b.settings.Horizon, "horizon", 0, "roll the origin, and forecast this many `slots` from each (default: one origin)")
 	flags.IntVar(&b.settings.Stride, "stride", 0, "the `slots` from one origin to the next (default: the horizon)")
-	flags.IntVar(&b.settings.RefitEvery, "refit-every", 0, "estimate a model anew after this many `slots` (default: a tenth of the training slots)")
+	flags.StringVar(&b.refit, "refit", "", "the `interval` after which a model is estimated anew: always, a span such as 6h,\nor a count of slots (default: a tenth of the training slots)")
 	flags.StringVar(&b.measure, "measure", "", "the table's `measures`, of which the first ranks the models, or all\n(default: ranked by rmse for one series, and by mase for several)")
 	flags.Var(&b.format, "format", "how to write the result")
-	for _, o := range spec.CommandLine.Options() {
+	for _, o := range commandLineOptions() {
 		if o.Name == "model" {
 			o.Help, o.Default = "The models to compare, of which the first is the baseline.", backtest.DefaultModels+"; arima with an order"
 		}
@@ -95,7 +94,7 @@ func (b *backtestCommand) run(ctx context.Context, flags *pflag.FlagSet, arg str
 }
 
 func (b *backtestCommand) readFlags(flags *pflag.FlagSet) (err error) {
-	for _, name := range []string{"horizon", "stride", "refit-every"} {
+	for _, name := range []string{"horizon", "stride"} {
 		if slots, _ := flags.GetInt(name); flags.Changed(name) && slots < 1 {
 			return fmt.Errorf("--%s: give 1 slot or more", name)
 		}
@@ -106,6 +105,11 @@ func (b *backtestCommand) readFlags(flags *pflag.FlagSet) (err error) {
 	zone := cmp.Or(b.input.table.inputTZ.zone, b.settings.Candidates[0].Settings.Zone)
 	if b.settings.Holdout, err = backtest.ParseHoldout(b.holdout, zone); err != nil {
 		return fmt.Errorf("--holdout: %w", err)
+	}
+	if flags.Changed("refit") {
+		if b.settings.Refit, err = backtest.ParseRefit(b.refit); err != nil {
+			return fmt.Errorf("--refit: %w", err)
+		}
 	}
 	if flags.Changed("measure") {
 		if b.columns, err = backtest.ParseMeasures(b.measure); err != nil {

@@ -18,6 +18,7 @@ var suggestions = map[string][]string{
 	"agg":      {"mean", "sum"},
 	"constant": {"true", "false"},
 	"order":    {"auto"},
+	"refit":    {"always"},
 	"lambda":   {"auto", "0", "0.5"},
 	"level":    {"0.8", "0.9", "0.95", "0.99"},
 	"season":   {"none", "1d", "1w", "1y"},

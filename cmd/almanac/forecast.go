@@ -53,18 +53,25 @@ A series that cannot be forecast gets a warning; the others are still written.`,
 	flags.IntVar(&f.horizon, "horizon", 0, "how many `slots` to forecast: months for monthly data, hours for hourly")
 	flags.Var(&f.format, "format", "how to write the result")
 	flags.StringVar(&f.picture, "plot", "", fmt.Sprintf("also draw the first %d series in this .png or .svg `file`", plot.MaxSeries))
-	for _, o := range spec.CommandLine.Options() {
-		// The table also speaks of functions that only PromQL has.
-		switch o.Name {
+	for _, o := range commandLineOptions() {
+		addOptionFlag(flags, o)
+	}
+	f.input.register(flags)
+	return cmd
+}
+
+// commandLineOptions leaves out of the table's help the functions that only PromQL has.
+func commandLineOptions() []spec.Option {
+	options := spec.CommandLine.Options()
+	for i := range options {
+		switch o := &options[i]; o.Name {
 		case "model":
 			o.Default = "auto; arima with an order"
 		case "lags":
 			o.Help, o.Default = "The number of latest slots that nnar reads.", "by AIC"
 		}
-		addOptionFlag(flags, o)
 	}
-	f.input.register(flags)
-	return cmd
+	return options
 }
 
 func flagName(o spec.Option) string { return strings.ReplaceAll(o.Name, "_", "-") }

@@ -102,7 +102,7 @@ func TestResultsAreFiniteOrErrors(t *testing.T) {
 			require.Zero(t, got-got, "%s of %v", name, c)
 		}
 		if i%30 == 0 {
-			e, _ := accuracy.RelativeEfficiency(draw(14), draw(14), accuracy.Bootstrap{})
+			e, _ := accuracy.RelativeEfficiency(draw(14), draw(14), accuracy.EfficiencyOptions{})
 			require.Zero(t, 0*e.Ratio+0*e.Lower+0*e.Upper, e)
 		}
 	}
@@ -119,7 +119,7 @@ func TestEfficiencyIntervalCoversTheTruth(t *testing.T) {
 			model[i], baseline[i] = 0.7*model[i-1]+random.NormFloat64(), 0.7*baseline[i-1]+2*random.NormFloat64()
 		}
 		for _, block := range []float64{0, 1} {
-			e, err := accuracy.RelativeEfficiency(model, baseline, accuracy.Bootstrap{BlockLength: block, Seed: trial})
+			e, err := accuracy.RelativeEfficiency(model, baseline, accuracy.EfficiencyOptions{BlockLength: block, Seed: trial})
 			require.NoError(t, err)
 			if e.Lower <= 4 && 4 <= e.Upper {
 				covered[block] += 1.0 / trials
@@ -134,12 +134,12 @@ func TestEfficiencyIntervalCoversTheTruth(t *testing.T) {
 func TestEfficiencyEdges(t *testing.T) {
 	e := []float64{1, -2, 3, math.NaN(), 1, 5, -1, 2, 4}
 	twice := []float64{2, -4, 6, 100, 2, 10, -2, 4, 8}
-	got, err := accuracy.RelativeEfficiency(e, twice, accuracy.Bootstrap{})
+	got, err := accuracy.RelativeEfficiency(e, twice, accuracy.EfficiencyOptions{})
 	require.NoError(t, err)
 	require.Equal(t, accuracy.Efficiency{Ratio: 4, Lower: 4, Upper: 4}, got)
 
 	seeded := func(seed uint64) accuracy.Efficiency {
-		got, err := accuracy.RelativeEfficiency(twice, []float64{1, 2, 3, 4, 5, 6, 7, 8, 9}, accuracy.Bootstrap{Seed: seed})
+		got, err := accuracy.RelativeEfficiency(twice, []float64{1, 2, 3, 4, 5, 6, 7, 8, 9}, accuracy.EfficiencyOptions{Seed: seed})
 		require.NoError(t, err)
 		return got
 	}
@@ -147,10 +147,10 @@ func TestEfficiencyEdges(t *testing.T) {
 	require.Equal(t, first, seeded(1))
 	require.NotEqual(t, first, seeded(2))
 
-	_, err = accuracy.RelativeEfficiency(e[:8], twice[:8], accuracy.Bootstrap{})
+	_, err = accuracy.RelativeEfficiency(e[:8], twice[:8], accuracy.EfficiencyOptions{})
 	require.ErrorIs(t, err, forecast.ErrTooShort)
-	_, err = accuracy.RelativeEfficiency(make([]float64, 9), twice, accuracy.Bootstrap{})
+	_, err = accuracy.RelativeEfficiency(make([]float64, 9), twice, accuracy.EfficiencyOptions{})
 	require.ErrorContains(t, err, "made no error")
-	_, err = accuracy.RelativeEfficiency(e, twice[1:], accuracy.Bootstrap{})
+	_, err = accuracy.RelativeEfficiency(e, twice[1:], accuracy.EfficiencyOptions{})
 	require.ErrorContains(t, err, "9 errors")
 }

@@ -19,8 +19,8 @@ const (
 	leastPairs = 8
 )
 
-// Bootstrap sets up a confidence interval. The zero value is ready to use.
-type Bootstrap struct {
+// EfficiencyOptions configures the interval of [RelativeEfficiency]. The zero value works.
+type EfficiencyOptions struct {
 	// Level is the interval's confidence, 0.95 by default.
 	Level float64
 	// BlockLength is the mean length of the runs of errors that are kept together.
@@ -44,23 +44,23 @@ type Efficiency struct {
 // stationary bootstrap of Politis and Romano (1994), here 2,000 times, and the
 // interval is the basic bootstrap interval of the ratio's logarithm. It is too
 // narrow when there are only a few blocks' worth of errors.
-func RelativeEfficiency(model, baseline []float64, b Bootstrap) (Efficiency, error) {
-	e, err := b.efficiency(model, baseline)
+func RelativeEfficiency(model, baseline []float64, opts EfficiencyOptions) (Efficiency, error) {
+	e, err := opts.efficiency(model, baseline)
 	if err != nil {
 		return Efficiency{}, fmt.Errorf("relative efficiency is undefined: %w", err)
 	}
 	return e, nil
 }
 
-func (b Bootstrap) efficiency(model, baseline []float64) (Efficiency, error) {
-	level := cmp.Or(b.Level, 0.95)
+func (opts EfficiencyOptions) efficiency(model, baseline []float64) (Efficiency, error) {
+	level := cmp.Or(opts.Level, 0.95)
 	switch {
 	case len(model) != len(baseline):
 		return Efficiency{}, fmt.Errorf("the model has %d errors and the baseline %d", len(model), len(baseline))
 	case !(level > 0 && level < 1):
 		return Efficiency{}, fmt.Errorf("the level is %v, and must be between 0 and 1", level)
-	case b.BlockLength != 0 && (b.BlockLength < 1 || !finite(b.BlockLength)):
-		return Efficiency{}, fmt.Errorf("the block length is %v, and must be 1 or more", b.BlockLength)
+	case opts.BlockLength != 0 && (opts.BlockLength < 1 || !finite(opts.BlockLength)):
+		return Efficiency{}, fmt.Errorf("the block length is %v, and must be 1 or more", opts.BlockLength)
 	}
 	m, base := squares(model, baseline)
 	switch {
@@ -69,8 +69,8 @@ func (b Bootstrap) efficiency(model, baseline []float64) (Efficiency, error) {
 	case floats.Sum(m) == 0 || floats.Sum(base) == 0:
 		return Efficiency{}, errors.New("one of the two models made no error")
 	}
-	block := cmp.Or(b.BlockLength, math.Cbrt(float64(len(m))))
-	random := rand.New(rand.NewPCG(b.Seed, uint64(len(m))))
+	block := cmp.Or(opts.BlockLength, math.Cbrt(float64(len(m))))
+	random := rand.New(rand.NewPCG(opts.Seed, uint64(len(m))))
 	ratios := make([]float64, resamples)
 	for i := range ratios {
 		ratios[i] = resample(m, base, block, random)

@@ -4,19 +4,15 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
-	"math"
 	"slices"
+
+	"github.com/almanac/almanac/forecast/internal/saved"
 )
 
 // A saved model is this tag, which ends in a version, and then, in little-endian
 // order, the header, the inputs, the weights, the past values, and each helper's
 // name after its length as a uint32.
 const tag = "ARGO\x01"
-
-var (
-	errVersion = errors.New("argo: the saved model is of another kind or version: fit it again")
-	errDamaged = errors.New("argo: the saved model is damaged: fit it again")
-)
 
 // MarshalBinary saves the model.
 func (m *Model) MarshalBinary() ([]byte, error) {
@@ -37,41 +33,36 @@ func (m *Model) MarshalBinary() ([]byte, error) {
 func (m *Model) UnmarshalBinary(data []byte) error {
 	data, ok := bytes.CutPrefix(data, []byte(tag))
 	if !ok {
-		return errVersion
+		return saved.ErrDamaged
 	}
 	in := bytes.NewBuffer(data)
 	var h header
 	if binary.Read(in, binary.LittleEndian, &h) != nil || !h.valid() {
-		return errDamaged
+		return saved.ErrDamaged
 	}
 	inputs, values := make([]input, h.Helpers), make([]float64, 2*h.Lags+h.Helpers)
 	if binary.Read(in, binary.LittleEndian, inputs) != nil || binary.Read(in, binary.LittleEndian, values) != nil || !bounded(values...) {
-		return errDamaged
+		return saved.ErrDamaged
 	}
-	saved := Model{head: h, inputs: inputs, weights: values[:h.Lags+h.Helpers], past: values[h.Lags+h.Helpers:]}
+	restored := Model{head: h, inputs: inputs, weights: values[:h.Lags+h.Helpers], past: values[h.Lags+h.Helpers:]}
 	for _, helper := range inputs {
 		var length uint32
-		if binary.Read(in, binary.LittleEndian, &length) != nil || int64(length) > int64(in.Len()) || !validUnit(helper.Unit) || !bounded(helper.Last) {
-			return errDamaged
+		if binary.Read(in, binary.LittleEndian, &length) != nil || int64(length) > int64(in.Len()) || !saved.ValidUnit(helper.Unit) || !bounded(helper.Last) {
+			return saved.ErrDamaged
 		}
-		saved.names = append(saved.names, string(in.Next(int(length))))
+		restored.names = append(restored.names, string(in.Next(int(length))))
 	}
 	if in.Len() > 0 {
-		return errDamaged
+		return saved.ErrDamaged
 	}
-	*m = saved
+	*m = restored
 	return nil
 }
 
 func (h header) valid() bool {
 	t, s := Transform(h.Transform), h.Solution
 	return t >= Logit && t <= NoTransform && h.Lags >= 1 && h.Lags <= maxLags && h.Helpers >= 0 && h.Helpers <= maxHelpers &&
-		h.Cases >= minCases && h.Cases <= maxTraining && validUnit(h.Unit) && bounded(s.Intercept, s.L1, s.L2, s.HelperPenalty, s.RMSE)
+		h.Cases >= minCases && h.Cases <= maxTraining && saved.ValidUnit(h.Unit) && bounded(s.Intercept, s.L1, s.L2, s.HelperPenalty, s.RMSE)
 }
 
-func validUnit(u float64) bool { return u > 0 && u <= math.MaxFloat64 }
-
-// bounded reports whether all values are numbers within maxMagnitude.
-func bounded(x ...float64) bool {
-	return !slices.ContainsFunc(x, func(v float64) bool { return !(math.Abs(v) <= maxMagnitude) })
-}
+func bounded(x ...float64) bool { return saved.Within(-maxMagnitude, maxMagnitude, x...) }

@@ -35,7 +35,7 @@ func (m *Model) scale(y float64) float64 {
 	if series.Missing(z) {
 		return math.NaN()
 	}
-	return clamp(z/m.head.Unit, maxMagnitude)
+	return series.Clamp(z/m.head.Unit, maxMagnitude)
 }
 
 func (m *Model) predict(row []float64) float64 {
@@ -48,7 +48,7 @@ func (m *Model) predict(row []float64) float64 {
 			sum += w * m.inputs[i].scale(at(row, i))
 		}
 	}
-	return clamp(sum, maxMagnitude)
+	return series.Clamp(sum, maxMagnitude)
 }
 
 func at(row []float64, i int) float64 {
@@ -60,7 +60,7 @@ func at(row []float64, i int) float64 {
 
 // Nowcast estimates the next slot from the helpers' values in it. The result is finite.
 func (m *Model) Nowcast(row []float64) float64 {
-	return clamp(Transform(m.head.Transform).invert(m.predict(row)*m.head.Unit), math.MaxFloat64)
+	return series.Clamp(Transform(m.head.Transform).invert(m.predict(row)*m.head.Unit), math.MaxFloat64)
 }
 
 // Update takes the next slot without refitting. A y that is missing, or that the
@@ -99,7 +99,7 @@ func (m *Model) Weights() []forecast.Parameter {
 		case i < 0:
 			chosen = append(chosen, forecast.Parameter{Name: fmt.Sprintf("lag%d", j+1), Value: w})
 		default:
-			chosen = append(chosen, forecast.Parameter{Name: m.names[i], Value: clamp(w*m.head.Unit/m.inputs[i].Unit, math.MaxFloat64)})
+			chosen = append(chosen, forecast.Parameter{Name: m.names[i], Value: series.Clamp(w*m.head.Unit/m.inputs[i].Unit, math.MaxFloat64)})
 		}
 	}
 	return chosen
@@ -110,7 +110,7 @@ func (m *Model) Weights() []forecast.Parameter {
 // weight inside them), and cv_rmse: the cross-validated error of the transformed series.
 func (m *Model) Parameters() []forecast.Parameter {
 	s := m.head.Solution
-	restore := func(v float64) float64 { return clamp(v*m.head.Unit, math.MaxFloat64) }
+	restore := func(v float64) float64 { return series.Clamp(v*m.head.Unit, math.MaxFloat64) }
 	return []forecast.Parameter{
 		{Name: "lags", Value: float64(m.head.Lags)},
 		{Name: "training", Value: float64(m.head.Cases)},

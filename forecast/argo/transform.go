@@ -73,8 +73,6 @@ func (t Transform) resolve(y []float64) (Transform, error) {
 // maxMagnitude bounds scaled values and weights, so that no sum overflows.
 const maxMagnitude = 1e100
 
-func clamp(v, limit float64) float64 { return max(-limit, min(v, limit)) }
-
 // input is how a helper enters the model. It is saved as it stands.
 type input struct {
 	Logged bool
@@ -102,6 +100,6 @@ func (in input) scale(x float64) float64 {
 	case in.Logged:
 		return math.Log(max(x, 0) + 0.5)
 	default:
-		return clamp(x/in.Unit, maxMagnitude)
+		return series.Clamp(x/in.Unit, maxMagnitude)
 	}
 }

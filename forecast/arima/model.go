@@ -9,6 +9,7 @@ import (
 
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/forecast/internal/series"
+	"github.com/almanac/almanac/forecast/internal/smooth"
 )
 
 // maxMagnitude bounds an observation relative to those that the model was fitted
@@ -120,10 +121,7 @@ func (m *Model) Forecast(h int, level float64) []forecast.Point {
 
 // points turns moments in the sample's units into forecasts.
 func (f *fitted) points(mean, variance []float64, level float64) []forecast.Point {
-	z := 0.0
-	if level > 0 {
-		z = math.Sqrt2 * math.Erfinv(min(level, 1-series.Epsilon))
-	}
+	z := smooth.Z(level)
 	original := func(v float64) float64 { return inverseBoxCox(f.lambda, v*f.unit) }
 	points := make([]forecast.Point, len(mean))
 	for i, v := range mean {

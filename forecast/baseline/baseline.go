@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/almanac/almanac/forecast"
+	"github.com/almanac/almanac/forecast/internal/saved"
 	"github.com/almanac/almanac/forecast/internal/series"
 	"github.com/almanac/almanac/forecast/internal/smooth"
 )
@@ -142,19 +143,19 @@ const tag = "baseline\x01"
 
 // MarshalBinary saves the model.
 func (m *Model) MarshalBinary() ([]byte, error) {
-	return smooth.Encode(tag, &m.state, slices.Concat(m.last, m.missed))
+	return saved.Encode(tag, &m.state, slices.Concat(m.last, m.missed))
 }
 
 // UnmarshalBinary restores a saved model. After an error the receiver is unchanged.
 func (m *Model) UnmarshalBinary(data []byte) error {
 	var s state
-	list, ok := smooth.Decode(data, tag, &s)
+	list, ok := saved.Decode(data, tag, &s)
 	last, missed := list[:len(list)/2], list[len(list)/2:]
 	ok = ok && s.Shape <= exponential && len(last) == len(missed) && (s.Shape == repeating) == (len(last) > 0) &&
-		smooth.ValidUnit(s.Unit) && smooth.Within(0, 1e150, s.Sigma2) && smooth.Moderate(last...) &&
-		smooth.Within(0, 1e150, missed...) && (s.Shape == repeating || s.Curve.valid())
+		saved.ValidUnit(s.Unit) && saved.Within(0, 1e150, s.Sigma2) && saved.Moderate(last...) &&
+		saved.Within(0, 1e150, missed...) && (s.Shape == repeating || s.Curve.valid())
 	if !ok {
-		return fmt.Errorf("restoring a baseline model: %w", smooth.ErrDamaged)
+		return fmt.Errorf("restoring a baseline model: %w", saved.ErrDamaged)
 	}
 	*m = Model{s, last, missed}
 	return nil

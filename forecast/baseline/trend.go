@@ -8,6 +8,7 @@ import (
 
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/forecast/explore"
+	"github.com/almanac/almanac/forecast/internal/saved"
 	"github.com/almanac/almanac/forecast/internal/series"
 	"github.com/almanac/almanac/forecast/internal/smooth"
 )
@@ -33,8 +34,8 @@ func (c *curve) freedom() float64 {
 }
 
 func (c *curve) valid() bool {
-	return smooth.Moderate(c.Intercept, c.Slope, c.Curvature, c.Middle, c.Skew) && smooth.Within(1, 1e18, c.freedom()) &&
-		smooth.Within(1, 1e150, c.U2) && smooth.Within(0, 1e150, c.W2)
+	return saved.Moderate(c.Intercept, c.Slope, c.Curvature, c.Middle, c.Skew) && saved.Within(1, 1e18, c.freedom()) &&
+		saved.Within(1, 1e150, c.U2) && saved.Within(0, 1e150, c.W2)
 }
 
 // clearly is the gain in twice the log-likelihood for which a line is given up.

@@ -15,6 +15,7 @@ import (
 	"slices"
 
 	"github.com/almanac/almanac/forecast"
+	"github.com/almanac/almanac/forecast/internal/saved"
 	"github.com/almanac/almanac/forecast/internal/smooth"
 )
 
@@ -198,19 +199,19 @@ func (m *Model) Parameters() []forecast.Parameter {
 const tag = "ets\x01"
 
 // MarshalBinary saves the model.
-func (m *Model) MarshalBinary() ([]byte, error) { return smooth.Encode(tag, &m.state, m.season) }
+func (m *Model) MarshalBinary() ([]byte, error) { return saved.Encode(tag, &m.state, m.season) }
 
 // UnmarshalBinary restores a saved model. After an error the receiver is unchanged.
 func (m *Model) UnmarshalBinary(data []byte) error {
 	var s state
-	season, ok := smooth.Decode(data, tag, &s)
+	season, ok := saved.Decode(data, tag, &s)
 	ok = ok && slices.Contains(forms(), s.Form) && (s.Form.Season == none) == (season == nil) &&
-		int64(s.Phase) < int64(max(1, len(season))) && smooth.ValidUnit(s.Unit) && s.Floor > 0 &&
-		smooth.Within(0, 1, s.Alpha, s.Beta, s.Gamma, s.Phi) && smooth.Moderate(s.Level, s.Slope, s.LogLik, s.AICc) &&
-		smooth.Within(0, 1e150, s.Sigma2, s.Floor, s.Gap.Level, s.Gap.Cross, s.Gap.Slope) && smooth.Moderate(season...) &&
-		(s.Form.Season != multiplicative || smooth.Within(smooth.LeastFactor, 1e150, season...))
+		int64(s.Phase) < int64(max(1, len(season))) && saved.ValidUnit(s.Unit) && s.Floor > 0 &&
+		saved.Within(0, 1, s.Alpha, s.Beta, s.Gamma, s.Phi) && saved.Moderate(s.Level, s.Slope, s.LogLik, s.AICc) &&
+		saved.Within(0, 1e150, s.Sigma2, s.Floor, s.Gap.Level, s.Gap.Cross, s.Gap.Slope) && saved.Moderate(season...) &&
+		(s.Form.Season != multiplicative || saved.Within(smooth.LeastFactor, 1e150, season...))
 	if !ok {
-		return fmt.Errorf("restoring an ETS model: %w", smooth.ErrDamaged)
+		return fmt.Errorf("restoring an ETS model: %w", saved.ErrDamaged)
 	}
 	*m = Model{s, season}
 	return nil

@@ -91,7 +91,7 @@ func TestNNAROrders(t *testing.T) {
 		opts NNAROptions
 	}{
 		"NNAR(2,1,2)[7]":  {second, NNAROptions{Period: 7, Lags: 2}},
-		"NNAR(5,2,3)[4]":  {second[:50], NNAROptions{Period: 4, Lags: 5, SeasonalLags: 2, Hidden: 3}},
+		"NNAR(5,2,3)[4]":  {second[:50], NNAROptions{Period: 4, Lags: 5, SeasonalLags: 2, Units: 3}},
 		"NNAR(1,1)":       {second[:30], NNAROptions{Period: 24, Lags: 1}},
 		"NNAR(1,1,2)[12]": {make([]float64, 60), NNAROptions{Period: 12}},
 	} {

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/almanac/almanac/forecast"
+	"github.com/almanac/almanac/forecast/internal/series"
 )
 
 // measuredSteps is the longest horizon at which held-out errors are measured.
@@ -45,7 +46,7 @@ func (m *LSTM) Forecast(h int, level float64) []forecast.Point {
 	points := make([]forecast.Point, h)
 	for i := range points {
 		z := c.predict(m.weights, past)
-		past = append(past, clamp(z, maxMagnitude))
+		past = append(past, series.Clamp(z, maxMagnitude))
 		half := multiple * m.errorAt(m.history.gap+i+1)
 		points[i] = m.head.Scale.point(z, half, half)
 	}

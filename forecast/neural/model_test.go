@@ -3,6 +3,8 @@ package neural
 import (
 	"context"
 	"encoding"
+	"encoding/binary"
+	"hash/crc32"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -189,7 +191,7 @@ func TestCancelling(t *testing.T) {
 func TestLimits(t *testing.T) {
 	y := wave(4000, 12)
 	for _, o := range []NNAROptions{
-		{Period: -1}, {Period: maxPeriod + 1}, {Lags: 101}, {Period: 4, SeasonalLags: 11}, {Hidden: 101}, {Decay: -1}, {Decay: math.NaN()},
+		{Period: -1}, {Period: maxPeriod + 1}, {Lags: 101}, {Period: 4, SeasonalLags: 11}, {Units: 101}, {Decay: -1}, {Decay: math.NaN()},
 	} {
 		_, err := FitNNAR(t.Context(), y, o)
 		require.ErrorContains(t, err, "must be from", "%+v", o)
@@ -210,9 +212,11 @@ func FuzzUnmarshalBinary(f *testing.F) {
 		require.NoError(f, err)
 		data, err := m.MarshalBinary()
 		require.NoError(f, err)
-		f.Add(data)
+		f.Add(data[:len(data)-crc32.Size])
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
+		// With a checksum that fits, the values themselves are checked.
+		data = binary.LittleEndian.AppendUint32(slices.Clip(data), crc32.ChecksumIEEE(data))
 		for _, k := range kinds {
 			if m := k.empty(); m.UnmarshalBinary(data) == nil {
 				m.Update(math.NaN())

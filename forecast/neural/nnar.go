@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/almanac/almanac/forecast"
+	"github.com/almanac/almanac/forecast/internal/series"
 )
 
 // simulatedGap is the most missing values, before a forecast, that widen its bounds.
@@ -98,7 +99,7 @@ func (m *NNAR) Forecast(h int, level float64) []forecast.Point {
 	for step := range points {
 		m.gather(x, past)
 		mean := m.average(x, units)
-		past = append(past, clamp(mean, maxMagnitude))
+		past = append(past, series.Clamp(mean, maxMagnitude))
 		var lagged []*[quantiles]float64
 		for _, lag := range m.lags {
 			if lag <= step {
@@ -146,14 +147,14 @@ func (m *NNAR) String() string {
 	return fmt.Sprintf("NNAR(%d,%d,%d)[%d]", o.Lags, o.SeasonalLags, o.Hidden, o.Period)
 }
 
-// Parameters returns lags, seasonal_lags, hidden, decay, and sigma: the root mean
+// Parameters returns lags, seasonal_lags, units, decay, and sigma: the root mean
 // square of the held-out one-step errors.
 func (m *NNAR) Parameters() []forecast.Parameter {
 	o := m.head.Order
 	return []forecast.Parameter{
 		{Name: "lags", Value: float64(o.Lags)},
 		{Name: "seasonal_lags", Value: float64(o.SeasonalLags)},
-		{Name: "hidden", Value: float64(o.Hidden)},
+		{Name: "units", Value: float64(o.Hidden)},
 		{Name: "decay", Value: m.head.Decay},
 		sigma(m.head.Scale, m.head.Spread.RMS),
 	}

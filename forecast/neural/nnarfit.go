@@ -45,9 +45,9 @@ type NNAROptions struct {
 	// SeasonalLags is P, up to 10, and needs a Period. The default is 1, or none
 	// where the series is shorter than a period and a half.
 	SeasonalLags int
-	// Hidden is the number k of hidden units, up to 100. The default is (p+P+1)/2,
+	// Units is the number k of hidden units, up to 100. The default is (p+P+1)/2,
 	// with a half rounded up.
-	Hidden int
+	Units int
 	// Decay, from 0 to 1e6, multiplies the sum of squared weights that is added to
 	// the sum of squared standardised errors. It comes on top of a decay of 0.001.
 	Decay float64
@@ -62,7 +62,7 @@ func (o NNAROptions) check() error {
 	}
 	return checkOptions(option{"the period", o.Period, maxPeriod}, option{"the number of lags", o.Lags, maxLags},
 		option{"the number of seasonal lags", o.SeasonalLags, maxSeasonalLags},
-		option{"the number of hidden units", o.Hidden, maxHidden})
+		option{"the number of hidden units", o.Units, maxHidden})
 }
 
 // FitNNAR trains a neural network autoregression. It needs eight observations
@@ -115,7 +115,7 @@ func chooseOrder(s sample, o NNAROptions) nnarOrder {
 	if o.SeasonalLags == 0 {
 		o.Period = 0
 	}
-	hidden := cmp.Or(o.Hidden, (o.Lags+o.SeasonalLags+2)/2)
+	hidden := cmp.Or(o.Units, (o.Lags+o.SeasonalLags+2)/2)
 	return nnarOrder{int32(o.Lags), int32(o.SeasonalLags), int32(hidden), int32(o.Period)}
 }
 

@@ -8,6 +8,8 @@ import (
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/blas/gonum"
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/almanac/almanac/forecast/internal/saved"
 )
 
 // kernels is gonum's own BLAS, whatever a program has registered with blas64:
@@ -149,11 +151,4 @@ func descend(d, grad []float64, pairs []curvature) {
 }
 
 // bounded reports whether all values are numbers within maxMagnitude.
-func bounded(x []float64) bool {
-	for _, v := range x {
-		if !(math.Abs(v) <= maxMagnitude) {
-			return false
-		}
-	}
-	return true
-}
+func bounded(x []float64) bool { return saved.Within(-maxMagnitude, maxMagnitude, x...) }

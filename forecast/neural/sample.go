@@ -41,16 +41,14 @@ func (s scale) standardise(y float64) float64 {
 	if s.SD == 0 {
 		return 0
 	}
-	return clamp((y/s.Unit-s.Mean)/s.SD, maxMagnitude)
+	return series.Clamp((y/s.Unit-s.Mean)/s.SD, maxMagnitude)
 }
 
 // point restores the forecast z, with bounds at the given distances from it.
 func (s scale) point(z, below, above float64) forecast.Point {
-	restore := func(z float64) float64 { return clamp((s.Mean+s.SD*z)*s.Unit, math.MaxFloat64) }
+	restore := func(z float64) float64 { return series.Clamp((s.Mean+s.SD*z)*s.Unit, math.MaxFloat64) }
 	return forecast.Point{Mean: restore(z), Lower: restore(z - below), Upper: restore(z + above)}
 }
-
-func clamp(v, limit float64) float64 { return max(-limit, min(v, limit)) }
 
 // sample is a standardised series, from its first observation on.
 type sample struct {
@@ -124,7 +122,7 @@ func newHistory(n int, s sample) history { return history{values: slices.Repeat(
 func (h *history) add(y float64, s scale, predict func(past []float64) float64) {
 	var z float64
 	if series.Missing(y) {
-		z, h.gap = clamp(predict(h.values), maxMagnitude), min(h.gap+1, maxGap)
+		z, h.gap = series.Clamp(predict(h.values), maxMagnitude), min(h.gap+1, maxGap)
 	} else {
 		z, h.gap = s.standardise(y), 0
 	}

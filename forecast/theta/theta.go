@@ -17,6 +17,7 @@ import (
 
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/forecast/explore"
+	"github.com/almanac/almanac/forecast/internal/saved"
 	"github.com/almanac/almanac/forecast/internal/series"
 	"github.com/almanac/almanac/forecast/internal/smooth"
 )
@@ -227,17 +228,17 @@ func (m *Model) Parameters() []forecast.Parameter {
 const tag = "theta\x01"
 
 // MarshalBinary saves the model.
-func (m *Model) MarshalBinary() ([]byte, error) { return smooth.Encode(tag, &m.state, m.season) }
+func (m *Model) MarshalBinary() ([]byte, error) { return saved.Encode(tag, &m.state, m.season) }
 
 // UnmarshalBinary restores a saved model. After an error the receiver is unchanged.
 func (m *Model) UnmarshalBinary(data []byte) error {
 	var s state
-	season, ok := smooth.Decode(data, tag, &s)
-	ok = ok && int64(s.Phase) < int64(max(1, len(season))) && smooth.ValidUnit(s.Unit) && smooth.Within(0, 1, s.Alpha) &&
-		smooth.Within(0, 1e150, s.Sigma2, s.Missed) && smooth.Moderate(s.Drift, s.Level, s.Lead) && smooth.Moderate(season...) &&
-		(!s.Factors || smooth.Within(smooth.LeastFactor, 1e150, season...))
+	season, ok := saved.Decode(data, tag, &s)
+	ok = ok && int64(s.Phase) < int64(max(1, len(season))) && saved.ValidUnit(s.Unit) && saved.Within(0, 1, s.Alpha) &&
+		saved.Within(0, 1e150, s.Sigma2, s.Missed) && saved.Moderate(s.Drift, s.Level, s.Lead) && saved.Moderate(season...) &&
+		(!s.Factors || saved.Within(smooth.LeastFactor, 1e150, season...))
 	if !ok {
-		return fmt.Errorf("restoring a Theta model: %w", smooth.ErrDamaged)
+		return fmt.Errorf("restoring a Theta model: %w", saved.ErrDamaged)
 	}
 	*m = Model{s, season}
 	return nil

@@ -34,9 +34,9 @@ type Settings struct {
 	// lie Stride slots apart (by default, Horizon). At 0 there is one origin, from
 	// which the whole hold-out is forecast.
 	Horizon, Stride int
-	// RefitEvery is how many slots a model observes before an origin estimates it
-	// anew: by default, a tenth of the training slots.
-	RefitEvery int
+	// Refit is how much a model observes before an origin estimates it anew: by
+	// default, a tenth of the training slots.
+	Refit Interval
 	// Measure ranks the models: by default rmse for one series and mase for several.
 	Measure string
 	// KeepPoints asks for each forecast beside its actual value.
@@ -52,9 +52,9 @@ func (s Settings) Validate() error {
 		return errors.New("there is no model to test")
 	case s.Horizon < 0 || s.Horizon > spec.MaxHorizon:
 		return fmt.Errorf("the horizon must be from 1 to %d slots", spec.MaxHorizon)
-	case s.Stride < 0 || s.RefitEvery < 0:
+	case s.Stride < 0 || s.Refit.Slots < 0:
 		return errors.New("the stride and the refit interval must be 1 slot or more")
-	case s.Horizon == 0 && (s.Stride > 0 || s.RefitEvery > 0):
+	case s.Horizon == 0 && (s.Stride > 0 || s.Refit != Interval{}):
 		return errors.New("a stride or a refit interval needs rolling origins: give a horizon too")
 	case s.Measure != "":
 		return checkMeasure(s.Measure)
@@ -110,7 +110,7 @@ func runTrials(ctx context.Context, splits []*split, set Settings, all []Series)
 			return
 		}
 		trial := &all[i].Trials[k]
-		e, err := accuracy.RelativeEfficiency(misses[job], misses[job-k], accuracy.Bootstrap{BlockLength: splits[i].blockLength()})
+		e, err := accuracy.RelativeEfficiency(misses[job], misses[job-k], accuracy.EfficiencyOptions{BlockLength: splits[i].blockLength()})
 		if err != nil {
 			trial.Undefined[efficiencyName] = err.Error()
 		} else {

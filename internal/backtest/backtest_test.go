@@ -67,7 +67,7 @@ func TestRollingOrigins(t *testing.T) {
 		horizon, stride := c[0], c[1]
 		var done, total int64
 		s := run(t, Settings{
-			Candidates: grid(t, "model=trend,naive"), Horizon: horizon, Stride: stride, RefitEvery: c[2],
+			Candidates: grid(t, "model=trend,naive"), Horizon: horizon, Stride: stride, Refit: Interval{Slots: c[2]},
 			Progress: func(d, n int64) { done, total = d, n },
 		}, in).Series[0]
 		var sum, count, origins float64
@@ -93,7 +93,7 @@ func TestRollingOrigins(t *testing.T) {
 }
 
 func TestNoForecastSeesItsFuture(t *testing.T) {
-	set := Settings{Candidates: grid(t), Horizon: 3, Stride: 2, RefitEvery: 5, KeepPoints: true}
+	set := Settings{Candidates: grid(t), Horizon: 3, Stride: 2, Refit: Interval{Slots: 5}, KeepPoints: true}
 	in, changed := walk("a", 2, 100), walk("a", 2, 100)
 	for i := 90; i < 100; i++ {
 		changed.Values[i] *= 2

@@ -97,7 +97,7 @@ func newSplit(in Input, set Settings) (*split, error) {
 	s.test = len(series.Slots) - s.train
 	s.horizon = min(cmp.Or(set.Horizon, s.test), s.test)
 	s.stride = min(cmp.Or(set.Stride, s.horizon), s.test)
-	s.refitEvery = cmp.Or(set.RefitEvery, max(1, s.train/10))
+	s.refitEvery = cmp.Or(set.Refit.slots(series.Grid.Size()), max(1, s.train/10))
 	switch {
 	case s.horizon > spec.MaxHorizon:
 		return nil, fmt.Errorf("the hold-out has %d slots and a forecast reaches %d; hold out less, or give a horizon", s.test, spec.MaxHorizon)

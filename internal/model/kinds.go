@@ -40,7 +40,7 @@ var kinds = map[string]kind{
 		return theta.Fit(ctx, y, theta.Options{Period: period})
 	}},
 	"nnar": {fit: func(ctx context.Context, y []float64, period int, set spec.Settings) (fitted, error) {
-		return neural.FitNNAR(ctx, y, neural.NNAROptions{Period: period, Lags: lags(set), SeasonalLags: set.SeasonalLags, Hidden: set.Units, Decay: set.Decay})
+		return neural.FitNNAR(ctx, y, neural.NNAROptions{Period: period, Lags: lags(set), SeasonalLags: set.SeasonalLags, Units: set.Units, Decay: set.Decay})
 	}},
 	"lstm": {seasonless: true, fit: func(ctx context.Context, y []float64, _ int, set spec.Settings) (fitted, error) {
 		return neural.FitLSTM(ctx, y, neural.LSTMOptions{Units: set.Units, LookBack: set.LookBack, Epochs: set.Epochs, BatchSize: set.BatchSize})

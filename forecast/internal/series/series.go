@@ -10,6 +10,9 @@ const Epsilon = 0x1p-52
 // Missing reports whether v is NaN or infinite.
 func Missing(v float64) bool { return v-v != 0 }
 
+// Clamp cuts v to a magnitude of limit at most.
+func Clamp(v, limit float64) float64 { return max(-limit, min(v, limit)) }
+
 // Count returns the number of values that are not missing.
 func Count(y []float64) int {
 	n := 0

@@ -1,5 +1,5 @@
-// Package smooth holds what the small models share: seasonal indices, a minimiser,
-// Gaussian bounds and an encoding.
+// Package smooth holds what the small models share: seasonal indices, a minimiser
+// and Gaussian bounds.
 package smooth
 
 import (
@@ -49,7 +49,7 @@ func Scale(y, unit float64) float64 {
 	if series.Missing(y) {
 		return math.NaN()
 	}
-	return max(-1e60, min(y/unit, 1e60))
+	return series.Clamp(y/unit, 1e60)
 }
 
 // Z is the half-width of the standard normal interval that covers the share level.
@@ -61,7 +61,7 @@ func Z(level float64) float64 {
 }
 
 // Finite turns an overflow into the largest float64.
-func Finite(v float64) float64 { return max(-math.MaxFloat64, min(v, math.MaxFloat64)) }
+func Finite(v float64) float64 { return series.Clamp(v, math.MaxFloat64) }
 
 // Point is mean ± half, taken from a model's unit to the data's.
 func Point(mean, half, unit float64) forecast.Point {

@@ -1,4 +1,5 @@
-package smooth
+// Package saved encodes fitted models, and checks the values that are read back.
+package saved
 
 import (
 	"encoding/binary"
