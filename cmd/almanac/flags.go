@@ -11,6 +11,7 @@ import (
 	"github.com/prometheus/common/model"
 	"github.com/spf13/pflag"
 
+	"github.com/almanac/almanac/internal/slot"
 	"github.com/almanac/almanac/internal/table"
 )
 
@@ -45,8 +46,9 @@ func (*durationFlag) Type() string { return "duration" }
 // zoneFlag is a time zone, or nil if none was given.
 type zoneFlag struct{ zone *time.Location }
 
-func (z *zoneFlag) Set(name string) (err error) {
-	if z.zone, err = time.LoadLocation(name); err != nil || name == "Local" {
+func (z *zoneFlag) Set(name string) error {
+	var ok bool
+	if z.zone, ok = slot.LoadZone(name); !ok {
 		return errors.New("give an IANA time zone, such as Asia/Ho_Chi_Minh or UTC")
 	}
 	return nil
@@ -99,9 +101,9 @@ func (t *tableFlags) register(to *pflag.FlagSet) {
 	flags.StringVar(&t.opts.Metric, "metric", "", "the metric's `name` for a column called \"value\", or a column per date (default: the file's name)")
 	flags.Var(&t.inputTZ, "input-tz", "the zone of times that have none (default: UTC)")
 	flags.StringVar(&t.opts.TimeColumn, "time-column", "", "the time `column`, by header or number (default: found)")
-	flags.StringArrayVar(&t.opts.Labels, "label", nil, "a `column` that is a label though it holds numbers; repeatable")
-	flags.StringArrayVar(&t.opts.Values, "value", nil, "a `column` to read as a metric, leaving out other number columns; repeatable")
-	flags.StringArrayVar(&t.opts.Skip, "skip", nil, "a `column` to leave out; repeatable")
+	flags.StringArrayVar(&t.opts.Labels, "label-column", nil, "a `column` that is a label though it holds numbers; repeatable")
+	flags.StringArrayVar(&t.opts.Values, "value-column", nil, "a `column` to read as a metric, leaving out other number columns; repeatable")
+	flags.StringArrayVar(&t.opts.Skip, "skip-column", nil, "a `column` to leave out; repeatable")
 	flags.StringSliceVar(&t.opts.Columns, "columns", nil, "`names` for all columns, separated by commas")
 	flags.IntVar(&t.opts.HeaderRow, "header-row", 0, "the `line` of the header (default: found)")
 	flags.StringVar(&t.opts.Sheet, "sheet", "", "the `name` of a workbook's sheet (default: the one with a table)")

@@ -57,7 +57,7 @@ A CSV file from "almanac export" is read back exactly, whatever its labels hold.
 		Example: `  almanac import sales.xlsx --dry-run
   almanac import rainfall.csv --db weather.db
   almanac import logger.csv --db weather.db --metric temperature_celsius --input-tz Europe/Oslo
-  almanac import orders.csv --db shop.db --slot 1w --agg sum --skip warehouse
+  almanac import orders.csv --db shop.db --slot 1w --agg sum --skip-column warehouse
   almanac import - --url http://127.0.0.1:9490 --date-order dmy < sales.csv.gz`,
 		Args: expect(cobra.MinimumNArgs(1), "one or more files, or - for standard input"),
 		RunE: func(cmd *cobra.Command, args []string) error { return i.run(cmd.Context(), args) },

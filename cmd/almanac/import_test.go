@@ -69,7 +69,7 @@ func TestFutureRows(t *testing.T) {
 func TestDryRunShowsWeeklyDemand(t *testing.T) {
 	file := writeFile(t, "orders.csv", "product;warehouse;date;quantity\ntea;a;17.01.2024;4\ntea;b;02.01.2024;1,5\ntea;a;02.01.2024;2\n")
 	db := newPath(t)
-	out, notes := succeed(t, "import", file, "--db", db, "--dry-run", "--slot=1w", "--agg=sum", "--skip=warehouse")
+	out, notes := succeed(t, "import", file, "--db", db, "--dry-run", "--slot=1w", "--agg=sum", "--skip-column=warehouse")
 	require.Equal(t, `quantity{product="tea"}  2024-01-01  3.5
 quantity{product="tea"}  2024-01-08  0
 quantity{product="tea"}  2024-01-15  4

@@ -84,6 +84,9 @@ func lastMilli(end *time.Time) int64 {
 }
 
 func (in *input) readFile(ctx context.Context, c console, path string, end *time.Time, sum bool) (_ []history, err error) {
+	if in.target.lookback.Duration != 0 {
+		return nil, errors.New("--lookback is for the selectors of an expression, and a file has none; the slots that lstm reads are --look-back")
+	}
 	files, err := scanFiles(ctx, c, []string{path}, &in.table, in.table.options(sum))
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("there is no file %s; check the name, or add --db or --url if it is an expression", path)

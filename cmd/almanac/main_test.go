@@ -167,7 +167,7 @@ func TestBadCommandLinesNameTheCure(t *testing.T) {
 		{[]string{"import", rainfallFile, "--db", db, "--url", "x"}, "not both"},
 		{[]string{"import", rainfallFile, "--db", db, "--input-tz", "Mars"}, "IANA"},
 		{[]string{"import", rainfallFile, "--db", db, "--agg", "median"}, "mean or sum"},
-		{[]string{"import", rainfallFile, "--db", db, "--label", "site"}, `choose from "date", "rainfall_mm"`},
+		{[]string{"import", rainfallFile, "--db", db, "--label-column", "site"}, `choose from "date", "rainfall_mm"`},
 		{[]string{"import", t.TempDir(), "--db", db}, "name the files in it"},
 		{[]string{"query", "a", "+", "b", "--db", db}, "single quotes"},
 		{[]string{"query", "1", "--db", db}, "there is no database"},
@@ -187,6 +187,7 @@ func TestBadCommandLinesNameTheCure(t *testing.T) {
 		{forecast("--order=(1,0"), "--order: "},
 		{forecast("--order=(1,0"), "(p,d,q)(P,D,Q)[period]"},
 		{forecast("--end=2017"), "written like 2024-03-31"},
+		{forecast("--model=lstm", "--lookback=9"), "the slots that lstm reads are --look-back"},
 		{forecast("--refit=always"), "almanac forecast --help"},
 	} {
 		require.Contains(t, fail(t, c.args...), c.want, c.args)

@@ -15,6 +15,13 @@ type Grid struct {
 	shift int64 // added to a time before it is divided by the size
 }
 
+// LoadZone finds an IANA time zone. It refuses "Local" and its kin, which would
+// make a result depend on the machine.
+func LoadZone(name string) (zone *time.Location, ok bool) {
+	zone, err := time.LoadLocation(name)
+	return zone, err == nil && name != "" && name != "Local" && name != "localtime"
+}
+
 // NewGrid aligns a size, which must not be zero, in a zone.
 func NewGrid(size Size, zone *time.Location) Grid {
 	g := Grid{size: size, zone: zone}

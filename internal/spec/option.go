@@ -143,9 +143,10 @@ var Options = []Option{
 		Name: "tz", Values: "an IANA time zone, such as Asia/Ho_Chi_Minh", Default: "UTC",
 		Help:   "The time zone that slots are aligned in, and whose clock the seasons follow.",
 		scopes: anywhere,
-		set: func(s *Settings, v string) (err error) {
-			s.Zone, err = loadZone(v)
-			return err
+		set: func(s *Settings, v string) error {
+			zone, ok := slot.LoadZone(v)
+			s.Zone = zone
+			return valid(ok)
 		},
 	},
 	{

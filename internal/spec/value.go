@@ -25,12 +25,6 @@ func parseMillis(v string) (int64, error) {
 	return millis, valid(err == nil && millis > 0)
 }
 
-// loadZone refuses "Local" and its kin, which would make a result depend on the machine.
-func loadZone(name string) (*time.Location, error) {
-	zone, err := time.LoadLocation(name)
-	return zone, valid(err == nil && name != "" && name != "Local" && name != "localtime")
-}
-
 func setSeasons(s *Settings, v string) error {
 	s.Seasons = []Season{}
 	if v == "none" {

@@ -163,7 +163,7 @@ func (l *layout) addTimeOfDay(k *clock, add func(*column, int, int, func(*date, 
 		}})
 		return nil
 	}
-	return l.errorf(0, nil, "each of the columns %s could be the time of day; leave out the others with --skip", headers(clocks))
+	return l.errorf(0, nil, "each of the columns %s could be the time of day; leave out the others with --skip-column", headers(clocks))
 }
 
 // partNumber reads 3, 3.0, March, Q3 or W03.

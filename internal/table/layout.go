@@ -205,7 +205,7 @@ func (l *layout) assign(c *column) error {
 		c.name = "series"
 		l.labels = append(l.labels, c)
 	case c.name == "":
-		return l.errorf(0, c, "the column has no name; give it a header with a letter or digit in it, or leave it out with --skip %d", c.index+1)
+		return l.errorf(0, c, "the column has no name; give it a header with a letter or digit in it, or leave it out with --skip-column %d", c.index+1)
 	case c.isAny(l.opts.Labels):
 		l.labels = append(l.labels, c)
 	case c.isAny(l.opts.Values) && !wide:
@@ -217,7 +217,7 @@ func (l *layout) assign(c *column) error {
 	case slices.Contains(rowHeaders, c.name):
 		skip("numbers the rows")
 	case c.mostly(c.measures) && l.opts.Values == nil && !wide:
-		return l.errorf(0, c, "the column holds numbers with a unit, such as %s; read them as numbers with --value %s, or as names with --label %[2]s", quote(c.firstWord), c.name)
+		return l.errorf(0, c, "the column holds numbers with a unit, such as %s; read them as numbers with --value-column %s, or as names with --label-column %[2]s", quote(c.firstWord), c.name)
 	case !c.holdsNumbers(), (wide || l.opts.Values != nil) && c.namesThings():
 		l.labels = append(l.labels, c)
 	case wide:
@@ -295,7 +295,7 @@ func (l *layout) nameValueColumns() error {
 		l.notef("--metric is not used: it names a number column called %s, and there is none", valueColumn)
 	}
 	if l.headless() && len(l.metrics) > 1 {
-		l.notef("there is no header, so column %d is called %s; name all columns with --columns, or keep one with --value %[1]d", l.metrics[0].index+1, metric)
+		l.notef("there is no header, so column %d is called %s; name all columns with --columns, or keep one with --value-column %[1]d", l.metrics[0].index+1, metric)
 	}
 	return nil
 }
@@ -313,7 +313,7 @@ func (l *layout) checkNames() error {
 		seen := map[string]*column{}
 		for _, c := range columns {
 			if other, ok := seen[c.name]; ok {
-				return l.errorf(0, c, "this column and column %d would both be called %s; rename one, or give --skip %d", other.index+1, c.name, c.index+1)
+				return l.errorf(0, c, "this column and column %d would both be called %s; rename one, or give --skip-column %d", other.index+1, c.name, c.index+1)
 			}
 			seen[c.name] = c
 		}

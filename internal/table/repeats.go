@@ -90,7 +90,7 @@ func (d *Dataset) noteRepeats(ctx context.Context) error {
 		}
 		return nil
 	})
-	merged := "averaged; add them up with --agg sum, or tell them apart with --label COLUMN"
+	merged := "averaged; add them up with --agg sum, or tell them apart with --label-column COLUMN"
 	if d.sum {
 		merged = "added up"
 	}

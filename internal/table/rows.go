@@ -111,7 +111,7 @@ func (l *layout) number(r row, c *column) (float64, error) {
 	n, ok := splitNumber(cell)
 	if !ok || n.worded && !c.isAny(l.opts.Values) {
 		return 0, l.errorf(r.line, c, "%s is not a number; write it like 1234.5, or leave the cell empty if there is no value "+
-			"(if it marks a missing value, give it to --missing; if the column names things, give --label %s)", quote(cell), cmp.Or(snakeCase(c.header), strconv.Itoa(c.index+1)))
+			"(if it marks a missing value, give it to --missing; if the column names things, give --label-column %s)", quote(cell), cmp.Or(snakeCase(c.header), strconv.Itoa(c.index+1)))
 	}
 	if n.unit != "" && n.unit != c.unit {
 		return 0, l.errorf(r.line, c, "%s is not in %s like the numbers above it; use one unit in a column", quote(cell), c.unit)

@@ -89,7 +89,7 @@ func TestFaultsNameThePlaceAndTheCure(t *testing.T) {
 	const good = "date,rain\n2020-01-01,1\n2020-02-01,2\n"
 	for _, c := range []struct{ text, place, cure string }{
 		{good + "2020-03-01,oops\n", `f.csv, line 4, column 2 ("rain"): "oops" is not a number`, "leave the cell empty"},
-		{"date,rain,wind\n2020-01-01,error,1\n2020-01-02,error,1\n2020-01-03,1,1\n", "line 2, column 2", "--label rain"},
+		{"date,rain,wind\n2020-01-01,error,1\n2020-01-02,error,1\n2020-01-03,1,1\n", "line 2, column 2", "--label-column rain"},
 		{good + "2020-03-01,1e999\n", "line 4, column 2", "like 1234.5"},
 		{good + "2020-03-01,0x10\n", "line 4, column 2", "like 1234.5"},
 		{good + "\n2020-02-30,3\n", `line 5, column 1 ("date")`, "like 2024-03-31"},

@@ -113,7 +113,7 @@ func tableOptions(form url.Values) (opts table.Options, err error) {
 	}
 	opts = table.Options{
 		Metric: form.Get("metric"), TimeColumn: form.Get("time-column"), Sum: form.Get("agg") == "sum",
-		Labels: list("label"), Values: list("value"), Skip: list("skip"), Columns: list("columns"), Missing: list("missing"),
+		Labels: list("label-column"), Values: list("value-column"), Skip: list("skip-column"), Columns: list("columns"), Missing: list("missing"),
 		Format: form.Get("input-format"), Encoding: form.Get("encoding"), Sheet: form.Get("sheet"), Decimal: form.Get("decimal"),
 		DateOrder: form.Get("date-order"), TimeUnit: form.Get("time-unit"), Weeks: form.Get("weeks"), SkipBad: form.Get("skip-bad-rows") == "yes",
 	}

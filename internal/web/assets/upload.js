@@ -13,7 +13,7 @@ const usualOptions = [
 ];
 const found = (...choices) => [['', 'found'], ...choices];
 const moreOptions = [
-  ['time-column', 'found'], ['label', 'columns'], ['value', 'columns'], ['skip', 'columns'], ['columns', 'names'],
+  ['time-column', 'found'], ['label-column', 'columns'], ['value-column', 'columns'], ['skip-column', 'columns'], ['columns', 'names'],
   ['header-row', 'found'], ['sheet', 'found'], ['encoding', 'found'], ['missing', 'such as -999'],
   ['input-format', found('csv', 'xlsx', 'jsonl', 'line', 'prometheus')],
   ['decimal', found('point', 'comma')],
