@@ -30,7 +30,7 @@ func manual() string {
 	for _, f := range promql.Functions() {
 		fmt.Fprintf(&b, "\n## `%s`\n\n%s Options: `%s`.\n\n```promql\n%s\n```\n", f.Signature, f.Help, strings.Join(f.Options, "`, `"), f.Example)
 	}
-	b.WriteString("\n## Options\n\nThe command line has these as flags, such as `--level 0.99`.\n\n| Option | Meaning | Values | Default |\n|---|---|---|---|\n")
+	b.WriteString("\n## Options\n\nThe [command line](command-line.md#forecast) has those for forecasts as flags, such as `--level 0.99`.\n\n| Option | Meaning | Values | Default |\n|---|---|---|---|\n")
 	for _, o := range promql.Options() {
 		fmt.Fprintf(&b, "| `%s` | %s | %s | %s |\n", o.Name, o.Help, strings.ReplaceAll(o.Values, "[", `\[`), o.Default)
 	}
@@ -47,6 +47,7 @@ func TestManualIsCurrent(t *testing.T) {
 	require.Equal(t, manual(), strings.ReplaceAll(string(saved), "\r\n", "\n"), "run: go test ./promql -update")
 }
 
+// TestExamplesGiveResults runs every example of the manual, which has no others.
 func TestExamplesGiveResults(t *testing.T) {
 	db, err := almanac.Open(filepath.Join(t.TempDir(), "examples.db"), nil)
 	require.NoError(t, err)
@@ -64,5 +65,9 @@ func TestExamplesGiveResults(t *testing.T) {
 		require.NoError(t, err, f.Example)
 		require.NotEmpty(t, result.Series, f.Example)
 		require.Empty(t, result.Warnings, f.Example)
+		require.Regexp(t, `\b`+f.Name+`\(`, f.Example)
+		for _, series := range result.Series {
+			require.False(t, math.IsNaN(series.Points[0].Value), f.Example)
+		}
 	}
 }
