@@ -13,6 +13,7 @@ import (
 	"github.com/prometheus/prometheus/promql/parser"
 	"github.com/prometheus/prometheus/storage"
 
+	"github.com/almanac/almanac/internal/defaults"
 	"github.com/almanac/almanac/internal/live"
 	"github.com/almanac/almanac/internal/plan"
 )
@@ -79,11 +80,11 @@ func newEngine(opts Options, stock promql.EngineOpts) (*Engine, error) {
 		return nil, errors.New("query options must not be negative; zero gives the default")
 	}
 	opts.Lookback = cmp.Or(opts.Lookback, 5*time.Minute)
-	opts.Timeout = cmp.Or(opts.Timeout, 2*time.Minute)
-	opts.MaxSamples = cmp.Or(opts.MaxSamples, 50_000_000)
-	opts.MaxConcurrent = cmp.Or(opts.MaxConcurrent, 20)
-	opts.MaxFits = cmp.Or(opts.MaxFits, 50_000)
-	opts.ModelMemory = cmp.Or(opts.ModelMemory, 512<<20)
+	opts.Timeout = cmp.Or(opts.Timeout, defaults.QueryTimeout)
+	opts.MaxSamples = cmp.Or(opts.MaxSamples, defaults.QuerySamples)
+	opts.MaxConcurrent = cmp.Or(opts.MaxConcurrent, defaults.ConcurrentQueries)
+	opts.MaxFits = cmp.Or(opts.MaxFits, defaults.QueryFits)
+	opts.ModelMemory = cmp.Or(opts.ModelMemory, defaults.ModelMemory)
 	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
 	models, err := live.NewRegistry(live.Options{Store: opts.Store, Memory: opts.ModelMemory, Logger: opts.Logger, Registerer: opts.Registerer})
 	if err != nil {

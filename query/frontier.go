@@ -3,16 +3,10 @@ package query
 import (
 	"cmp"
 	"context"
-	"math"
-
-	"github.com/prometheus/prometheus/model/labels"
-	"github.com/prometheus/prometheus/model/value"
-	"github.com/prometheus/prometheus/promql"
-	"github.com/prometheus/prometheus/promql/parser"
-	"github.com/prometheus/prometheus/storage"
-	"github.com/prometheus/prometheus/tsdb/chunkenc"
 
 	"github.com/almanac/almanac/internal/live"
+	"github.com/almanac/almanac/internal/plan"
+	"github.com/almanac/almanac/internal/remote"
 	"github.com/almanac/almanac/internal/slot"
 )
 
@@ -22,155 +16,108 @@ import (
 // one that is waiting for data. A frontier recovers both, from the stored series
 // that agree with the subquery's series on their common labels.
 
-// input is a selector inside a subquery.
-type input struct {
-	matchers []*labels.Matcher
-	offset   int64
-	reach    int64 // how long after a sample the subquery can still have a point from it
-}
-
-// inputs lists the subquery's selectors that follow the evaluation time.
-func (o *operand) inputs() []input {
-	var inputs []input
-	parser.Inspect(o.data.Subquery, func(node parser.Node, path []parser.Node) error {
-		selector, ok := node.(*parser.VectorSelector)
-		if !ok || selector.Timestamp != nil {
-			return nil
-		}
-		offset, reach := selector.OriginalOffset, o.ev.lookback
-		for _, parent := range path {
-			switch p := parent.(type) {
-			case *parser.MatrixSelector:
-				reach += p.Range
-			case *parser.SubqueryExpr:
-				if p.Timestamp != nil {
-					return nil
-				}
-				offset, reach = offset+p.OriginalOffset, reach+p.Range
-			}
-		}
-		inputs = append(inputs, input{selector.LabelMatchers, offset.Milliseconds(), reach.Milliseconds()})
-		return nil
-	})
-	return inputs
-}
-
 // frontier holds, for each step of the call, what lies behind one series' last point.
 type frontier struct {
-	points []promql.FPoint
-	edges  []edge
+	lastPoint func(end int64) (int64, bool)
+	edges     []edge
 }
 
-// edge describes the input samples that could have made a point. It is zero if there are none.
+// edge describes the input samples that could have made a point.
 type edge struct {
-	found   bool
-	newest  int64 // the time of the newest one,
-	removed bool  // and whether a stale marker has followed it
-	due     int64 // the latest time at which an input's next sample is expected
+	ending ending
+	pulse  pulse // of the input that is being read
+	due    int64 // the latest time at which an input's next sample is expected,
+	timed  bool  // if there is one
 }
 
-// lastPoint is the time of the series' last point up to end.
-func (f *frontier) lastPoint(end int64) (int64, bool) {
-	i := searchPoints(f.points, end+1)
-	return f.points[max(i-1, 0)].T, i > 0
+// ending is the newest sample of some series. It is zero if there is none.
+type ending struct {
+	found   bool
+	newest  int64
+	removed bool // a stale marker has followed it
 }
 
 // through gives the time up to which the series' points are observations at a step.
 func (f *frontier) through(o *operand, step int) (int64, error) {
 	end := o.end(step)
-	if f == nil || !f.edges[step].found {
+	if f == nil {
 		return end, nil
 	}
 	e := f.edges[step]
-	if last, _ := f.lastPoint(end); e.removed && last < slot.FloorDiv(end, o.data.Step)*o.data.Step {
+	if last, _ := f.lastPoint(end); e.ending.removed && last < slot.FloorDiv(end, o.data.Step)*o.data.Step {
 		return 0, live.ErrEnded
 	}
-	return min(end, e.due-1), nil
+	if e.timed {
+		return min(end, e.due-1), nil
+	}
+	return end, nil
 }
 
-// take merges in one stored series.
-func (f *frontier) take(o *operand, in input, it chunkenc.Iterator) error {
-	first, _ := f.lastPoint(o.first)
-	kind := it.Seek(first - in.offset - 2*in.reach)
-	own := edge{newest: math.MinInt64 / 2}
+// take merges in one series of an input, or one group of them.
+func (f *frontier) take(o *operand, in plan.Input, r readings) {
 	for step := range f.edges {
-		end := o.end(step)
-		for ; kind != chunkenc.ValNone && it.AtT()+in.offset <= end; kind = it.Next() {
-			if own.removed = isStale(it, kind); !own.removed {
-				t := it.AtT() + in.offset
-				own = edge{found: true, newest: t, due: t + min(t-own.newest, in.reach)}
-			}
-		}
-		if last, ok := f.lastPoint(end); !ok || !own.found || own.newest <= last-in.reach {
+		end, e := o.end(step), &f.edges[step]
+		last, ok := f.lastPoint(end)
+		if !ok {
 			continue
 		}
-		switch e := &f.edges[step]; {
-		case !e.found:
-			*e = own
-		case own.newest > e.newest || own.newest == e.newest && !own.removed:
-			e.newest, e.removed = own.newest, own.removed
-			fallthrough
-		default:
-			e.due = max(e.due, own.due)
+		own, p := r.at(end)
+		if own.found && own.newest > last-in.Reach && (!e.ending.found || own.newest > e.ending.newest || own.newest == e.ending.newest && !own.removed) {
+			e.ending = own
+		}
+		if p.outranks(e.pulse) {
+			e.pulse = p
 		}
 	}
-	return it.Err()
 }
 
-func isStale(it chunkenc.Iterator, kind chunkenc.ValueType) bool {
-	if kind == chunkenc.ValFloat {
-		_, v := it.At()
-		return value.IsStaleNaN(v)
+// settle follows the last take of an input. One that had fallen silent before it
+// could reach a series' last point has no say in it.
+func (f *frontier) settle(o *operand, in plan.Input) {
+	for step := range f.edges {
+		e := &f.edges[step]
+		last, _ := f.lastPoint(o.end(step))
+		if p := e.pulse; p.found && p.due > last-in.Reach && (!e.timed || p.due > e.due) {
+			e.due, e.timed = p.due, true
+		}
+		e.pulse = pulse{}
 	}
-	_, h := it.AtFloatHistogram(nil)
-	return value.IsStaleNaN(h.Sum)
 }
 
 // frontiers finds the frontier of each of a subquery's series.
-func (o *operand) frontiers(ctx context.Context, matrix promql.Matrix, inputs []input) ([]frontier, error) {
-	if err := o.ev.admit(int64(len(matrix)) * o.Steps.Len()); err != nil {
+func (o *operand) frontiers(ctx context.Context, all []remote.Series, inputs []plan.Input) ([]frontier, error) {
+	if err := o.ev.admit(int64(len(all)) * o.Steps.Len()); err != nil || len(all) == 0 {
 		return nil, err
 	}
-	frontiers := make([]frontier, len(matrix))
+	frontiers := make([]frontier, len(all))
 	var index labelIndex
-	from := o.last
-	for i, s := range matrix {
-		frontiers[i] = frontier{points: s.Floats, edges: make([]edge, o.Steps.Len())}
-		if len(s.Floats) > 0 {
-			index.add(i, s.Metric)
-			first, _ := frontiers[i].lastPoint(o.first)
-			from = min(from, first)
+	s := survey{operand: o, grid: pulseGrid(o.data.Step), oldest: o.last, newest: -slot.MaxTime}
+	for i, series := range all {
+		frontiers[i] = frontier{series.Last, make([]edge, o.Steps.Len())}
+		index.add(i, series.Labels)
+		first, ok := series.Last(o.first)
+		if !ok {
+			first = o.first
 		}
+		last, _ := series.Last(o.last)
+		s.oldest, s.newest = min(s.oldest, first), max(s.newest, last)
 	}
-	var it chunkenc.Iterator
+	s.names = index.names()
 	for _, in := range inputs {
-		err := o.ev.scan(ctx, in.matchers, from-in.offset-2*in.reach, o.last-in.offset, func(s storage.Series) error {
-			for _, i := range index.agreeing(s.Labels()) {
-				it = s.Iterator(it)
-				if err := cmp.Or(frontiers[i].take(o, in, it), ctx.Err()); err != nil {
-					return err
+		err := s.read(ctx, in, func(r readings) error {
+			for _, i := range index.agreeing(r.labels()) {
+				if frontiers[i].take(o, in, r); ctx.Err() != nil {
+					return ctx.Err()
 				}
 			}
 			return nil
 		})
 		if err != nil {
-			return nil, cmp.Or(ctx.Err(), storageError(err))
+			return nil, cmp.Or(ctx.Err(), err)
+		}
+		for i := range frontiers {
+			frontiers[i].settle(o, in)
 		}
 	}
 	return frontiers, nil
-}
-
-func (ev *evaluation) scan(ctx context.Context, matchers []*labels.Matcher, mint, maxt int64, fn func(storage.Series) error) error {
-	querier, err := ev.source.Querier(mint, maxt)
-	if err != nil {
-		return err
-	}
-	defer querier.Close()
-	set := querier.Select(ctx, false, &storage.SelectHints{Start: mint, End: maxt}, matchers...)
-	for set.Next() {
-		if err := fn(set.At()); err != nil {
-			return err
-		}
-	}
-	return set.Err()
 }

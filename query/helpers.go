@@ -35,6 +35,9 @@ func (c *call) openHelpers(ctx context.Context, regresses bool) (release func(),
 	x.listed = c.live.Job.Reach()
 	if regresses {
 		c.live.Job.Helpers = fmt.Sprint(x.name, c.Other.Step)
+		// To be forecast, x needs its own window before a sample that may be max_age older than v's.
+		own := live.Job{Window: c.Other.Window}
+		x.back = max(0, 2*c.live.Job.MaxAge()+own.Reach()-own.MaxAge()-c.live.Job.Reach())
 	}
 	if regresses && !c.Other.Shifted() {
 		x.end = func(step int) int64 {

@@ -67,3 +67,13 @@ func (g *labelGroup) by(shared []string) map[string][]int {
 	g.byShared[key] = byValues
 	return byValues
 }
+
+// names returns the label names that any set has, sorted.
+func (x *labelIndex) names() []string {
+	var names []string
+	for _, g := range x.groups {
+		names = append(names, g.names...)
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
+}

@@ -10,6 +10,7 @@ import (
 	"github.com/prometheus/prometheus/promql"
 	"github.com/stretchr/testify/require"
 
+	"github.com/almanac/almanac/internal/plan"
 	"github.com/almanac/almanac/internal/shared"
 	"github.com/almanac/almanac/internal/spec"
 )
@@ -82,7 +83,7 @@ func TestFluNowcast(t *testing.T) {
 		r.append(labels.FromStrings("__name__", "search_volume", "term", term), points...)
 	}
 	const args = `(ili[156w], search_volume[156w], "refit=always")`
-	first, last := searchPoints(ili, time.Date(2010, 5, 23, 0, 0, 0, 0, time.UTC).UnixMilli()), ili[len(ili)-1].T
+	first, last := plan.SearchPoints(ili, time.Date(2010, 5, 23, 0, 0, 0, 0, time.UTC).UnixMilli()), ili[len(ili)-1].T
 	var ours, naive float64
 	nowcasts := r.graph("argo_nowcast"+args, ili[first].T, last, 7*day)
 	require.Len(t, nowcasts, 251)

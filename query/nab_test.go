@@ -12,6 +12,7 @@ import (
 	"github.com/prometheus/prometheus/promql"
 	"github.com/stretchr/testify/require"
 
+	"github.com/almanac/almanac/internal/plan"
 	"github.com/almanac/almanac/internal/shared"
 )
 
@@ -76,7 +77,7 @@ func scoreBands(t *testing.T, points []promql.FPoint, spans [][2]string) (ours, 
 		clock := time.UnixMilli(p.T).UTC().Format("2006-01-02 15:04:05.000000")
 		window := slices.IndexFunc(spans, func(s [2]string) bool { return s[0] <= clock && clock <= s[1] })
 		lower, upper := r.value(`arima_lower(x[7d], 0, "level=0.99")`, p.T), r.value(`arima_upper(x[7d], 0, "level=0.99")`, p.T)
-		previous := points[searchPoints(points, p.T-day):searchPoints(points, p.T)]
+		previous := points[plan.SearchPoints(points, p.T-day):plan.SearchPoints(points, p.T)]
 		if len(previous) < 2 || math.IsNaN(lower) {
 			require.Less(t, len(previous), 3, "no band at %s", clock)
 			continue

@@ -59,8 +59,9 @@ func (q *query) Exec(ctx context.Context) *promql.Result {
 		Engine: q.engine, source: q.virtual.Base, queryOpts: q.opts,
 		lookback: q.Statement().(*parser.EvalStmt).LookbackDelta,
 	}
+	ev.connect(q.Statement().(*parser.EvalStmt).Expr)
 	value, err := ev.exec(ctx, q.Query, q.virtual)
-	return &promql.Result{Value: value, Err: engineError(err, stage), Warnings: ev.warnings}
+	return &promql.Result{Value: value, Err: engineError(err, stage), Warnings: partialFirst(ev.warnings)}
 }
 
 // engineError gives a context's error the type that Prometheus's API looks for.
@@ -80,6 +81,7 @@ type evaluation struct {
 	source    storage.Queryable
 	queryOpts promql.QueryOpts
 	lookback  time.Duration
+	upstream  *upstream // nil unless source is in another engine
 
 	held atomic.Int64 // samples in arguments and results
 	fits atomic.Int64
@@ -90,19 +92,26 @@ type evaluation struct {
 
 func (ev *evaluation) exec(ctx context.Context, stock promql.Query, virtual *plan.Queryable) (_ parser.Value, err error) {
 	defer ev.recover(&err)
-	calls, err := plan.Rewrite(stock.Statement().(*parser.EvalStmt))
+	calls, parts, err := plan.Rewrite(stock.Statement().(*parser.EvalStmt), func(expr parser.Expr) bool { return ev.upstream.evaluates(ctx, expr) })
 	if err != nil {
 		return nil, err
 	}
+	virtual.Virtual = make([]promql.Matrix, len(calls)+len(parts))
 	for _, call := range calls {
 		results, err := ev.call(ctx, &call)
 		if err != nil {
 			return nil, err
 		}
-		if results, err = plan.Virtual(results, call.Steps); err != nil {
+		if virtual.Virtual[call.Index], err = plan.Virtual(results, call.Steps); err != nil {
 			return nil, err
 		}
-		virtual.Calls = append(virtual.Calls, results)
+	}
+	// These come second, so that a sample which arrives meanwhile is never in a band
+	// but missing from the value that is compared with it.
+	for _, part := range parts {
+		if virtual.Virtual[part.Index], err = ev.part(ctx, part); err != nil {
+			return nil, err
+		}
 	}
 	result := stock.Exec(ctx)
 	ev.annotate(result.Warnings.AsErrors()...)

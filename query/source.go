@@ -1,7 +1,6 @@
 package query
 
 import (
-	"cmp"
 	"context"
 	"slices"
 
@@ -56,17 +55,24 @@ func (o *operand) open(ctx context.Context) (source, error) {
 	if o.data.Subquery != nil {
 		return o.openSubquery(ctx)
 	}
-	hints := &storage.SelectHints{Start: o.first - o.back - o.live.Job.Reach(), End: o.last + o.beyond, Range: o.data.Window}
+	hints := storage.SelectHints{Start: o.first - o.back - o.live.Job.Reach(), End: o.last + o.beyond, Range: o.data.Window}
+	if o.ev.upstream != nil {
+		return o.openWindow(ctx, hints)
+	}
+	return o.openSelection(ctx, o.ev.source, hints)
+}
+
+func (o *operand) openSelection(ctx context.Context, from storage.Queryable, hints storage.SelectHints) (source, error) {
 	src := &selection{call: o.call}
-	if store := o.ev.opts.Store; store != nil && o.ev.source == storage.Queryable(store) {
+	if store := o.ev.opts.Store; store != nil && from == storage.Queryable(store) {
 		// Only the labels are needed: each model reads just what it has not seen.
 		src.store, hints.Start, hints.Func = store, o.first-o.listed, "series"
 	}
 	var err error
-	if src.querier, err = o.ev.source.Querier(hints.Start, hints.End); err != nil {
+	if src.querier, err = from.Querier(hints.Start, hints.End); err != nil {
 		return nil, promql.ErrStorage{Err: err}
 	}
-	src.set = src.querier.Select(ctx, false, hints, o.data.Matchers...)
+	src.set = src.querier.Select(ctx, false, &hints, o.data.Matchers...)
 	return src, nil
 }
 
@@ -87,13 +93,14 @@ func (s *selection) next() (series, bool, error) {
 	stored := s.set.At()
 	lset := stored.Labels()
 	if s.store != nil {
-		return series{Series: live.Series{Labels: lset, Watched: true, Read: func(mint, maxt int64, times []int64, values []float64) ([]int64, []float64, error) {
+		read := func(mint, maxt int64, times []int64, values []float64) ([]int64, []float64, error) {
 			times, values, err := s.store.Floats(lset, mint, maxt, times, values)
 			if err != nil {
 				return nil, nil, storageError(err)
 			}
 			return times, values, s.ev.admit(int64(len(times)))
-		}}}, true, nil
+		}
+		return series{Series: live.Series{Labels: lset, Watched: true, Read: read}}, true, nil
 	}
 	var points []promql.FPoint
 	s.iterator = stored.Iterator(s.iterator)
@@ -111,6 +118,27 @@ func (s *selection) next() (series, bool, error) {
 
 func (s *selection) close() { _ = s.querier.Close() } // it only read
 
+// listed is the source for series that are all at hand.
+type listed struct {
+	rest    []series
+	release func() // may be nil
+}
+
+func (l *listed) next() (series, bool, error) {
+	if len(l.rest) == 0 {
+		return series{}, false, nil
+	}
+	first := l.rest[0]
+	l.rest = l.rest[1:]
+	return first, true, nil
+}
+
+func (l *listed) close() {
+	if l.release != nil {
+		l.release()
+	}
+}
+
 func storageError(err error) error {
 	if err == nil {
 		return nil
@@ -118,14 +146,9 @@ func storageError(err error) error {
 	return promql.ErrStorage{Err: err}
 }
 
-func searchPoints(points []promql.FPoint, t int64) int {
-	i, _ := slices.BinarySearchFunc(points, t, func(p promql.FPoint, t int64) int { return cmp.Compare(p.T, t) })
-	return i
-}
-
 func readPoints(points []promql.FPoint) live.Reader {
 	return func(mint, maxt int64, times []int64, values []float64) ([]int64, []float64, error) {
-		part := points[searchPoints(points, mint):searchPoints(points, maxt+1)]
+		part := points[plan.SearchPoints(points, mint):plan.SearchPoints(points, maxt+1)]
 		times, values = slices.Grow(times, len(part)), slices.Grow(values, len(part))
 		for _, p := range part {
 			times, values = append(times, p.T), append(values, p.F)

@@ -3,46 +3,58 @@ package query
 import (
 	"context"
 	"math"
+	"slices"
 	"time"
-
-	"github.com/prometheus/prometheus/promql"
 
 	"github.com/almanac/almanac/internal/live"
 	"github.com/almanac/almanac/internal/plan"
+	"github.com/almanac/almanac/internal/remote"
 )
 
-// subquery is the source for a subquery, whose series are evaluated all at once.
-type subquery struct {
-	rest      promql.Matrix
-	frontiers []frontier
-	release   func()
-}
-
+// openSubquery evaluates all of a subquery's series at once.
 func (o *operand) openSubquery(ctx context.Context) (source, error) {
 	steps := plan.Aligned(o.first-o.back-o.live.Job.Reach(), o.last, o.data.Step)
 	// The engine's clock is nanoseconds in an int64.
 	const earliest = math.MinInt64 / int64(time.Millisecond)
 	steps = plan.Aligned(max(steps.Start, earliest), min(steps.End, -earliest), steps.Step)
-	inputs := o.inputs() // evaluating the expression uses it up
+	// Evaluating the expression uses it up.
+	inputs := slices.DeleteFunc(plan.Inputs(o.data.Subquery, o.ev.lookback), func(in plan.Input) bool { return in.Pinned })
+	all, release, err := o.points(ctx, steps)
+	if err != nil {
+		return nil, err
+	}
+	src := &listed{release: release}
+	frontiers, err := o.frontiers(ctx, all, inputs)
+	if err != nil {
+		src.close()
+		return nil, err
+	}
+	for i, s := range all {
+		src.rest = append(src.rest, series{Series: s.Series, frontier: &frontiers[i]})
+	}
+	return src, nil
+}
+
+// points returns the subquery's series, which are valid until release, if that is not nil.
+func (o *operand) points(ctx context.Context, steps plan.Steps) (_ []remote.Series, release func(), _ error) {
+	if steps.Len() > 0 && o.ev.upstream.evaluates(ctx, o.data.Subquery) {
+		if err := o.ev.admit(steps.Len()); err != nil {
+			return nil, nil, err
+		}
+		window, err := o.ev.noted(o.ev.upstream.Points(ctx, o.data.Subquery, steps))
+		return window.Series, nil, err
+	}
 	matrix, release, err := o.ev.argument(ctx, o.data.Subquery, steps)
-	if err != nil {
-		return nil, err
+	var all []remote.Series
+	for _, s := range matrix {
+		if len(s.Floats) == 0 {
+			continue
+		}
+		last := func(end int64) (int64, bool) {
+			i := plan.SearchPoints(s.Floats, end+1)
+			return s.Floats[max(i-1, 0)].T, i > 0
+		}
+		all = append(all, remote.Series{Series: live.Series{Labels: s.Metric, Read: readPoints(s.Floats)}, Last: last})
 	}
-	frontiers, err := o.frontiers(ctx, matrix, inputs)
-	if err != nil {
-		release()
-		return nil, err
-	}
-	return &subquery{matrix, frontiers, release}, nil
+	return all, release, err
 }
-
-func (s *subquery) next() (series, bool, error) {
-	if len(s.rest) == 0 {
-		return series{}, false, nil
-	}
-	first, frontier := s.rest[0], &s.frontiers[0]
-	s.rest, s.frontiers = s.rest[1:], s.frontiers[1:]
-	return series{Series: live.Series{Labels: first.Metric, Read: readPoints(first.Floats)}, frontier: frontier}, true, nil
-}
-
-func (s *subquery) close() { s.release() }

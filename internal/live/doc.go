@@ -8,7 +8,8 @@
 // Tracker already holds.
 //
 // A snapshot carries a fingerprint of the samples that it was fitted to, and is
-// used only once that matches. Notices of writes merely save repeating the check.
+// used only once that matches. Notices of writes, or the word of a copy that its
+// older samples are final, merely save repeating the check.
 // So state that outlives a crash, or is shared between sources, cannot be wrong.
 //
 // Times are Unix milliseconds.

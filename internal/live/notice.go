@@ -59,18 +59,31 @@ func (r *Registry) deliver() {
 	defer r.mu.RUnlock()
 	for _, n := range notices {
 		for _, t := range r.trackers[n.hash] {
-			if !t.watched {
-				continue
-			}
-			if t.touch(n.mint, n.maxt); !t.queued.Load() && !t.queued.Swap(true) {
-				r.backlog.Add(1)
-				r.queue = append(r.queue, t)
+			if t.watched {
+				t.touch(n.mint, n.maxt)
+				r.push(t)
 			}
 		}
 	}
 	r.spare = notices
 	r.rouse()
 	r.delivered.Add(int64(len(notices)))
+}
+
+// enqueue has the workers look at a tracker.
+func (r *Registry) enqueue(t *tracker) {
+	r.queueMu.Lock()
+	defer r.queueMu.Unlock()
+	r.push(t)
+	r.rouse()
+}
+
+// push needs queueMu.
+func (r *Registry) push(t *tracker) {
+	if !t.queued.Load() && !t.queued.Swap(true) {
+		r.backlog.Add(1)
+		r.queue = append(r.queue, t)
+	}
 }
 
 // pacer holds background work back during a burst of appends.

@@ -96,6 +96,10 @@ type Series struct {
 	Read   Reader
 	// Watched is set if Read gives the present samples of the registry's Store.
 	Watched bool
+	// Copy, if not zero, names the copy of another engine's samples that Read
+	// reads. Those up to Final will never change in it, and Read stays valid.
+	Copy  uint64
+	Final int64
 	// Helpers are the regressors, sorted by name. Their writes are not watched.
 	Helpers []*Helper
 }
@@ -124,7 +128,10 @@ func (r *Registry) Walk(ctx context.Context, call *Call, s Series) (*Walk, error
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
-	w := r.walk(t, s.Read, call.End, call.AllowFit)
+	if call.Job.Helpers != "" {
+		s.Copy = 0
+	}
+	w := r.walk(t, s, call.End, call.AllowFit)
 	w.job, w.history.helpers = &call.Job, s.Helpers
 	if call.Graph || call.End < t.newest-t.job.Window/64 {
 		t.graphed = time.Now()
@@ -134,10 +141,10 @@ func (r *Registry) Walk(ctx context.Context, call *Call, s Series) (*Walk, error
 }
 
 // walk starts a walk on a locked tracker.
-func (r *Registry) walk(t *tracker, read Reader, end int64, allow func() error) *Walk {
+func (r *Registry) walk(t *tracker, s Series, end int64, allow func() error) *Walk {
 	r.deliver()
-	t.sync()
-	w := &Walk{registry: r, job: &t.job, estimator: estimator{tracker: t, history: NewHistory(read, end), allow: allow}}
+	t.sync(s)
+	w := &Walk{registry: r, job: &t.job, series: s, estimator: estimator{tracker: t, history: NewHistory(s.Read, end), allow: allow}}
 	w.start()
 	return w
 }

@@ -33,6 +33,15 @@ type cursor struct {
 	prepared bool // the following epoch's snapshot is ready
 }
 
+// due reports whether it is time to prepare the following epoch's snapshot.
+func (c *cursor) due(newest int64) bool { return !c.Exact && !c.prepared && newest >= c.until-c.lag }
+
+// handover is what a query has read of a copy. It holds enough only for its own newest sample.
+type handover struct {
+	Series
+	newest int64
+}
+
 // Bounds on the snapshots that a tracker keeps.
 const (
 	liveSnapshots = 3 // the present search and fit, and the next
@@ -52,7 +61,8 @@ type tracker struct {
 	touchedFrom atomic.Int64 // earliest time written since the last sync
 	touchedTo   atomic.Int64 // latest time written since a worker last looked
 	queued      atomic.Bool
-	lastQuery   atomic.Int64 // Unix nanoseconds
+	handed      atomic.Pointer[handover] // for a worker, if the series is not watched
+	lastQuery   atomic.Int64             // Unix nanoseconds
 	size        atomic.Int64
 
 	lock      chan struct{} // guards the rest; a channel, so that waiting can be cancelled
@@ -61,6 +71,8 @@ type tracker struct {
 	newest    int64     // that walk's newest usable sample
 	graphed   time.Time // when a query last looked at the past
 	behind    int64     // how far before the newest sample queries have started
+	copy      uint64    // the last walk's Series.Copy,
+	final     int64     // and Series.Final
 }
 
 func newTracker(lset labels.Labels, key string, job Job, watched bool) *tracker {
@@ -86,11 +98,14 @@ func (t *tracker) touch(mint, maxt int64) {
 // sync distrusts whatever was built from samples that have since been written.
 // Samples must be read after it: a write that the read misses is then seen by the
 // next sync.
-func (t *tracker) sync() {
+func (t *tracker) sync(s Series) {
 	from := t.touchedFrom.Swap(math.MaxInt64)
-	if !t.watched {
+	if s.Copy != 0 && s.Copy == t.copy {
+		from = min(t.final, s.Final) + 1
+	} else if !t.watched {
 		from = math.MinInt64
 	}
+	t.copy, t.final = s.Copy, s.Final
 	if from == math.MaxInt64 {
 		return
 	}

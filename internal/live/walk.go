@@ -22,6 +22,7 @@ type Walk struct {
 	estimator
 	registry *Registry
 	job      *Job // the caller's, whose read-out options may differ from the tracker's
+	series   Series
 
 	epochs []epoch // the last two found, as a step may straddle a boundary
 	cursor *cursor
@@ -53,7 +54,7 @@ func (w *Walk) moveTo(ctx context.Context, r Request) error {
 	}
 	if len(w.history.helpers) > 0 && w.helpersMoved() {
 		w.cursor, w.extent = nil, Extent{}
-		w.tracker.sync() // it is not watched, so its snapshots are all checked again
+		w.tracker.sync(w.series) // it is not watched, so its snapshots are all checked again
 	}
 	if extent != w.extent {
 		w.extent, w.path = extent, nil
@@ -112,7 +113,11 @@ func (w *Walk) follow(ctx context.Context, e epoch, newest int64) error {
 	}
 	c.epoch, w.cursor, w.tracker.newest = e, c, newest
 	const margin = 2
-	if to := e.grid.Index(newest-w.tracker.behind) - margin; to > c.next {
+	to := e.grid.Index(newest-w.tracker.behind) - margin
+	if w.series.Copy != 0 {
+		to = min(to, e.grid.Index(w.series.Final))
+	}
+	if to > c.next {
 		w.observe(c.model, c.next, to, e.grid.Start(to))
 		c.next = to
 	}
@@ -151,8 +156,18 @@ func (w *Walk) start() {
 
 // Close leaves the walk's model for the next one, and releases the series.
 func (w *Walk) Close() {
+	// No write announces the samples of a copy, so the query that read them has the
+	// workers prepare the next estimates.
+	if newest := w.extent.newest; w.series.Copy != 0 && w.tip != nil && w.tipErr == nil && w.cursor.due(min(newest, w.series.Final)) {
+		w.tracker.handed.Store(&handover{w.series, newest})
+		defer w.registry.enqueue(w.tracker)
+	}
+	w.release()
+}
+
+func (w *Walk) release() {
 	t := w.tracker
-	if t.watched && w.history.err == nil {
+	if (t.watched || t.copy != 0) && w.history.err == nil {
 		t.head = w.cursor
 	}
 	w.registry.release(t, w.fitted)

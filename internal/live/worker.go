@@ -62,26 +62,31 @@ func (r *Registry) refresh(ctx context.Context, t *tracker) {
 		}
 	}()
 	t.queued.Store(false)
-	read := func(mint, maxt int64, times []int64, values []float64) ([]int64, []float64, error) {
-		return r.opts.Store.Floats(t.labels, mint, maxt, times, values)
+	s := t.handed.Swap(nil)
+	if t.watched {
+		read := func(mint, maxt int64, times []int64, values []float64) ([]int64, []float64, error) {
+			return r.opts.Store.Floats(t.labels, mint, maxt, times, values)
+		}
+		s = &handover{Series{Read: read}, t.touchedTo.Swap(math.MinInt64)}
+	} else if s == nil {
+		return
 	}
-	end := t.touchedTo.Swap(math.MinInt64)
 	// The first pass may lack the present snapshot, and the second the next one.
 	for range 3 {
-		draft, wanted := r.advance(ctx, t, read, end)
+		draft, wanted := r.advance(ctx, t, s.Series, s.newest)
 		if draft == nil {
 			return
 		}
 		// Fit into a copy, so that no query waits.
-		e := estimator{tracker: draft, history: NewHistory(read, wanted.Fit)}
+		e := estimator{tracker: draft, history: NewHistory(s.Read, wanted.Fit)}
 		if _, err := e.restore(ctx, wanted.checkpoint, wanted.grid); err != nil {
 			return
 		}
 		t.lock <- struct{}{}
-		for c, s := range draft.snapshots {
-			if s.verified { // it was fitted or used just now
-				s.verified = false
-				t.snapshots[c] = s
+		for c, made := range draft.snapshots {
+			if made.verified { // it was fitted or used just now
+				made.verified = false
+				t.snapshots[c] = made
 			}
 		}
 		t.prune()
@@ -91,11 +96,13 @@ func (r *Registry) refresh(ctx context.Context, t *tracker) {
 
 // advance moves the head as far as it can without a fit. If one is due, now or
 // soon, it returns its epoch and a private copy of the tracker's snapshots.
-func (r *Registry) advance(ctx context.Context, t *tracker, read Reader, end int64) (draft *tracker, wanted epoch) {
+func (r *Registry) advance(ctx context.Context, t *tracker, s Series, end int64) (draft *tracker, wanted epoch) {
 	t.lock <- struct{}{}
-	end = max(end, t.newest) // the write may have been a late one
-	w := r.walk(t, read, end, func() error { return errFitLater })
-	defer w.Close()
+	if t.watched {
+		end = max(end, t.newest) // the write may have been a late one
+	}
+	w := r.walk(t, s, end, func() error { return errFitLater })
+	defer w.release()
 	newest, ok := w.history.newest(end-t.job.Window, end+1)
 	if ok {
 		wanted, ok = w.epoch(newest)
@@ -116,9 +123,9 @@ func (r *Registry) advance(ctx context.Context, t *tracker, read Reader, end int
 		return nil, wanted
 	}
 	draft = &tracker{job: t.job, graphed: time.Now(), snapshots: maps.Clone(t.snapshots)}
-	for c, s := range draft.snapshots {
-		s.verified = false
-		draft.snapshots[c] = s
+	for c, kept := range draft.snapshots {
+		kept.verified = false
+		draft.snapshots[c] = kept
 	}
 	return draft, wanted
 }
@@ -127,7 +134,7 @@ func (r *Registry) advance(ctx context.Context, t *tracker, read Reader, end int
 // its snapshot is not.
 func (w *Walk) upcoming(newest int64) (epoch, bool) {
 	c := w.cursor
-	if c.Exact || c.prepared || newest < c.until-c.lag {
+	if !c.due(newest) {
 		return epoch{}, false
 	}
 	e, ok := w.job.schedule(w.history, c.until)

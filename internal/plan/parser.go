@@ -2,7 +2,7 @@
 //
 // The engine's own function table will not do: its functions are not called on
 // empty windows and take no options. So the parser is taught our signatures,
-// Rewrite replaces each call by a selector of a virtual series, and Serve answers
+// Rewrite replaces each call by a selector of a virtual series, and Queryable answers
 // those selectors with results worked out beforehand.
 package plan
 
@@ -144,7 +144,7 @@ func settings(call *parser.Call, f spec.Function) (spec.Settings, *parser.ParseE
 	args := call.Args[len(call.Func.ArgTypes)-1:]
 	options := make([]string, len(args))
 	for i, arg := range args {
-		literal, ok := unwrap(arg).(*parser.StringLiteral)
+		literal, ok := Unwrap(arg).(*parser.StringLiteral)
 		if !ok {
 			return spec.Settings{}, &parser.ParseErr{PositionRange: arg.PositionRange(), Err: errors.New(`an option must be a string such as "slot=5m"`)}
 		}
@@ -164,7 +164,8 @@ func settings(call *parser.Call, f spec.Function) (spec.Settings, *parser.ParseE
 	return set, &parser.ParseErr{PositionRange: place, Err: fmt.Errorf("%s: %w", f.Name, err)}
 }
 
-func unwrap(expr parser.Expr) parser.Expr {
+// Unwrap returns what is inside parentheses and the engine's own wrappers.
+func Unwrap(expr parser.Expr) parser.Expr {
 	for {
 		switch e := expr.(type) {
 		case *parser.ParenExpr:

@@ -67,30 +67,55 @@ type Call struct {
 	Scalar   parser.Expr // nil if the function takes none
 	Settings spec.Settings
 	Steps    Steps // when the engine will ask for its value
+	Index    int   // of its virtual series
 }
 
-// callLabel is matched by the selectors of virtual series, with the call's index as the value.
+// Part is an instant vector that another engine evaluates.
+type Part struct {
+	Expr  parser.Expr
+	Steps Steps
+	Index int // of its virtual series
+}
+
+// callLabel is matched by the selectors of virtual series, with their index as the value.
 const callLabel = "__almanac_call__"
 
 // Rewrite replaces the outermost calls of our functions in the statement by
 // selectors of virtual series, and returns the calls. Calls inside their
-// arguments are left for when those are evaluated.
-func Rewrite(stmt *parser.EvalStmt) ([]Call, error) {
+// arguments are left for when those are evaluated. The outermost instant vectors
+// that elsewhere accepts are replaced too, and returned as parts.
+func Rewrite(stmt *parser.EvalStmt, elsewhere func(parser.Expr) bool) ([]Call, []Part, error) {
 	steps := Steps{Start: stmt.Start.UnixMilli(), End: stmt.End.UnixMilli(), Step: max(1, stmt.Interval.Milliseconds())}
 	steps.End = steps.At(int(steps.Len() - 1))
-	var r rewriter
+	r := rewriter{elsewhere: elsewhere}
 	r.visit(&stmt.Expr, steps)
-	return r.calls, r.err
+	return r.calls, r.parts, r.err
 }
 
 type rewriter struct {
-	calls []Call
-	err   error
+	elsewhere func(parser.Expr) bool
+	calls     []Call
+	parts     []Part
+	err       error
+}
+
+// virtual returns the next index, and its selector to stand for an expression.
+func (r *rewriter) virtual(replaced parser.Expr) (int, parser.Expr) {
+	index := len(r.calls) + len(r.parts)
+	// absent() would copy an equality matcher into its result.
+	matcher := labels.MustNewMatcher(labels.MatchRegexp, callLabel, strconv.Itoa(index))
+	return index, &parser.VectorSelector{LabelMatchers: []*labels.Matcher{matcher}, PosRange: replaced.PositionRange()}
 }
 
 func (r *rewriter) visit(place *parser.Expr, steps Steps) {
 	if call, f, ok := ours(*place); ok {
 		*place = r.replace(call, f, steps)
+		return
+	}
+	if expr := *place; expr != nil && expr.Type() == parser.ValueTypeVector && r.elsewhere(expr) {
+		part := Part{Expr: expr, Steps: steps}
+		part.Index, *place = r.virtual(expr)
+		r.parts = append(r.parts, part)
 		return
 	}
 	switch e := (*place).(type) {
@@ -131,14 +156,14 @@ func (r *rewriter) replace(call *parser.Call, f spec.Function, steps Steps) pars
 	if f.Scalar != "" {
 		c.Scalar = call.Args[next]
 	}
+	var selector parser.Expr
+	c.Index, selector = r.virtual(call)
 	r.calls = append(r.calls, c)
-	// absent() would copy an equality matcher into its result.
-	matcher := labels.MustNewMatcher(labels.MatchRegexp, callLabel, strconv.Itoa(len(r.calls)-1))
-	return &parser.VectorSelector{LabelMatchers: []*labels.Matcher{matcher}, PosRange: call.PosRange}
+	return selector
 }
 
 func (r *rewriter) rangeOf(call *parser.Call, arg int) Range {
-	expr := unwrap(call.Args[arg])
+	expr := Unwrap(call.Args[arg])
 	if subquery, ok := expr.(*parser.SubqueryExpr); ok {
 		return subqueryRange(subquery)
 	}

@@ -15,7 +15,7 @@ var (
 // nonNegative reports whether an expression plainly cannot go below zero, as a
 // rate cannot, nor a sum or a ratio of rates.
 func nonNegative(expr parser.Expr) bool {
-	switch e := unwrap(expr).(type) {
+	switch e := Unwrap(expr).(type) {
 	case *parser.NumberLiteral:
 		return e.Val >= 0
 	case *parser.SubqueryExpr:

@@ -18,8 +18,7 @@ import (
 
 // Virtual turns a call's results, which still carry their inputs' labels, into
 // the series that its selector returns. It drops the metric name, joins series
-// that are then equal as the engine does, and marks where each run of results
-// ends, or the last one would linger for the lookback.
+// that are then equal as the engine does, and marks their ends.
 func Virtual(results promql.Matrix, steps Steps) (promql.Matrix, error) {
 	for i := range results {
 		results[i].Metric = results[i].Metric.DropReserved(schema.IsMetadataLabel)
@@ -33,66 +32,103 @@ func Virtual(results promql.Matrix, steps Steps) (promql.Matrix, error) {
 		}
 		last := &joined[len(joined)-1]
 		last.Floats = append(last.Floats, s.Floats...)
-		slices.SortFunc(last.Floats, func(a, b promql.FPoint) int { return cmp.Compare(a.T, b.T) })
+		SortPoints(last.Floats)
 		for i := range last.Floats[1:] {
 			if last.Floats[i].T == last.Floats[i+1].T {
 				return nil, errors.New("vector cannot contain metrics with the same labelset")
 			}
 		}
 	}
-	for i := range joined {
-		joined[i].Floats = markEnds(joined[i].Floats, steps)
-	}
+	MarkEnds(joined, steps)
 	return joined, nil
 }
 
-func markEnds(points []promql.FPoint, steps Steps) []promql.FPoint {
-	if int64(len(points)) == steps.Len() {
-		return points
-	}
-	marked := make([]promql.FPoint, 0, len(points)+1)
-	for i, p := range points {
-		marked = append(marked, p)
-		if next := p.T + steps.Step; i+1 == len(points) || points[i+1].T != next {
-			marked = append(marked, promql.FPoint{T: next, F: math.Float64frombits(value.StaleNaN)})
-		}
-	}
-	return marked
+// StaleMarker is the sample that ends a series at t.
+func StaleMarker(t int64) promql.FPoint {
+	return promql.FPoint{T: t, F: math.Float64frombits(value.StaleNaN)}
 }
 
-// Queryable answers the selectors that Rewrite made from Calls, which holds the
-// virtual series of each call, and all others from Base. It serves one query.
+// MarkEnds puts a stale marker after each run of results, or the last one would
+// linger for the lookback.
+func MarkEnds(results promql.Matrix, steps Steps) {
+	for i, s := range results {
+		if int64(len(s.Floats)+len(s.Histograms)) == steps.Len() {
+			continue
+		}
+		times := Times(s)
+		for k, t := range times {
+			if next := t + steps.Step; k+1 == len(times) || times[k+1] != next {
+				s.Floats = append(s.Floats, StaleMarker(next))
+			}
+		}
+		SortPoints(s.Floats)
+		results[i] = s
+	}
+}
+
+// Times returns the times of a series' floats and histograms, in order.
+func Times(s promql.Series) []int64 {
+	times := make([]int64, 0, len(s.Floats)+len(s.Histograms))
+	for _, p := range s.Floats {
+		times = append(times, p.T)
+	}
+	for _, p := range s.Histograms {
+		times = append(times, p.T)
+	}
+	slices.Sort(times)
+	return times
+}
+
+// SortPoints puts points in the order of time.
+func SortPoints(points []promql.FPoint) {
+	slices.SortStableFunc(points, func(a, b promql.FPoint) int { return cmp.Compare(a.T, b.T) })
+}
+
+// SearchPoints returns the index of the first of some sorted points at or after t.
+func SearchPoints(points []promql.FPoint, t int64) int {
+	i, _ := slices.BinarySearchFunc(points, t, func(p promql.FPoint, t int64) int { return cmp.Compare(p.T, t) })
+	return i
+}
+
+// Queryable answers the selectors that Rewrite made from Virtual, which holds the
+// series of each index, and all others from Base. It serves one query.
 type Queryable struct {
-	Base  storage.Queryable
-	Calls []promql.Matrix
+	Base    storage.Queryable
+	Virtual []promql.Matrix
 }
 
 // Querier implements storage.Queryable.
 func (q *Queryable) Querier(mint, maxt int64) (storage.Querier, error) {
 	base, err := q.Base.Querier(mint, maxt)
-	if err != nil || len(q.Calls) == 0 {
+	if err != nil || len(q.Virtual) == 0 {
 		return base, err
 	}
-	return querier{base, q.Calls}, nil
+	return querier{base, q.Virtual}, nil
 }
 
 type querier struct {
 	storage.Querier
-	calls []promql.Matrix
+	virtual []promql.Matrix
 }
 
 func (q querier) Select(ctx context.Context, sorted bool, hints *storage.SelectHints, matchers ...*labels.Matcher) storage.SeriesSet {
 	if len(matchers) == 1 && matchers[0].Name == callLabel {
-		if i, err := strconv.Atoi(matchers[0].Value); err == nil && i >= 0 && i < len(q.calls) {
-			return &seriesSet{rest: q.calls[i]}
+		if i, err := strconv.Atoi(matchers[0].Value); err == nil && i >= 0 && i < len(q.virtual) {
+			return SeriesSet(q.virtual[i], nil)
 		}
 	}
 	return q.Querier.Select(ctx, sorted, hints, matchers...)
 }
 
+// SeriesSet gives the series of a matrix, in its order.
+func SeriesSet(matrix promql.Matrix, warnings annotations.Annotations) storage.SeriesSet {
+	return &seriesSet{rest: matrix, warnings: warnings}
+}
+
 type seriesSet struct {
-	current promql.Series
-	rest    promql.Matrix
+	current  promql.Series
+	rest     promql.Matrix
+	warnings annotations.Annotations
 }
 
 func (s *seriesSet) Next() bool {
@@ -103,6 +139,6 @@ func (s *seriesSet) Next() bool {
 	return true
 }
 
-func (s *seriesSet) At() storage.Series              { return promql.NewStorageSeries(s.current) }
-func (*seriesSet) Err() error                        { return nil }
-func (*seriesSet) Warnings() annotations.Annotations { return nil }
+func (s *seriesSet) At() storage.Series                { return promql.NewStorageSeries(s.current) }
+func (*seriesSet) Err() error                          { return nil }
+func (s *seriesSet) Warnings() annotations.Annotations { return s.warnings }

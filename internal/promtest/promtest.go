@@ -1,4 +1,4 @@
-// Package promtest runs a real Prometheus, promtool and Alertmanager for tests.
+// Package promtest runs a real Prometheus, promtool, Alertmanager and VictoriaMetrics for tests.
 package promtest
 
 import (
@@ -22,19 +22,29 @@ const Self = "PROMTEST_SELF"
 // test is skipped if Prometheus is not installed.
 func Start(tb testing.TB, config string, flags ...string) string {
 	tb.Helper()
-	return launch(tb, "prometheus", "--storage.tsdb.path", config, flags)
+	return launch(tb, program{"prometheus", "--config.file", "--storage.tsdb.path", "--web.listen-address", "/-/ready"}, config, flags)
 }
 
 // Alertmanager is like Start for an Alertmanager, which joins no cluster and tells nobody.
 func Alertmanager(tb testing.TB, flags ...string) string {
 	tb.Helper()
 	const config = "route: {receiver: nobody}\nreceivers: [{name: nobody}]\n"
-	return launch(tb, "prometheus-alertmanager", "--storage.path", config, append([]string{"--cluster.listen-address="}, flags...))
+	return launch(tb, program{"prometheus-alertmanager", "--config.file", "--storage.path", "--web.listen-address", "/-/ready"}, config, append([]string{"--cluster.listen-address="}, flags...))
 }
 
-func launch(tb testing.TB, name, storageFlag, config string, flags []string) string {
+// VictoriaMetrics is like Start for a single-node VictoriaMetrics, which scrapes nothing.
+// What is written to it can be read after a request to /internal/force_flush.
+func VictoriaMetrics(tb testing.TB, flags ...string) string {
 	tb.Helper()
-	program, dir := find(tb, name), tb.TempDir()
+	return launch(tb, program{"victoria-metrics", "-promscrape.config", "-storageDataPath", "-httpListenAddr", "/health"}, "", flags)
+}
+
+// program is a server's name, its flags, and the path that answers once it is ready.
+type program struct{ name, config, storage, listen, ready string }
+
+func launch(tb testing.TB, p program, config string, flags []string) string {
+	tb.Helper()
+	path, dir := find(tb, p.name), tb.TempDir()
 	// Another process may take the port between our choosing it and its use.
 	const attempts = 3
 	var log []byte
@@ -44,8 +54,8 @@ func launch(tb testing.TB, name, storageFlag, config string, flags []string) str
 		require.NoError(tb, os.WriteFile(configPath, []byte(strings.ReplaceAll(config, Self, address)), 0o600))
 		output, err := os.Create(logPath)
 		require.NoError(tb, err)
-		cmd := exec.Command(program, append([]string{
-			"--config.file=" + configPath, storageFlag + "=" + filepath.Join(dir, "data"), "--web.listen-address=" + address,
+		cmd := exec.Command(path, append([]string{
+			p.config + "=" + configPath, p.storage + "=" + filepath.Join(dir, "data"), p.listen + "=" + address,
 		}, flags...)...)
 		cmd.Stdout, cmd.Stderr = output, output
 		require.NoError(tb, cmd.Start())
@@ -59,7 +69,7 @@ func launch(tb testing.TB, name, storageFlag, config string, flags []string) str
 			<-exited
 			output.Close()
 		})
-		if awaitReady("http://"+address, exited) {
+		if awaitReady("http://"+address+p.ready, exited) {
 			return "http://" + address
 		}
 		log, err = os.ReadFile(logPath)
@@ -68,7 +78,7 @@ func launch(tb testing.TB, name, storageFlag, config string, flags []string) str
 			break
 		}
 	}
-	tb.Fatalf("%s did not become ready:\n%s", name, log)
+	tb.Fatalf("%s did not become ready:\n%s", p.name, log)
 	return ""
 }
 
@@ -106,7 +116,7 @@ func awaitReady(url string, exited <-chan struct{}) bool {
 			return false
 		case <-time.After(25 * time.Millisecond):
 		}
-		if response, err := client.Get(url + "/-/ready"); err == nil {
+		if response, err := client.Get(url); err == nil {
 			response.Body.Close()
 			if response.StatusCode == http.StatusOK {
 				return true

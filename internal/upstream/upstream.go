@@ -1,0 +1,81 @@
+// Package upstream reads a Prometheus-compatible query API as a storage.Queryable
+// and a remote.Source. Its manual is docs/upstream.md.
+//
+// A client sends requests, a dialect makes each engine read them as Prometheus 3
+// would, a feed gives one stretch of a selector or an expression, and a window keeps
+// what a feed has given so that only its newest part is asked for again.
+//
+// Times are Unix milliseconds, and ranges include both ends.
+package upstream
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/prometheus/storage"
+)
+
+// Limits bound the requests to an upstream, and what is kept of the answers.
+type Limits struct {
+	Timeout time.Duration // of one request
+	Retries int           // after a request's first attempt
+	// Overlap is how late a sample may arrive and still be seen.
+	Overlap time.Duration
+	Memory  int64 // bytes that all windows may hold
+}
+
+// DefaultLimits returns the limits that docs/upstream.md states.
+func DefaultLimits() Limits {
+	return Limits{Timeout: 30 * time.Second, Retries: 2, Overlap: 5 * time.Minute, Memory: 1 << 30}
+}
+
+// Config says where an upstream is, and how to talk to it.
+type Config struct {
+	// URL is what comes before /api/v1. It may hold a user and password, and
+	// parameters for every request.
+	URL string
+	// HTTPConfig, if set, is a file in the format of Prometheus's HTTP clients.
+	HTTPConfig string
+	Header     http.Header
+	// Local, if set, holds further series, which are read together with the upstream's.
+	Local      storage.Queryable
+	Limits     Limits
+	MaxSamples int // in one result that no window keeps
+	UserAgent  string
+	Registerer prometheus.Registerer // may be nil
+}
+
+// Upstream is another engine. It is safe for concurrent use.
+type Upstream struct {
+	config   Config
+	client   *client
+	dialects *dialects
+	windows  *windows
+}
+
+// New checks the configuration. It sends no request.
+func New(cfg Config) (*Upstream, error) {
+	if l := cfg.Limits; l.Timeout <= 0 || l.Retries < 0 || l.Overlap < 0 || l.Memory <= 0 || cfg.MaxSamples <= 0 {
+		return nil, errors.New("the upstream's time-out, memory and sample limit must be above zero, and its retries and overlap not below")
+	}
+	c, err := newClient(cfg)
+	if err != nil {
+		return nil, err
+	}
+	return &Upstream{cfg, c, newDialects(c), newWindows(cfg)}, nil
+}
+
+// String is the URL without its password and parameters.
+func (u *Upstream) String() string { return u.client.name }
+
+// Describe asks the upstream what kind of engine it is.
+func (u *Upstream) Describe(ctx context.Context) (string, error) {
+	d, err := u.dialects.get(ctx)
+	return d.String(), err
+}
+
+// Close releases the idle connections.
+func (u *Upstream) Close() { u.client.http.CloseIdleConnections() }

@@ -1,0 +1,153 @@
+package query
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/prometheus/prometheus/model/labels"
+	"github.com/prometheus/prometheus/promql"
+	"github.com/prometheus/prometheus/promql/parser"
+	"github.com/prometheus/prometheus/storage"
+	"github.com/prometheus/prometheus/util/annotations"
+
+	"github.com/almanac/almanac/internal/live"
+	"github.com/almanac/almanac/internal/plan"
+	"github.com/almanac/almanac/internal/remote"
+)
+
+// upstream is the other engine that a query's series are in. A nil one has none of them.
+type upstream struct {
+	remote.Session
+	forecasts bool            // the query calls our functions
+	held      map[string]bool // by selector
+}
+
+// connect starts a session if the query's source is in another engine.
+func (ev *evaluation) connect(expr parser.Expr) {
+	if source, ok := ev.source.(remote.Source); ok {
+		ev.upstream = &upstream{source.Session(ev.lookback), !plan.Plain(expr), map[string]bool{}}
+	}
+}
+
+// holds reports whether all the series of a selector are upstream. If that cannot
+// be told they are read through the Queryable, which then reports the fault.
+func (u *upstream) holds(ctx context.Context, matchers []*labels.Matcher) bool {
+	if u == nil {
+		return false
+	}
+	if u.Local() == nil {
+		return true
+	}
+	key := fmt.Sprint(matchers)
+	held, known := u.held[key]
+	if !known {
+		held = lacks(ctx, u.Local(), matchers)
+		u.held[key] = held
+	}
+	return held
+}
+
+// lacks reports whether a Queryable certainly has no series of a selector.
+func lacks(ctx context.Context, q storage.Queryable, matchers []*labels.Matcher) bool {
+	querier, err := q.Querier(math.MinInt64, math.MaxInt64)
+	if err != nil {
+		return false
+	}
+	defer querier.Close()
+	set := querier.Select(ctx, false, &storage.SelectHints{Start: math.MinInt64, End: math.MaxInt64, Limit: 1, Func: "series"}, matchers...)
+	return !set.Next() && set.Err() == nil
+}
+
+// evaluates reports whether an expression is left to the upstream.
+func (u *upstream) evaluates(ctx context.Context, expr parser.Expr) bool {
+	if u == nil || !plan.Plain(expr) {
+		return false
+	}
+	selectors := parser.ExtractSelectors(expr)
+	return len(selectors) > 0 && !slices.ContainsFunc(selectors, func(matchers []*labels.Matcher) bool { return !u.holds(ctx, matchers) })
+}
+
+// noted passes on a window's annotations.
+func (ev *evaluation) noted(window remote.Window, err error) (remote.Window, error) {
+	ev.annotate(window.Notes.AsErrors()...)
+	return window, err
+}
+
+// part has the upstream evaluate part of the query, and returns its virtual series.
+func (ev *evaluation) part(ctx context.Context, p plan.Part) (promql.Matrix, error) {
+	if p.Steps.Len() == 0 {
+		return nil, nil
+	}
+	if err := ev.admit(p.Steps.Len()); err != nil {
+		return nil, err
+	}
+	matrix, ok, err := ev.keptPart(ctx, p)
+	if err == nil && !ok {
+		var notes annotations.Annotations
+		matrix, notes, err = ev.upstream.Evaluate(ctx, p.Expr, p.Steps)
+		ev.annotate(notes.AsErrors()...)
+	}
+	if err != nil {
+		return nil, err
+	}
+	plan.MarkEnds(matrix, p.Steps)
+	return matrix, ev.hold(int64(matrix.TotalSamples()))
+}
+
+// keptPart reads what is graphed together with a forecast from a window, so that a
+// refresh fetches only the new steps.
+func (ev *evaluation) keptPart(ctx context.Context, p plan.Part) (matrix promql.Matrix, ok bool, _ error) {
+	if !ev.upstream.forecasts || p.Steps.Len() == 1 {
+		return nil, false, nil
+	}
+	window, err := ev.noted(ev.upstream.Points(ctx, p.Expr, p.Steps))
+	if err != nil || window.Histograms {
+		return nil, false, err
+	}
+	var size int64
+	for _, s := range window.Series {
+		points, err := allPoints(s.Read, p.Steps.Start, p.Steps.End)
+		if size += int64(len(points)); err == nil {
+			err = ev.admit(size)
+		}
+		if err != nil {
+			return nil, false, err
+		}
+		matrix = append(matrix, promql.Series{Metric: s.Labels, Floats: points})
+	}
+	return matrix, true, nil
+}
+
+func allPoints(read live.Reader, mint, maxt int64) ([]promql.FPoint, error) {
+	times, values, err := read(mint, maxt, nil, nil)
+	points := make([]promql.FPoint, len(times))
+	for i, t := range times {
+		points[i] = promql.FPoint{T: t, F: values[i]}
+	}
+	return points, err
+}
+
+// partialFirst keeps the word that data is missing from being crowded out, as
+// Prometheus's API shows only ten warnings, and missing data causes many.
+func partialFirst(all annotations.Annotations) annotations.Annotations {
+	const shown = 10
+	var partial, others []string
+	for _, text := range slices.Sorted(maps.Keys(all)) {
+		if errors.Is(all[text], remote.ErrPartial) {
+			partial = append(partial, text)
+		} else if !errors.Is(all[text], annotations.PromQLInfo) {
+			others = append(others, text)
+		}
+	}
+	if room := max(0, shown-1-len(partial)); len(partial) > 0 && len(others) > room+1 {
+		for _, text := range others[room:] {
+			delete(all, text)
+		}
+		all.Add(fmt.Errorf("%d more warnings are left out", len(others)-room))
+	}
+	return all
+}

@@ -1,0 +1,76 @@
+package query
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/prometheus/prometheus/model/labels"
+	"github.com/prometheus/prometheus/promql"
+	"github.com/prometheus/prometheus/storage"
+
+	"github.com/almanac/almanac/internal/live"
+	"github.com/almanac/almanac/internal/plan"
+)
+
+// openWindow is the source for a selector over an upstream.
+func (o *operand) openWindow(ctx context.Context, hints storage.SelectHints) (source, error) {
+	window, err := o.ev.noted(o.ev.upstream.Samples(ctx, o.data.Matchers, hints.Start, hints.End))
+	if err != nil {
+		return nil, err
+	}
+	far := &listed{}
+	for _, s := range window.Series {
+		if last, _ := s.Last(hints.End); last >= o.first-o.listed {
+			far.rest = append(far.rest, series{Series: s.Series})
+		}
+	}
+	if o.ev.upstream.holds(ctx, o.data.Matchers) {
+		return far, nil
+	}
+	local, err := o.openSelection(ctx, o.ev.upstream.Local(), hints)
+	return &combined{local: local, far: far, taken: map[int]bool{}}, err
+}
+
+// combined gives the local series, and then the other ones of the upstream.
+type combined struct {
+	local source
+	far   *listed      // sorted by labels
+	taken map[int]bool // far series that were joined to local ones
+	given int          // far series so far; local ones have ended once it is above zero
+}
+
+func (c *combined) next() (series, bool, error) {
+	if c.given == 0 {
+		if s, ok, err := c.local.next(); ok || err != nil {
+			return c.join(s), ok, err
+		}
+	}
+	for c.given++; c.given <= len(c.far.rest); c.given++ {
+		if !c.taken[c.given-1] {
+			return c.far.rest[c.given-1], true, nil
+		}
+	}
+	return series{}, false, nil
+}
+
+// join adds the upstream's samples to a local series that it has too.
+func (c *combined) join(s series) series {
+	i, both := slices.BinarySearchFunc(c.far.rest, s.Labels, func(far series, lset labels.Labels) int { return labels.Compare(far.Labels, lset) })
+	if !both {
+		return s
+	}
+	c.taken[i] = true
+	local, far := s.Read, c.far.rest[i].Read
+	s.Series = live.Series{Labels: s.Labels, Read: func(mint, maxt int64, times []int64, values []float64) ([]int64, []float64, error) {
+		own, ownErr := allPoints(local, mint, maxt)
+		others, err := allPoints(far, mint, maxt)
+		points := append(own, others...)
+		plan.SortPoints(points)
+		times, values, _ = readPoints(slices.CompactFunc(points, func(a, b promql.FPoint) bool { return a.T == b.T }))(mint, maxt, times, values)
+		return times, values, cmp.Or(ownErr, err)
+	}}
+	return s
+}
+
+func (c *combined) close() { c.local.close() }
