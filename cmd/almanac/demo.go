@@ -60,11 +60,14 @@ func (d *demoCommand) run(ctx context.Context) (err error) {
 		defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
 		path = filepath.Join(dir, "demo.db")
 	}
-	svc, err := openService(path, d.address, almanac.Options{}, server.Config{Limits: server.DefaultLimits(), Logger: d.logger(slog.LevelWarn)})
-	if err != nil {
+	svc := newService(server.Config{Limits: server.DefaultLimits(), Logger: d.logger(slog.LevelWarn)})
+	defer func() { err = errors.Join(err, svc.close()) }()
+	if err := svc.openFile(path, almanac.Options{}); err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, svc.close()) }()
+	if err := svc.listen(d.address); err != nil {
+		return err
+	}
 	if err := d.forecastRainfall(ctx, client.Local{DB: svc.db}); err != nil {
 		return err
 	}

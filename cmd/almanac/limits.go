@@ -5,12 +5,12 @@ import (
 	"math"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/alecthomas/units"
 	"github.com/spf13/pflag"
 
 	"github.com/almanac/almanac"
+	"github.com/almanac/almanac/internal/defaults"
 	"github.com/almanac/almanac/internal/server"
 )
 
@@ -24,15 +24,15 @@ type limitFlags struct {
 func (l *limitFlags) register(flags *pflag.FlagSet) {
 	d := server.DefaultLimits()
 	*l = limitFlags{
-		body: sizeFlag(d.BodyBytes), decoded: sizeFlag(d.DecodedBytes), labels: sizeFlag(d.LabelBytes), models: 512 << 20,
+		body: sizeFlag(d.BodyBytes), decoded: sizeFlag(d.DecodedBytes), labels: sizeFlag(d.LabelBytes), models: defaults.ModelMemory,
 		series: 1_000_000, writes: countFlag(d.ConcurrentWrites), queries: countFlag(d.ConcurrentReads),
-		samples: countFlag(d.ReadSamples), fits: 50_000,
+		samples: countFlag(d.ReadSamples), fits: defaults.QueryFits,
 	}
-	l.queryTimeout.Duration, l.transferTimeout.Duration, l.shutdownTimeout.Duration = 2*time.Minute, d.TransferTimeout, d.ShutdownTimeout
+	l.queryTimeout.Duration, l.transferTimeout.Duration, l.shutdownTimeout.Duration = defaults.QueryTimeout, d.TransferTimeout, d.ShutdownTimeout
 	flags.Var(&l.body, "max-body-size", "the largest request body")
 	flags.Var(&l.decoded, "max-decoded-size", "the largest request body once decompressed")
 	flags.Var(&l.series, "max-series", "refuse new series once there are so many")
-	flags.Var(&l.labels, "max-label-bytes", "the largest total of one series' label names and values")
+	flags.Var(&l.labels, "max-label-size", "the largest total of one series' label names and values")
 	flags.Var(&l.writes, "max-concurrent-writes", "how many writes are decoded at once; others wait")
 	flags.Var(&l.queries, "max-concurrent-queries", "how many queries run at once, and how many remote reads; others wait")
 	flags.Var(&l.samples, "max-query-samples", "how many samples one query may hold at once")
@@ -53,7 +53,7 @@ func (l *limitFlags) split() (almanac.Options, server.Limits) {
 	return opts, server.Limits{
 		BodyBytes: int64(l.body), DecodedBytes: int64(l.decoded), LabelBytes: labelBytes,
 		ReadSamples: int(l.samples), ConcurrentReads: int(l.queries), ConcurrentWrites: int(l.writes),
-		TransferTimeout: l.transferTimeout.Duration, ShutdownTimeout: l.shutdownTimeout.Duration,
+		PageTimeout: l.queryTimeout.Duration, TransferTimeout: l.transferTimeout.Duration, ShutdownTimeout: l.shutdownTimeout.Duration,
 	}
 }
 

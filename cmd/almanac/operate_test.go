@@ -130,7 +130,7 @@ func TestDeleteCompactAndCheck(t *testing.T) {
 }
 
 func TestLimitFlagsTakeEffect(t *testing.T) {
-	url := serve(t, "--retention=1d", "--max-series=2", "--max-label-bytes=50", "--max-body-size=1KiB", "--max-query-samples=1")
+	url := serve(t, "--retention=1d", "--max-series=2", "--max-label-size=50", "--max-body-size=1KiB", "--max-query-samples=1")
 	for _, c := range [][2]string{
 		{fmt.Sprint("m a=1 ", time.Now().Add(-2*day).UnixNano()), "retention"},
 		{"m a=1,b=2,c=3", "2 stored, 1 refused"},

@@ -1,11 +1,7 @@
 package main
 
 import (
-	"context"
 	"errors"
-	"os"
-	"os/signal"
-	"syscall"
 
 	"github.com/spf13/pflag"
 
@@ -29,43 +25,24 @@ func (r *ruleFlags) check() error {
 	return nil
 }
 
-// start runs the rules, if any, on a service that is yet to serve. Call stop before closing it.
-func (r *ruleFlags) start(svc *service) (stop func(), err error) {
+// start runs the rules, if any, on a service that is yet to serve.
+func (r *ruleFlags) start(svc *service) error {
 	if len(r.globs) == 0 {
-		return func() {}, nil
+		return nil
 	}
-	logger := svc.config.Logger
-	hangups := make(chan os.Signal, 1)
-	signal.Notify(hangups, syscall.SIGHUP) // never sent on Windows
+	cfg := &svc.config
 	manager, err := alerting.Start(alerting.Config{
 		Globs: r.globs, Alertmanagers: r.alertmanagers, URL: svc.url(),
-		Parser: svc.config.Parser, Engine: svc.config.Engine, Data: svc.db.Storage(), Results: svc.db.Storage(),
-		Logger: logger, Registerer: svc.config.Registry,
+		Parser: cfg.Parser, Engine: cfg.Engine, Data: cfg.Data(), Results: svc.local,
+		Logger: cfg.Logger, Registerer: cfg.Registry,
 	})
 	if err != nil {
-		signal.Stop(hangups)
-		return nil, err
+		return err
 	}
-	svc.config.Rules = manager
+	svc.rules, cfg.Rules = manager, manager
+	svc.onClose(func() error { manager.Stop(); return nil })
 	if len(r.alertmanagers) == 0 && len(manager.AlertingRules()) > 0 {
-		logger.Warn("without --alertmanager URL, alerts only show at /api/v1/alerts")
+		cfg.Logger.Warn("without --alertmanager URL, alerts only show at /api/v1/alerts")
 	}
-	ctx, cancel := context.WithCancel(context.Background())
-	go func() {
-		for {
-			select {
-			case <-ctx.Done():
-				return
-			case <-hangups:
-				if err := manager.Reload(); err != nil {
-					logger.Error("refused the rule files; the old rules stay", "err", err)
-				}
-			}
-		}
-	}()
-	return func() {
-		cancel()
-		manager.Stop()
-		signal.Stop(hangups)
-	}, nil
+	return nil
 }

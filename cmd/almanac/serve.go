@@ -5,16 +5,15 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"net"
+	"os"
+	"os/signal"
+	"syscall"
 
-	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/almanac/almanac"
 	"github.com/almanac/almanac/internal/server"
-	"github.com/almanac/almanac/promql"
-	"github.com/almanac/almanac/store"
 )
 
 const listenHelp = "the `address` to listen on; port 0 takes any free one"
@@ -26,24 +25,30 @@ type serveCommand struct {
 	enableAdmin          bool
 	lookback, retention  durationFlag
 	rules                ruleFlags
+	upstream             upstreamFlags
 	limits               limitFlags
 }
 
 func newServeCommand(c console) *cobra.Command {
 	s := &serveCommand{console: c}
 	cmd := &cobra.Command{
-		Use:   "serve --db FILE",
-		Short: "Serve a database: a web page, and Prometheus's HTTP API",
+		Use:   "serve {--db FILE | --upstream URL}",
+		Short: "Serve a database or an upstream: a web page, and Prometheus's HTTP API",
 		Long: `Serve a web page and Prometheus's HTTP API, and take writes by remote write, OTLP
 and InfluxDB's line protocol. The file is created if it does not exist. There is no
 authentication by default, so the server listens on loopback unless told otherwise.
-Ctrl-C or SIGTERM stops it cleanly.`,
+Ctrl-C or SIGTERM stops it cleanly.
+
+With --upstream it forecasts the series of a Prometheus, Thanos, Mimir or
+VictoriaMetrics. --db is then optional, and keeps models and recorded series.`,
 		Example: `  almanac serve --db weather.db
   almanac serve --db weather.db --retention 90d --max-series 50000
   almanac serve --db weather.db --rules 'rules/*.yml' --alertmanager http://127.0.0.1:9093
-  almanac serve --db weather.db --listen :9490 --token-file token.txt --web-config web.yml`,
+  almanac serve --db weather.db --listen :9490 --token-file token.txt --web-config web.yml
+  almanac serve --upstream http://127.0.0.1:9090
+  almanac serve --upstream https://mimir.example.com/prometheus --upstream-header 'X-Scope-OrgID: ops' --db models.db`,
 		Args: expect(cobra.NoArgs, "no arguments; name the database with --db FILE, and quote a glob for --rules"),
-		RunE: func(cmd *cobra.Command, _ []string) error { return s.run(cmd.Context()) },
+		RunE: func(cmd *cobra.Command, _ []string) error { return s.run(cmd.Context(), cmd.Flags()) },
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
@@ -55,13 +60,17 @@ Ctrl-C or SIGTERM stops it cleanly.`,
 	flags.StringVar(&s.webConfig, "web-config", "", "the `file` that sets TLS and basic authentication, in Prometheus's format")
 	flags.BoolVar(&s.enableAdmin, "enable-admin", false, "allow deleting series over HTTP")
 	s.rules.register(flags)
+	s.upstream.register(flags)
 	s.limits.register(flags)
 	return cmd
 }
 
-func (s *serveCommand) run(ctx context.Context) (err error) {
-	if s.path == "" {
-		return errors.New("name the database with --db FILE; it is created if it does not exist")
+func (s *serveCommand) run(ctx context.Context, flags *pflag.FlagSet) (err error) {
+	if err := s.upstream.check(flags); err != nil {
+		return err
+	}
+	if s.path == "" && s.upstream.url == "" {
+		return errors.New("name the database with --db FILE, which is created if it does not exist, or an existing Prometheus with --upstream URL")
 	}
 	// A bare number is seconds, and "--retention 90" would empty the database.
 	if r := s.retention; r.bare {
@@ -81,66 +90,56 @@ func (s *serveCommand) run(ctx context.Context) (err error) {
 	opts, limits := s.limits.split()
 	opts.Lookback, opts.Retention = s.lookback.Duration, s.retention.Duration
 	logger := s.logger(slog.LevelInfo)
-	svc, err := openService(s.path, s.address, opts, server.Config{Logger: logger, Limits: limits, Access: access, EnableAdmin: s.enableAdmin})
-	if err != nil {
-		return err
-	}
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP) // never sent on Windows
+	defer signal.Stop(hangups)
+
+	svc := newService(server.Config{Logger: logger, Limits: limits, Access: access, EnableAdmin: s.enableAdmin})
 	defer func() {
-		if err = errors.Join(err, svc.close()); err == nil {
+		if err = errors.Join(err, svc.close()); err == nil && s.path != "" {
 			logger.Info("closed the database", "db", s.path)
 		}
 	}()
-	stopRules, err := s.rules.start(svc)
-	if err != nil {
+	if err := s.open(svc, opts); err != nil {
 		return err
 	}
-	defer stopRules()
-	logger.Info("listening", "url", svc.url(), "db", s.path)
+	if err := s.rules.start(svc); err != nil {
+		return err
+	}
+	about := []slog.Attr{slog.String("url", svc.url())}
+	if s.path != "" {
+		about = append(about, slog.String("db", s.path))
+	}
+	logger.LogAttrs(ctx, slog.LevelInfo, "listening", about...)
+	if svc.upstream != nil {
+		svc.background(ctx, svc.greet)
+	}
+	svc.background(ctx, func(ctx context.Context) {
+		for {
+			select {
+			case <-ctx.Done():
+				return
+			case <-hangups:
+				svc.reload()
+			}
+		}
+	})
 	return svc.serve(ctx)
 }
 
-// service is an open database and the socket that it is served on.
-type service struct {
-	db       *almanac.DB
-	listener net.Listener
-	config   server.Config
-}
-
-// openService completes config with the database at path.
-func openService(path, address string, opts almanac.Options, config server.Config) (*service, error) {
-	config.Registry = prometheus.NewRegistry()
-	config.Registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	opts.Logger, opts.Registerer = config.Logger, config.Registry
-	// The file comes first: for a second server on both, its lock is the cause to report.
-	db, err := almanac.Open(path, &opts)
-	if err != nil {
-		return nil, err
+// open gives the service its data and its socket. The file comes first: for a second
+// server on both, its lock is the cause to report.
+func (s *serveCommand) open(svc *service, opts almanac.Options) (err error) {
+	if s.path != "" {
+		err = svc.openFile(s.path, opts)
+	} else {
+		err = svc.openWithoutFile(opts, len(s.rules.globs) > 0)
 	}
-	listener, err := listen(address)
-	if err != nil {
-		return nil, errors.Join(err, db.Close())
+	if err == nil {
+		err = svc.listen(s.address)
 	}
-	config.Store, config.Backup = db.Storage().(*store.Store), db.Backup
-	config.Engine, config.Parser = db.Engine(), promql.NewParser()
-	return &service{db, listener, config}, nil
-}
-
-func listen(address string) (net.Listener, error) {
-	if _, _, err := net.SplitHostPort(address); err != nil {
-		return nil, fmt.Errorf("--listen %q is not a host and a port; write it like %s", address, server.DefaultAddress)
+	if err == nil && s.upstream.url != "" {
+		err = s.upstream.connect(svc, opts.MaxQuerySamples)
 	}
-	listener, err := net.Listen("tcp", address)
-	if err != nil {
-		return nil, fmt.Errorf("%w\nChoose another address with --listen, such as --listen 127.0.0.1:0 for any free port", err)
-	}
-	return listener, nil
-}
-
-func (s *service) url() string { return s.config.Access.Scheme() + "://" + s.listener.Addr().String() }
-
-func (s *service) serve(ctx context.Context) error { return server.Serve(ctx, s.listener, s.config) }
-
-func (s *service) close() error {
-	_ = s.listener.Close() // already closed if serve has run
-	return s.db.Close()
+	return err
 }

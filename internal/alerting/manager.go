@@ -49,11 +49,11 @@ type Config struct {
 
 // Manager evaluates rules in the background. It is safe for concurrent use.
 type Manager struct {
-	config   Config
-	rules    *rules.Manager
-	sender   *sender
-	restorer restorer
-	cancel   context.CancelFunc
+	config    Config
+	rules     *rules.Manager
+	sender    *sender
+	evaluator evaluator
+	cancel    context.CancelFunc
 
 	loading  sync.Mutex
 	loader   *loader
@@ -74,7 +74,7 @@ func Start(cfg Config) (*Manager, error) {
 	ctx, cancel := context.WithCancel(context.Background())
 	metrics := promauto.With(cfg.Registerer)
 	m := &Manager{
-		config: cfg, sender: sender, cancel: cancel,
+		config: cfg, sender: sender, evaluator: evaluator{notify: sender.notify}, cancel: cancel,
 		loader: &loader{parser: cfg.Parser, logger: cfg.Logger},
 		loaded: metrics.NewGauge(prometheus.GaugeOpts{
 			Name: "almanac_rules_last_reload_successful",
@@ -119,7 +119,7 @@ func (m *Manager) Reload() error {
 	defer m.loading.Unlock()
 	files, err := m.loader.read(m.config.Globs)
 	if err == nil {
-		err = m.rules.Update(defaultInterval, files, labels.EmptyLabels(), m.config.URL, m.restorer.evaluate)
+		err = m.rules.Update(defaultInterval, files, labels.EmptyLabels(), m.config.URL, m.evaluator.evaluate)
 	}
 	if err != nil {
 		m.loaded.Set(0)

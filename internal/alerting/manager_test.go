@@ -2,8 +2,10 @@ package alerting
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
@@ -18,6 +20,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil"
 	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/rules"
+	"github.com/prometheus/prometheus/storage"
 	"github.com/stretchr/testify/require"
 
 	"github.com/almanac/almanac"
@@ -79,7 +82,7 @@ func TestStateIsRestoredAtTheFirstEvaluation(t *testing.T) {
 			cfg := configFor(openDB(t), ruleFile(t, "groups: [{name: g, rules: [{alert: A, expr: vector(1), for: 5m}]}]"))
 			// run is a process that evaluates for some minutes, and returns when it first notified.
 			run := func(from, minutes int) (notified int) {
-				files, restorer, now := &loader{parser: cfg.Parser, logger: cfg.Logger}, &restorer{}, 0
+				files, evaluator, now := &loader{parser: cfg.Parser, logger: cfg.Logger}, &evaluator{}, 0
 				_, err := files.read(cfg.Globs)
 				require.NoError(t, err)
 				options := managerOptions(t.Context(), cfg, files)
@@ -92,13 +95,45 @@ func TestStateIsRestoredAtTheFirstEvaluation(t *testing.T) {
 				groups, errs := rules.NewManager(options).LoadGroups(defaultInterval, labels.EmptyLabels(), "", nil, false, cfg.Globs...)
 				require.Empty(t, errs)
 				for ; now <= minutes; now++ {
-					restorer.evaluate(t.Context(), groups[rules.GroupKey(cfg.Globs[0], "g")], epoch.Add(time.Duration(from+now)*time.Minute))
+					evaluator.evaluate(t.Context(), groups[rules.GroupKey(cfg.Globs[0], "g")], epoch.Add(time.Duration(from+now)*time.Minute))
 				}
 				return notified
 			}
 			run(0, c.ran)
 			require.Equal(t, c.firesAfter, run(c.ran+c.down, 10))
 		})
+	}
+}
+
+// Alertmanager calls an alert resolved once the end that it was last sent with has passed.
+func TestAFailingRuleKeepsItsAlertsFiring(t *testing.T) {
+	db := openDB(t)
+	require.NoError(t, db.Append(t.Context(), almanac.Sample{Metric: "x", Time: epoch, Value: 1}))
+	cfg, down := configFor(db, ruleFile(t, "groups: [{name: g, rules: [{alert: Firing, expr: x}, {alert: Pending, expr: x, for: 5m}]}]")), false
+	cfg.Data = storage.QueryableFunc(func(mint, maxt int64) (storage.Querier, error) {
+		if down {
+			return nil, errors.New("down")
+		}
+		return db.Storage().Querier(mint, maxt)
+	})
+	files, ends := &loader{parser: cfg.Parser, logger: cfg.Logger}, map[string]time.Time{}
+	_, err := files.read(cfg.Globs)
+	require.NoError(t, err)
+	options := managerOptions(t.Context(), cfg, files)
+	options.NotifyFunc = func(_ context.Context, _ string, alerts ...*rules.Alert) {
+		for _, alert := range alerts {
+			ends[alert.Labels.Get("alertname")] = cmp.Or(alert.ResolvedAt, alert.ValidUntil)
+		}
+	}
+	groups, errs := rules.NewManager(options).LoadGroups(defaultInterval, labels.EmptyLabels(), "", nil, false, cfg.Globs...)
+	require.Empty(t, errs)
+	evaluator := &evaluator{notify: options.NotifyFunc}
+	for minute := range 31 {
+		now := epoch.Add(time.Duration(minute) * time.Minute)
+		down = minute > 0 && minute < 30
+		evaluator.evaluate(t.Context(), groups[rules.GroupKey(cfg.Globs[0], "g")], now)
+		require.Len(t, ends, 1)
+		require.Equal(t, minute < 30, ends["Firing"].After(now.Add(2*time.Minute)), "minute %d", minute)
 	}
 }
 

@@ -2,6 +2,7 @@ package alerting
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"maps"
@@ -15,6 +16,8 @@ import (
 	"github.com/prometheus/prometheus/rules"
 	"github.com/prometheus/prometheus/storage"
 	"github.com/prometheus/prometheus/util/annotations"
+
+	"github.com/almanac/almanac/internal/remote"
 )
 
 // A rule's annotations are logged once in notePause, and only notesShown of them.
@@ -55,6 +58,12 @@ func (q *querier) query(ctx context.Context, expr string, at time.Time) (promql.
 	result := query.Exec(ctx)
 	if result.Err != nil {
 		return nil, result.Err
+	}
+	for _, note := range result.Warnings {
+		// What is missing would resolve alerts, and be recorded as a drop.
+		if errors.Is(note, remote.ErrPartial) {
+			return nil, fmt.Errorf("a rule takes no partial result, and the upstream warned: %w", note)
+		}
 	}
 	if len(result.Warnings) > 0 {
 		q.report(rules.FromOriginContext(ctx), result.Warnings, at)

@@ -20,8 +20,8 @@ type restorer struct {
 	began map[string]time.Time
 }
 
-// evaluate is a rules.GroupEvalIterationFunc.
-func (r *restorer) evaluate(ctx context.Context, g *rules.Group, now time.Time) {
+// restore comes before each evaluation of a group.
+func (r *restorer) restore(ctx context.Context, g *rules.Group, now time.Time) {
 	began := r.advance(rules.GroupKey(g.File(), g.Name()), now)
 	// Only active alerts can be restored, so it takes an evaluation to find them.
 	// The second round is for those whose data was not back in time for the first.
@@ -29,7 +29,6 @@ func (r *restorer) evaluate(ctx context.Context, g *rules.Group, now time.Time) 
 		g.Eval(ctx, now)
 		g.RestoreForState(began.Add(-g.QueryOffset() - time.Millisecond)) // before all that this run has written
 	}
-	rules.DefaultEvalIterationFunc(ctx, g, now)
 }
 
 // advance returns the time of a group's first evaluation if this is its first or second.

@@ -129,7 +129,7 @@ func (b *Batch) addLabel(name, value string) {
 // series returns the labels added since startSeries.
 func (b *Batch) series() (labels.Labels, error) {
 	if b.labelBytes > b.maxLabelBytes {
-		return labels.EmptyLabels(), fmt.Errorf("the labels of a series are over the limit of %d bytes; shorten them, or raise --max-label-bytes", b.maxLabelBytes)
+		return labels.EmptyLabels(), fmt.Errorf("the labels of a series are over the limit of %d bytes; shorten them, or raise --max-label-size", b.maxLabelBytes)
 	}
 	b.builder.Sort()
 	lset := b.builder.Labels()

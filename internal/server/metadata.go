@@ -1,6 +1,7 @@
 package server
 
 import (
+	"context"
 	"maps"
 	"net/http"
 	"slices"
@@ -10,7 +11,7 @@ import (
 )
 
 // families answers as Prometheus's /api/v1/metadata does.
-func families(db Store) http.Handler {
+func families(cfg Config) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		limit := -1
 		if text := r.Form.Get("limit"); text != "" {
@@ -20,12 +21,13 @@ func families(db Store) http.Handler {
 				return
 			}
 		}
-		all, err := db.Metadata()
+		only := r.Form.Get("metric")
+		all, err := allMetadata(r.Context(), cfg, only)
 		if err != nil {
 			refuse(w, r, http.StatusInternalServerError, err.Error())
 			return
 		}
-		data, only := map[string][]metadata.Metadata{}, r.Form.Get("metric")
+		data := map[string][]metadata.Metadata{}
 		for _, name := range slices.Sorted(maps.Keys(all)) {
 			if len(data) != limit && (only == "" || name == only) {
 				data[name] = []metadata.Metadata{all[name]}
@@ -36,4 +38,17 @@ func families(db Store) http.Handler {
 			Data   map[string][]metadata.Metadata `json:"data"`
 		}{"success", data})
 	})
+}
+
+// allMetadata may leave out the metrics other than only, if that is not empty.
+func allMetadata(ctx context.Context, cfg Config, only string) (all map[string]metadata.Metadata, err error) {
+	if cfg.Upstream == nil {
+		return cfg.Store.Metadata()
+	}
+	if all, err = cfg.Upstream.Metadata(ctx, only); err != nil || cfg.Store == nil {
+		return all, err
+	}
+	own, err := cfg.Store.Metadata()
+	maps.Copy(all, own)
+	return all, err
 }

@@ -35,8 +35,8 @@ func prometheusAPI(cfg Config) http.Handler {
 	}
 	api := v1.NewAPI(
 		cfg.Engine,
-		cfg.Store, // unwrapped: the engine keeps live models only for its own store
-		nil,       // appending is the writer's job
+		cfg.Data(),
+		nil, // appending is the writer's job
 		noExemplars{},
 		nil, nil, nil, // scrape pools, targets, Alertmanagers
 		func() config.Config { return config.Config{} },

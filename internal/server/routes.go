@@ -41,41 +41,52 @@ func endpoints(cfg Config, g guard) []endpoint {
 	api := prometheusAPI(cfg)
 	query := parseForm(asGet(api))
 	writer := newWriter(cfg)
-	lines, otlp := g.protect(http.HandlerFunc(writer.lines)), g.protect(http.HandlerFunc(writer.otlp))
+	// stored is for the routes that change or copy the database.
+	stored := func(next http.Handler) http.Handler {
+		if cfg.Store == nil {
+			next = http.HandlerFunc(refuseWithoutStore)
+		}
+		return g.protect(next)
+	}
+	lines, otlp := stored(http.HandlerFunc(writer.lines)), stored(http.HandlerFunc(writer.otlp))
 	all := []endpoint{
 		{"/api/v1/query", getOrPost, query},
 		{"/api/v1/query_range", getOrPost, query},
 		{"/api/v1/series", getOrPost, query},
 		{"/api/v1/labels", getOrPost, query},
 		{"/api/v1/label/{name}/values", getOrPost, query},
-		{"/api/v1/metadata", getOrPost, parseForm(families(cfg.Store))},
+		{"/api/v1/metadata", getOrPost, parseForm(families(cfg))},
 		{"/api/v1/rules", getOrPost, query},
 		{"/api/v1/alerts", getOrPost, query},
 		{"/api/v1/query_exemplars", getOrPost, query},
 		{"/api/v1/status/buildinfo", getOrPost, query},
 		{"/api/v1/read", post, remoteRead(api, cfg.Limits)},
 
-		{"/api/v1/write", post, g.protect(http.HandlerFunc(writer.remoteWrite))},
+		{"/api/v1/write", post, stored(http.HandlerFunc(writer.remoteWrite))},
 		{prometheusOTLPPath, post, otlp},
 		{otlpPath, post, otlp},
 		{"/write", post, lines},
 		{influx2WritePath, post, lines},
-		{"/query", getOrPost, g.protect(parseForm(http.HandlerFunc(influxQuery)))},
+		{"/query", getOrPost, stored(parseForm(http.HandlerFunc(influxQuery)))},
 		{"/ping", get, http.HandlerFunc(influxPing)},
 
-		{"/api/v1/admin/backup", post, g.protect(backup(cfg))},
-		{"/api/v1/admin/tsdb/delete_series", []string{http.MethodPost, http.MethodPut}, g.protect(parseForm(deleteSeries(cfg)))},
+		{"/api/v1/admin/backup", post, stored(backup(cfg))},
+		{"/api/v1/admin/tsdb/delete_series", []string{http.MethodPost, http.MethodPut}, stored(parseForm(deleteSeries(cfg)))},
 
 		{"/metrics", get, promhttp.HandlerFor(cfg.Registry, promhttp.HandlerOpts{})},
 		{"/-/ready", get, plainText("almanac is ready.")},
 		{"/-/healthy", get, plainText("almanac is healthy.")},
 
-		{"/ui/upload", post, g.protect(http.HandlerFunc(writer.upload))},
+		{"/ui/upload", post, stored(http.HandlerFunc(writer.upload))},
 	}
-	for _, route := range web.Routes(web.Config{Queryable: cfg.Store, Engine: cfg.Engine, Uploads: true}) {
+	for _, route := range web.Routes(web.Config{Queryable: cfg.Data(), Engine: cfg.Engine, Timeout: cfg.Limits.PageTimeout, Uploads: cfg.Store != nil}) {
 		all = append(all, endpoint{route.Path, []string{route.Method}, route.Handler})
 	}
 	return all
+}
+
+func refuseWithoutStore(w http.ResponseWriter, r *http.Request) {
+	refuse(w, r, http.StatusForbidden, "this server reads an upstream and has no database; write to the upstream, or start the server with --db FILE")
 }
 
 func newHandler(cfg Config, g guard) http.Handler {

@@ -22,6 +22,8 @@ import (
 	"github.com/prometheus/prometheus/promql/parser"
 	"github.com/prometheus/prometheus/storage"
 	v1 "github.com/prometheus/prometheus/web/api/v1"
+
+	"github.com/almanac/almanac/internal/defaults"
 )
 
 // DefaultAddress is on loopback because authentication is off by default.
@@ -40,9 +42,16 @@ type Store interface {
 	Delete(ctx context.Context, mint, maxt int64, matchers ...*labels.Matcher) error
 }
 
+// Upstream is another engine, such as *upstream.Upstream. It includes the Store's series.
+type Upstream interface {
+	storage.SampleAndChunkQueryable
+	Metadata(ctx context.Context, metric string) (map[string]metadata.Metadata, error)
+}
+
 // Config is what a server serves, and how.
 type Config struct {
-	Store    Store
+	Store    Store    // with Backup; both may be nil if there is an Upstream
+	Upstream Upstream // may be nil
 	Backup   func(context.Context, io.Writer) error
 	Engine   promql.QueryEngine
 	Parser   parser.Parser
@@ -56,6 +65,14 @@ type Config struct {
 	EnableAdmin bool // allows deleting
 }
 
+// Data is what queries read. It is unwrapped, as the engine knows it by its type and value.
+func (c Config) Data() storage.SampleAndChunkQueryable {
+	if c.Upstream != nil {
+		return c.Upstream
+	}
+	return c.Store
+}
+
 // Limits bound what clients can ask for. All must be positive.
 type Limits struct {
 	BodyBytes        int64 // of a request as it is sent
@@ -64,6 +81,7 @@ type Limits struct {
 	ReadSamples      int   // in a remote read that is not streamed
 	ConcurrentReads  int
 	ConcurrentWrites int
+	PageTimeout      time.Duration // for the work behind one request of the web page
 	// TransferTimeout is the time to send a request, to wait for a turn to write,
 	// and to take each part of an answer.
 	TransferTimeout time.Duration
@@ -75,8 +93,8 @@ type Limits struct {
 func DefaultLimits() Limits {
 	return Limits{
 		BodyBytes: 16 << 20, DecodedBytes: 32 << 20, LabelBytes: 16 << 10,
-		ReadSamples: 50_000_000, ConcurrentReads: 20, ConcurrentWrites: 32,
-		TransferTimeout: time.Minute, ShutdownTimeout: 10 * time.Second,
+		ReadSamples: defaults.QuerySamples, ConcurrentReads: defaults.ConcurrentQueries, ConcurrentWrites: 32,
+		PageTimeout: defaults.QueryTimeout, TransferTimeout: time.Minute, ShutdownTimeout: 10 * time.Second,
 	}
 }
 

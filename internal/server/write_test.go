@@ -56,7 +56,7 @@ func TestRemoteWriteVersion1KeepsGoodSamples(t *testing.T) {
 			{Timestamp: future * 1000, Value: 9}, one[0], {Timestamp: 5000, Value: math.Float64frombits(value.StaleNaN)},
 		}},
 	}}), asProto)
-	for _, want := range []string{"4 stored, 4 refused", "no metric name", "appears twice", "--max-label-bytes", "histogram of"} {
+	for _, want := range []string{"4 stored, 4 refused", "no metric name", "appears twice", "--max-label-size", "histogram of"} {
 		require.Contains(t, answer, want)
 	}
 	require.Equal(t, []float64{1}, s.values("good", 4))

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"time"
 
@@ -13,6 +12,7 @@ import (
 	"github.com/prometheus/prometheus/storage"
 	"github.com/prometheus/prometheus/tsdb/chunkenc"
 
+	"github.com/almanac/almanac/internal/render"
 	"github.com/almanac/almanac/internal/slot"
 )
 
@@ -56,7 +56,7 @@ func floats(series storage.Series, start, end int64) (s slot.Samples, err error)
 		if kind != chunkenc.ValFloat {
 			continue
 		}
-		if t, v := it.At(); finite(v) {
+		if t, v := it.At(); render.Finite(v) {
 			s.Times, s.Values = append(s.Times, t), append(s.Values, v)
 		}
 		if s.Len() > maxSamples {
@@ -66,16 +66,17 @@ func floats(series storage.Series, start, end int64) (s slot.Samples, err error)
 	return s, it.Err()
 }
 
-func finite(v float64) bool { return !math.IsNaN(v) && !math.IsInf(v, 0) }
-
 // extent is where some series have data, and how often.
 type extent struct {
-	first, last int64     // first may be up to a minute early
+	first, last int64     // first may be a little early
 	spacing     slot.Size // of the series that reported last
 }
 
 // locate finds the extent by bisection, so it reads few samples however many there are.
 func (p *page) locate(ctx context.Context, matchers []*labels.Matcher) (extent, error) {
+	if p.isRemote() {
+		return p.locateRemote(ctx, matchers)
+	}
 	var failed error
 	has := func(start, end int64) bool {
 		if failed != nil {
@@ -90,10 +91,15 @@ func (p *page) locate(ctx context.Context, matchers []*labels.Matcher) (extent, 
 	if failed != nil {
 		return extent{}, failed
 	}
+	return p.newest(ctx, matchers, first, end)
+}
+
+// newest completes an extent by looking back from end, as far as first if need be.
+func (p *page) newest(ctx context.Context, matchers []*labels.Matcher, first, end int64) (extent, error) {
 	const probed, enough = 8, 16 // series, and samples of one of them
 	var newest slot.Samples
-	for reach := 2 * slot.Minute; ; reach *= 16 {
-		start := max(end-reach, earliest)
+	for reach := 2 * slot.Minute; ; reach *= 8 {
+		start := max(end-reach, first)
 		err := p.each(ctx, storage.SelectHints{Start: start, End: end, Limit: probed}, matchers, func(series storage.Series) error {
 			s, err := floats(series, start, end)
 			if s.Len() > 0 && (newest.Len() == 0 || cmp.Or(cmp.Compare(lastTime(s), lastTime(newest)), s.Len()-newest.Len()) > 0) {

@@ -13,6 +13,7 @@ import (
 	"github.com/prometheus/prometheus/promql/parser"
 	"github.com/prometheus/prometheus/storage"
 
+	"github.com/almanac/almanac/internal/render"
 	"github.com/almanac/almanac/internal/slot"
 	"github.com/almanac/almanac/internal/spec"
 	"github.com/almanac/almanac/promql"
@@ -76,7 +77,7 @@ func (p *page) subjectOf(ctx context.Context, matchers []*labels.Matcher) (*subj
 	if err != nil {
 		return nil, err
 	}
-	found, err := p.list(ctx, matchers, earliest, latest, 2)
+	found, err := p.listAll(ctx, matchers, where, 2)
 	if err != nil {
 		return nil, err
 	}
@@ -218,7 +219,7 @@ func (p *page) samples(ctx context.Context, s *subject, reach int64) (points slo
 	steps := max(0, min(reach-1, end-s.first, maxSpan)) / s.step()
 	all, _, _, err := p.evaluate(ctx, s.instant(), end-steps*s.step(), end, s.step())
 	for i, v := range all.Values {
-		if finite(v) {
+		if render.Finite(v) {
 			points.Times, points.Values = append(points.Times, all.Times[i]), append(points.Values, v)
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/storage"
 
+	"github.com/almanac/almanac/internal/render"
 	"github.com/almanac/almanac/internal/slot"
 )
 
@@ -48,7 +49,7 @@ func (p *page) table(ctx context.Context, r *http.Request) (*seriesTable, error)
 	if err != nil {
 		return nil, err
 	}
-	all, err := p.list(ctx, matchers, earliest, latest, maxListed+1)
+	all, err := p.listAll(ctx, matchers, whole.extent, maxListed+1)
 	if err != nil {
 		return nil, err
 	}
@@ -111,9 +112,9 @@ func (r *row) add(s slot.Samples, index func(t int64) int64, carry bool) {
 	}
 	for n, v := range recent {
 		switch {
-		case !finite(float64(r.Recent[n])):
+		case !render.Finite(float64(r.Recent[n])):
 			r.Recent[n] = v
-		case finite(float64(v)):
+		case render.Finite(float64(v)):
 			r.Recent[n] += v
 		}
 	}

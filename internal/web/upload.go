@@ -12,7 +12,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/prometheus/common/model"
 	"github.com/prometheus/prometheus/model/labels"
@@ -117,7 +116,8 @@ func tableOptions(form url.Values) (opts table.Options, err error) {
 		Format: form.Get("input-format"), Encoding: form.Get("encoding"), Sheet: form.Get("sheet"), Decimal: form.Get("decimal"),
 		DateOrder: form.Get("date-order"), TimeUnit: form.Get("time-unit"), Weeks: form.Get("weeks"), SkipBad: form.Get("skip-bad-rows") == "yes",
 	}
-	if opts.Location, err = time.LoadLocation(form.Get("input-tz")); err != nil {
+	var known bool
+	if opts.Location, known = slot.LoadZone(cmp.Or(form.Get("input-tz"), "UTC")); !known {
 		return opts, fmt.Errorf("the time zone %.60q is unknown; write it like Europe/Oslo", form.Get("input-tz"))
 	}
 	if text := form.Get("header-row"); text != "" {

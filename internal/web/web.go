@@ -29,13 +29,11 @@ var assets embed.FS
 const policy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
 	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 
-// patience bounds the work for one request.
-const patience = 2 * time.Minute
-
 // Config is what the page shows.
 type Config struct {
 	Queryable storage.Queryable
 	Engine    promql.QueryEngine
+	Timeout   time.Duration // bounds the work for one request
 	// Uploads says that POST /ui/upload is served, by way of [Upload].
 	Uploads bool
 }
@@ -58,16 +56,16 @@ func Routes(cfg Config) []Route {
 	return []Route{
 		{http.MethodGet, "/{$}", http.HandlerFunc(serveAsset)},
 		{http.MethodGet, "/ui/assets/{name}", http.HandlerFunc(serveAsset)},
-		{http.MethodGet, "/ui/catalog", answer(p.catalog)},
-		{http.MethodGet, "/ui/table", answer(p.table)},
-		{http.MethodGet, "/ui/outlook", answer(p.outlook)},
-		{http.MethodGet, "/ui/history", answer(p.history)},
-		{http.MethodGet, "/ui/forecast", answer(p.forecast)},
-		{http.MethodGet, "/ui/diagnostics", answer(p.diagnostics)},
-		{http.MethodGet, "/ui/backtest", answer(p.backtest)},
-		{http.MethodGet, "/ui/extent", answer(p.queryExtent)},
-		{http.MethodGet, "/ui/models", answer(p.models)},
-		{http.MethodPost, "/ui/chart", answer(drawChart)},
+		{http.MethodGet, "/ui/catalog", answer(cfg.Timeout, p.catalog)},
+		{http.MethodGet, "/ui/table", answer(cfg.Timeout, p.table)},
+		{http.MethodGet, "/ui/outlook", answer(cfg.Timeout, p.outlook)},
+		{http.MethodGet, "/ui/history", answer(cfg.Timeout, p.history)},
+		{http.MethodGet, "/ui/forecast", answer(cfg.Timeout, p.forecast)},
+		{http.MethodGet, "/ui/diagnostics", answer(cfg.Timeout, p.diagnostics)},
+		{http.MethodGet, "/ui/backtest", answer(cfg.Timeout, p.backtest)},
+		{http.MethodGet, "/ui/extent", answer(cfg.Timeout, p.queryExtent)},
+		{http.MethodGet, "/ui/models", answer(cfg.Timeout, p.models)},
+		{http.MethodPost, "/ui/chart", answer(cfg.Timeout, drawChart)},
 	}
 }
 
@@ -98,7 +96,7 @@ var contentTypes = map[string]string{
 }
 
 // answer serves a result as JSON, and an error as Prometheus's API does.
-func answer[T any](compute func(context.Context, *http.Request) (T, error)) http.Handler {
+func answer[T any](patience time.Duration, compute func(context.Context, *http.Request) (T, error)) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		ctx, cancel := context.WithTimeout(r.Context(), patience)
 		defer cancel()
@@ -108,7 +106,7 @@ func answer[T any](compute func(context.Context, *http.Request) (T, error)) http
 			body, err = json.Marshal(result)
 		}
 		if errors.Is(err, context.DeadlineExceeded) {
-			err = fmt.Errorf("this took over %.0f minutes; choose fewer series or a simpler model", patience.Minutes())
+			err = fmt.Errorf("this took over %s; choose fewer series or a simpler model", duration(patience.Milliseconds()))
 		}
 		w.Header().Set("Content-Type", "application/json")
 		w.Header().Set("Cache-Control", "no-store")

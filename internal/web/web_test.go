@@ -35,7 +35,7 @@ func newRig(t *testing.T, samples []almanac.Sample) rig {
 	t.Cleanup(func() { require.NoError(t, db.Close()) })
 	require.NoError(t, db.Append(t.Context(), samples...))
 	mux := http.NewServeMux()
-	for _, route := range Routes(Config{Queryable: storage.QueryableFunc(db.Storage().Querier), Engine: db.Engine()}) {
+	for _, route := range Routes(Config{Queryable: storage.QueryableFunc(db.Storage().Querier), Engine: db.Engine(), Timeout: time.Minute}) {
 		mux.Handle(route.Method+" "+route.Path, route.Handler)
 	}
 	return rig{t, db, mux}
