@@ -45,8 +45,9 @@ func TestReadingRoutesAnswerAsTheUpstreamDoes(t *testing.T) {
 		require.JSONEq(t, far.get(200, path), s.get(200, path), path)
 	}
 	far.stop()
-	for _, path := range []string{"/api/v1/labels", "/api/v1/series?match[]=load", "/api/v1/metadata", "/api/v1/query?query=load"} {
-		require.Contains(t, s.get(500, path), "cannot be reached")
+	// Prometheus's handler for labels answers any fault of the storage with 422.
+	for path, status := range map[string]int{"/api/v1/labels": 422, "/api/v1/series?match[]=load": 500, "/api/v1/metadata": 500, "/api/v1/query?query=load": 500} {
+		require.Contains(t, s.get(status, path), "cannot be reached")
 	}
 }
 

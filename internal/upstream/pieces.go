@@ -28,9 +28,10 @@ type feed interface {
 }
 
 const (
-	// pieceSamples is far below what the engines allow by default, 50 million for Prometheus.
-	pieceSamples = 1_000_000
-	manySamples  = 10_000
+	// A piece aims at a chunk for each series, within these counts of samples. They
+	// are far below what the engines allow by default, 50 million for Prometheus.
+	leastAim, mostAim = 1_000_000, 5_000_000
+	manySamples       = 10_000
 	// Prometheus, Thanos and Mimir allow 11,000 steps, and VictoriaMetrics 30,000.
 	pieceSteps = 10_000
 	growth     = 8
@@ -50,7 +51,7 @@ func newCutter(limits Limits, expression bool) cutter {
 	if expression {
 		return cutter{limits: limits, steps: 128, least: 1, most: pieceSteps}
 	}
-	return cutter{limits: limits, steps: slot.Hour, least: slot.Second, most: 50 * slot.Year}
+	return cutter{limits: limits, steps: slot.Hour, least: slot.Minute, most: 50 * slot.Year}
 }
 
 // each fetches the steps piece by piece, from the end if backwards. The function
@@ -79,8 +80,8 @@ func (c *cutter) each(ctx context.Context, f feed, rest plan.Steps, backwards bo
 		} else if err != nil {
 			return err
 		}
-		samples := p.matrix.TotalSamples()
-		room := min(growth, pieceSamples/float64(samples), float64(c.limits.Timeout/4)/float64(time.Since(began)))
+		samples, aim := p.matrix.TotalSamples(), min(max(chunkPoints*len(p.matrix), leastAim), mostAim)
+		room := min(growth, float64(aim)/float64(samples), float64(c.limits.Timeout/4)/float64(time.Since(began)))
 		if n == size || room < 1 {
 			size = min(max(int64(math.Ceil(float64(n)*room)), c.least), most)
 		}

@@ -19,6 +19,7 @@ const chunkPoints = 120
 type chunk struct {
 	mint, maxt int64
 	data       []byte
+	short      bool
 }
 
 // series is the points of one series in a window. It is never changed, so queries
@@ -50,7 +51,7 @@ func seal(points []promql.FPoint) (chunks []chunk, size int64) {
 		for _, p := range part {
 			app.Append(0, p.T, p.F)
 		}
-		chunks = append(chunks, chunk{part[0].T, part[len(part)-1].T, bytes.Clone(c.Bytes())})
+		chunks = append(chunks, chunk{part[0].T, part[len(part)-1].T, bytes.Clone(c.Bytes()), len(part) < chunkPoints})
 		size += chunks[len(chunks)-1].size()
 	}
 	return chunks, size
@@ -73,7 +74,7 @@ func (s series) appended(points []promql.FPoint, start, final int64) series {
 
 // prepended replaces what the series has up to end, which is no more than since has left.
 func (s series) prepended(points []promql.FPoint, end, final int64) series {
-	if len(s.sealed) > 0 && s.sealed[0].mint <= end {
+	if len(s.sealed) > 0 && (s.sealed[0].mint <= end || len(points) > 0 && s.sealed[0].short) {
 		first := s.sealed[0]
 		points = slices.Clip(points)
 		s.each(end+1, first.maxt, func(p promql.FPoint) { points = append(points, p) })
@@ -84,8 +85,10 @@ func (s series) prepended(points []promql.FPoint, end, final int64) series {
 	case len(s.sealed) == 0:
 		return s.withOpen(slices.Concat(points, s.open), final)
 	default:
-		chunks, size := seal(points)
-		s.sealed, s.bytes = slices.Concat(chunks, s.sealed), s.bytes+size
+		odd := len(points) % chunkPoints // come first, where the next piece can fill them up
+		short, shortSize := seal(points[:odd])
+		chunks, size := seal(points[odd:])
+		s.sealed, s.bytes = slices.Concat(short, chunks, s.sealed), s.bytes+shortSize+size
 	}
 	return s
 }

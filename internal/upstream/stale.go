@@ -77,21 +77,36 @@ func (f stored) markStale(ctx context.Context, p *piece, mint int64) error {
 		return nil
 	}
 	probe, err := f.probe()
-	for err == nil && len(rest) > 0 {
+	if err != nil {
+		return err
+	}
+	for len(rest) > 0 {
 		n := 1
 		for n < len(rest) && rest[n-1].until-rest[n].until <= probeGap {
 			n++
 		}
-		steps := plan.Steps{End: rest[0].until, Step: probeStep}
-		steps.Start = steps.End + slot.FloorDiv(rest[n-1].until-steps.End, probeStep)*probeStep
-		var stale piece
-		if stale, err = f.evaluate(ctx, probe, steps, false); err == nil {
-			p.notes.Merge(stale.notes)
-			mark(p.matrix, rest[:n], stale.matrix, mint)
+		// The latest time is asked for exactly, and the others on a grid that no query frontend moves.
+		latest, earliest := rest[0].until, rest[n-1].until
+		probes := []plan.Steps{{Start: latest, End: latest, Step: probeStep}}
+		if earliest < latest {
+			probes = append(probes, plan.Aligned(earliest-probeStep+1, latest, probeStep))
 		}
+		stale := map[string][]promql.FPoint{}
+		for _, steps := range slices.Backward(probes) {
+			found, err := f.evaluate(ctx, probe, steps, false)
+			if err != nil {
+				return err
+			}
+			p.notes.Merge(found.notes)
+			for _, s := range found.matrix {
+				key := string(labels.NewBuilder(s.Metric).Del(nameLabel).Labels().Bytes(nil))
+				stale[key] = append(stale[key], s.Floats...)
+			}
+		}
+		mark(p.matrix, rest[:n], stale, mint)
 		rest = rest[n:]
 	}
-	return err
+	return nil
 }
 
 // probe gives the series that have a sample within the lookback and yet are not selected.
@@ -113,11 +128,8 @@ func (f stored) probe() (phrase, error) {
 	return d.translate(expr, f.staleLookback()), nil
 }
 
-func mark(matrix promql.Matrix, silent []silence, stale promql.Matrix, mint int64) {
-	seen := make(map[string][]promql.FPoint, len(stale))
-	for _, s := range stale {
-		seen[string(labels.NewBuilder(s.Metric).Del(nameLabel).Labels().Bytes(nil))] = s.Floats
-	}
+// mark takes the times at which series were seen to be stale, by their labels.
+func mark(matrix promql.Matrix, silent []silence, seen map[string][]promql.FPoint, mint int64) {
 	if len(seen) == 0 {
 		return
 	}
