@@ -90,6 +90,8 @@ func refuseBody(w http.ResponseWriter, r *http.Request, err error) {
 		return
 	}
 	switch {
+	case errors.Is(err, errBusy):
+		retryLater(w, r, err.Error())
 	case errors.As(err, &inflationError{}):
 		refuse(w, r, http.StatusRequestEntityTooLarge, err.Error())
 	case errors.Is(err, errEncoding):

@@ -13,15 +13,12 @@ import (
 
 // upload takes a file from the web page, to preview or to store.
 func (wr *writer) upload(w http.ResponseWriter, r *http.Request) {
-	file, err := readBody(r)
+	file, err := wr.turns.take(r)
 	if err != nil {
 		refuseBody(w, r, err)
 		return
 	}
-	if !wr.takeTurn(w, r) {
-		return
-	}
-	defer wr.turns.Release(1)
+	defer wr.turns.release()
 
 	form := r.URL.Query()
 	if file, err = unpack(r, file, wr.cfg.Limits.DecodedBytes); err != nil {

@@ -1,7 +1,6 @@
 package server
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"mime"
@@ -13,7 +12,6 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"go.opentelemetry.io/collector/pdata/pmetric/pmetricotlp"
-	"golang.org/x/sync/semaphore"
 	"golang.org/x/time/rate"
 
 	"github.com/almanac/almanac/internal/ingest"
@@ -34,7 +32,7 @@ const (
 // writer answers the routes that store samples.
 type writer struct {
 	cfg   Config
-	turns *semaphore.Weighted
+	turns *turns
 
 	stored, refused, skipped *prometheus.CounterVec
 	logRefusal, logFailure   rate.Sometimes
@@ -46,7 +44,7 @@ func newWriter(cfg Config) *writer {
 	}
 	wr := &writer{
 		cfg:        cfg,
-		turns:      semaphore.NewWeighted(int64(cfg.Limits.ConcurrentWrites)),
+		turns:      newTurns(cfg.Limits),
 		stored:     counter("almanac_ingest_samples_total", "Samples stored from write requests.", "protocol"),
 		refused:    counter("almanac_ingest_refused_total", "Samples, lines and unreadable bodies refused for a permanent fault.", "protocol"),
 		skipped:    counter("almanac_ingest_skipped_total", "Parts of write requests that were accepted and are not kept.", "reason"),
@@ -77,15 +75,15 @@ func (wr *writer) store(w http.ResponseWriter, r *http.Request, p protocol, fill
 		refuseBody(w, r, err)
 		return nil
 	}
-	// A slow sender must not hold a turn, so the body comes first.
-	body, err := readBody(r)
+	body, err := wr.turns.take(r)
+	if errors.Is(err, errBusy) {
+		refuseBody(w, r, err) // not a permanent fault, so not counted as one
+		return nil
+	}
 	if err != nil {
 		return unreadable(err)
 	}
-	if !wr.takeTurn(w, r) {
-		return nil
-	}
-	defer wr.turns.Release(1)
+	defer wr.turns.release()
 
 	encoding := ""
 	if p == remoteWrite {
@@ -118,17 +116,6 @@ func (wr *writer) store(w http.ResponseWriter, r *http.Request, p protocol, fill
 		wr.noteRefusal(r, fault)
 	}
 	return batch
-}
-
-// takeTurn waits for one of wr.turns. If it returns false, it has answered.
-func (wr *writer) takeTurn(w http.ResponseWriter, r *http.Request) bool {
-	wait, cancel := context.WithTimeout(r.Context(), wr.cfg.Limits.TransferTimeout)
-	defer cancel()
-	if wr.turns.Acquire(wait, 1) != nil {
-		retryLater(w, r, "too many writes are in progress; send it again, or raise --max-concurrent-writes")
-		return false
-	}
-	return true
 }
 
 func (wr *writer) noteRefusal(r *http.Request, err error) {
