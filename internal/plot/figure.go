@@ -8,6 +8,7 @@ import (
 	"image/color"
 	"io"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	gonum "gonum.org/v1/plot"
@@ -45,6 +46,7 @@ const (
 	halfWidth vg.Length = 400
 	margin    vg.Length = 10
 	titleRoom vg.Length = 18
+	lineRoom  vg.Length = 13 // for a line of a subtitle under its title
 	pngDPI              = 144
 )
 
@@ -112,7 +114,21 @@ func (f Figure) footer() vg.Length {
 	return 20
 }
 
-func (f Figure) height() vg.Length { return f.rowHeight*vg.Length(len(f.rows)) + f.footer() + margin }
+// textRoom is the width that a panel's headings can count on, beside its axis.
+func (f Figure) textRoom() vg.Length { return f.width/vg.Length(len(f.rows[0])) - 100 }
+
+// subtitleRoom is the height, over each panel, for subtitles that do not fit on the title's line.
+func (f Figure) subtitleRoom() vg.Length {
+	lines := 0
+	for _, p := range slices.Concat(f.rows...) {
+		lines = max(lines, len(p.headings(f.textRoom()))-1)
+	}
+	return lineRoom * vg.Length(lines)
+}
+
+func (f Figure) height() vg.Length {
+	return (f.rowHeight+f.subtitleRoom())*vg.Length(len(f.rows)) + f.footer() + margin
+}
 
 func (f Figure) draw(c draw.Canvas) {
 	c.SetColor(color.White)
@@ -127,14 +143,15 @@ func (f Figure) draw(c draw.Canvas) {
 			plots[i] = append(plots[i], p.plot(f.width/vg.Length(columns)))
 		}
 	}
+	above := margin + titleRoom + f.subtitleRoom()
 	tiles := draw.Tiles{
-		Rows: len(f.rows), Cols: columns, PadX: 2 * margin, PadY: margin + titleRoom,
-		PadTop: margin + titleRoom, PadBottom: margin + f.footer(), PadLeft: margin, PadRight: 2 * margin,
+		Rows: len(f.rows), Cols: columns, PadX: 2 * margin, PadY: above,
+		PadTop: above, PadBottom: margin + f.footer(), PadLeft: margin, PadRight: 2 * margin,
 	}
 	for i, row := range gonum.Align(plots, tiles, c) {
 		for j, tile := range row {
 			plots[i][j].Draw(tile)
-			f.rows[i][j].drawTitle(plots[i][j].DataCanvas(tile), tile.Max.Y+7)
+			f.rows[i][j].drawTitle(plots[i][j].DataCanvas(tile), tile.Max.Y+7, f.textRoom())
 		}
 	}
 	f.drawFooter(c)
@@ -160,6 +177,19 @@ func lettering(size vg.Length, c color.Color) text.Style {
 
 // widthOf allows for a wider font, which may stand in for ours in an SVG.
 func widthOf(s string, style text.Style) vg.Length { return 1.12 * style.Width(s) }
+
+// wrap breaks a text at spaces into at most three lines. The last may be too long for room.
+func wrap(s string, style text.Style, room vg.Length) (lines []string) {
+	const most = 3
+	for _, word := range strings.Fields(s) {
+		if n := len(lines); n == most || n > 0 && widthOf(lines[n-1]+" "+word, style) <= room {
+			lines[n-1] += " " + word
+		} else {
+			lines = append(lines, word)
+		}
+	}
+	return lines
+}
 
 // shorten fits a text into room. The share start of what it keeps comes from the
 // text's start, and the rest from its end.

@@ -5,6 +5,7 @@ import (
 	"math"
 
 	gonum "gonum.org/v1/plot"
+	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
@@ -57,17 +58,36 @@ type layer func(c draw.Canvas)
 
 func (l layer) Plot(c draw.Canvas, _ *gonum.Plot) { l(c) }
 
-func (p *panel) drawTitle(c draw.Canvas, y vg.Length) {
-	style, room := lettering(12, ink), c.Max.X-c.Min.X
-	title := shorten(p.title, style, room, 0.5) // names often differ at their ends
-	c.FillText(style, vg.Point{X: c.Min.X, Y: y}, title)
-	at := vg.Point{X: c.Min.X, Y: y + 0.5}
-	small := lettering(10, grey)
-	if title != "" {
-		room -= widthOf(title, style) + 2*margin
-		at.X, small.XAlign = c.Max.X, draw.XRight
+func headingStyles() (title, subtitle text.Style) { return lettering(12, ink), lettering(10, grey) }
+
+// headings returns the subtitle line by line. The first is on the title's line, and
+// is empty if the whole subtitle does not fit there.
+func (p *panel) headings(room vg.Length) []string {
+	titleStyle, subtitleStyle := headingStyles()
+	switch {
+	case p.subtitle == "":
+		return nil
+	case p.title == "":
+		return wrap(p.subtitle, subtitleStyle, room)
+	case widthOf(p.title, titleStyle)+2*margin+widthOf(p.subtitle, subtitleStyle) <= room:
+		return []string{p.subtitle}
 	}
-	c.FillText(small, at, shorten(p.subtitle, small, room, 1))
+	return append([]string{""}, wrap(p.subtitle, subtitleStyle, room)...)
+}
+
+// drawTitle writes the headings, wrapped to room, with their last line at y.
+func (p *panel) drawTitle(c draw.Canvas, y, room vg.Length) {
+	titleStyle, subtitleStyle := headingStyles()
+	lines, width := p.headings(room), c.Max.X-c.Min.X
+	y += lineRoom * vg.Length(max(0, len(lines)-1))
+	c.FillText(titleStyle, vg.Point{X: c.Min.X, Y: y}, shorten(p.title, titleStyle, width, 0.5)) // names often differ at their ends
+	for i, line := range lines {
+		style, at := subtitleStyle, vg.Point{X: c.Min.X, Y: y + 0.5 - lineRoom*vg.Length(i)}
+		if i == 0 && p.title != "" {
+			at.X, style.XAlign = c.Max.X, draw.XRight
+		}
+		c.FillText(style, at, shorten(line, style, width, 1))
+	}
 }
 
 func (p *panel) at(c draw.Canvas, x, y float64) vg.Point {

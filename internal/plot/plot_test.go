@@ -97,6 +97,18 @@ func TestOnlyALongHistoryGetsACloseUp(t *testing.T) {
 	require.NotContains(t, parse(t, Forecasts([]render.Forecast{hourly(make([]float64, 500), 100)})).Texts, "The end, close up")
 }
 
+func TestALongModelNameIsShownWhole(t *testing.T) {
+	for _, length := range []int{10, 500} {
+		f := hourly(make([]float64, length), 6)
+		f.Labels["instance"] = "a-rather-long-name.example.com:9100"
+		f.Model = "32% ARIMA(3,0,0)(2,0,1)[12] with non-zero mean + a season of 10.6 slots; 23% ETS(A,Ad,N); 23% Theta; 23% smoothing with drift"
+		for _, all := range [][]render.Forecast{{f}, {f, f}} {
+			texts := strings.Join(parse(t, Forecasts(all)).Texts, " ")
+			require.Contains(t, strings.Join(strings.Fields(texts), " "), f.Model)
+		}
+	}
+}
+
 func TestLabelsStayText(t *testing.T) {
 	f := hourly([]float64{1, 2}, 2)
 	f.Labels["k"] = "</text><script>&\x00\xff\uffff"
