@@ -50,8 +50,8 @@ type timeTicks float64
 func (n timeTicks) Ticks(low, high float64) (ticks []plot.Tick) {
 	count := int(max(n, 3))
 	size := slot.Size{Millis: 1}.Coarsen(int64(high-low), count+1)
-	for size.Span() < int64(high-low)/int64(count+1) { // the ladder ends at ten years
-		size = slot.Size{Months: max(120, size.Months*5)}
+	if size.Span() < int64(high-low)/int64(count+1) { // the ladder ends at ten years
+		return yearTicks(low, high, count)
 	}
 	grid := slot.NewGrid(size, time.UTC)
 	for i := grid.Index(int64(low)-1) + 1; grid.Start(i) <= int64(high); i++ {
@@ -69,6 +69,21 @@ func (n timeTicks) Ticks(low, high float64) (ticks []plot.Tick) {
 			layout = "15:04:05"
 		}
 		ticks = append(ticks, plot.Tick{Value: float64(t), Label: time.UnixMilli(t).UTC().Format(layout)})
+	}
+	return ticks
+}
+
+// yearTicks marks multiples of 20, 50, 100, 200, ... years. Slots that long would count from 1970.
+func yearTicks(low, high float64, count int) (ticks []plot.Tick) {
+	first, last := time.UnixMilli(int64(low)-1).UTC().Year()+1, time.UnixMilli(int64(high)).UTC().Year()
+	step := 20
+	for i := 0; step*(count+1) <= last-first; i++ {
+		step = step * []int{5, 4, 4}[i%3] / 2
+	}
+	for year := first / step * step; year <= last; year += step {
+		if year >= first {
+			ticks = append(ticks, plot.Tick{Value: float64(time.Date(year, 1, 1, 0, 0, 0, 0, time.UTC).UnixMilli()), Label: strconv.Itoa(year)})
+		}
 	}
 	return ticks
 }

@@ -124,7 +124,7 @@ export function seriesTable(table, state, signal, groupMenu) {
   render();
   return card(
     el('div.toolbar', {}, el('h2', {}, 'Series'), groupMenu, field('Search',
-      el('input', { type: 'search', name: 'q', value: state.q, placeholder: table.names.join(', '), oninput: (event) => change({ q: event.target.value }) }))),
+      el('input', { type: 'search', name: 'q', value: state.q, placeholder: 'Any label’s value', oninput: (event) => change({ q: event.target.value }) }))),
     table.truncated && el('p.warning', {}, `Only ${format.number(table.series)} of the series are listed. The query console reaches them all.`),
     el('div.scroll', {}, el('table.rows', {}, el('thead', {}, el('tr', {}, headings)), body)),
     footer,
