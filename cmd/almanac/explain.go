@@ -10,6 +10,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/prometheus/common/model"
+	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/promql/parser"
 
 	"github.com/almanac/almanac/internal/client"
@@ -45,22 +46,45 @@ const day = 24 * time.Hour
 // hintWindows are the ranges that a hint may suggest, shortest first.
 var hintWindows = []time.Duration{time.Hour, day, 7 * day, 31 * day, 366 * day, 10 * 365 * day, 200 * 365 * day}
 
-// lookbackHint says how to see the samples of a plain selector in expr that the
-// lookback hides. It is empty if there is no such selector.
-func lookbackHint(ctx context.Context, db client.Database, expr string, when evalTimes) string {
-	for _, selector := range plainSelectors(expr) {
-		if found, err := hasResult(ctx, db, selector.String(), when); err != nil || found {
+// emptyHint says which selector of expr finds no sample, and how to cure that. It
+// is empty if there is no such selector.
+func emptyHint(ctx context.Context, db client.Database, expr string, when evalTimes) string {
+	for _, s := range selectorsOf(expr) {
+		if hint := unknownHint(ctx, db, s.VectorSelector); hint != "" {
+			return hint
+		}
+		if found, err := hasResult(ctx, db, s.within(s.window), when); err != nil || found {
 			continue
 		}
 		for _, window := range hintWindows {
-			cure := fmt.Sprintf("last_over_time(%s)", &parser.MatrixSelector{VectorSelector: selector, Range: window})
-			if found, err := hasResult(ctx, db, cure, evalTimes{end: when.end}); err == nil && found {
-				return fmt.Sprintf("%s has samples up to %s earlier, but a plain selector sees only those within the lookback (5m unless --lookback changes it).\nWrite %s in its place",
-					selector, model.Duration(window), cure)
+			if window <= s.window {
+				continue
 			}
+			if found, err := hasResult(ctx, db, s.within(window), evalTimes{end: when.end}); err != nil || !found {
+				continue
+			}
+			earlier := fmt.Sprintf("%s has samples up to %s earlier, but", s.VectorSelector, model.Duration(window))
+			if s.window > 0 {
+				return fmt.Sprintf("%s none within its range of %s.\nWiden the range, or ask about an earlier time", earlier, model.Duration(s.window))
+			}
+			return fmt.Sprintf("%s a plain selector sees only those within the lookback (5m unless --lookback changes it).\nWrite %s in its place", earlier, s.within(window))
 		}
 	}
 	return ""
+}
+
+// unknownHint says what to check if no series, of any time, matches a selector.
+func unknownHint(ctx context.Context, db client.Database, s *parser.VectorSelector) string {
+	if names, err := db.LabelNames(ctx, s.LabelMatchers...); err != nil || len(names) > 0 {
+		return ""
+	}
+	if s.Name != "" {
+		names, err := db.LabelNames(ctx, labels.MustNewMatcher(labels.MatchEqual, model.MetricNameLabel, s.Name))
+		if err == nil && len(names) == 0 {
+			return fmt.Sprintf("There is no metric %s. Check its spelling; the web page lists all metrics", s.Name)
+		}
+	}
+	return fmt.Sprintf("No series matches %s. Check its labels, whose values are case-sensitive", s)
 }
 
 func hasResult(ctx context.Context, db client.Database, expr string, when evalTimes) (bool, error) {
@@ -68,24 +92,43 @@ func hasResult(ctx context.Context, db client.Database, expr string, when evalTi
 	return len(result.Series) > 0, err
 }
 
-// plainSelectors returns the first few selectors of expr that have no range.
-func plainSelectors(expr string) []*parser.VectorSelector {
+// selection is a selector with its range, which is 0 for a plain one.
+type selection struct {
+	*parser.VectorSelector
+	window time.Duration
+}
+
+// within returns an expression for the newest sample in a range, or in the lookback for 0.
+func (s selection) within(window time.Duration) string {
+	if window == 0 {
+		return s.String()
+	}
+	return fmt.Sprintf("last_over_time(%s)", &parser.MatrixSelector{VectorSelector: s.VectorSelector, Range: window})
+}
+
+// selectorsOf returns the first few selectors of expr.
+func selectorsOf(expr string) []selection {
 	const enough = 10
 	tree, err := promql.NewParser().ParseExpr(expr)
 	if err != nil {
 		return nil
 	}
-	var selectors []*parser.VectorSelector
+	var all []selection
 	parser.Inspect(tree, func(node parser.Node, path []parser.Node) error {
-		selector, plain := node.(*parser.VectorSelector)
-		if plain && len(path) > 0 {
-			_, ranged := path[len(path)-1].(*parser.MatrixSelector)
-			plain = !ranged
+		selector, ok := node.(*parser.VectorSelector)
+		if !ok || len(all) == enough {
+			return nil
 		}
-		if plain && len(selectors) < enough {
-			selectors = append(selectors, selector)
+		s := selection{VectorSelector: selector}
+		if len(path) > 0 {
+			if ranged, ok := path[len(path)-1].(*parser.MatrixSelector); ok {
+				if s.window = ranged.Range; s.window == 0 {
+					return nil // the range is an expression
+				}
+			}
 		}
+		all = append(all, s)
 		return nil
 	})
-	return selectors
+	return all
 }

@@ -182,7 +182,7 @@ func readExpr(ctx context.Context, c console, db client.Database, expr string, e
 		if result, err = when.evaluate(ctx, db, expr); err == nil && len(result.Series) == 0 {
 			empty = fmt.Sprintf("%s has no samples in the range that ends at %s; widen it, or move it with --end",
 				expr, when.end.UTC().Format(time.RFC3339))
-			if hint := lookbackHint(ctx, db, expr, when); hint != "" {
+			if hint := emptyHint(ctx, db, expr, when); hint != "" {
 				empty += "\n" + hint
 			}
 		}

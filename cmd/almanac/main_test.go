@@ -186,6 +186,7 @@ func TestBadCommandLinesNameTheCure(t *testing.T) {
 		{forecast("--level=95"), `--level: bad value "95" for option level: give a share between 0 and 1`},
 		{forecast("--order=(1,0"), "--order: "},
 		{forecast("--order=(1,0"), "(p,d,q)(P,D,Q)[period]"},
+		{forecast("--horizon=1y"), `--horizon "1y": give a whole number of slots`},
 		{forecast("--end=2017"), "written like 2024-03-31"},
 		{forecast("--model=lstm", "--lookback=9"), "the slots that lstm reads are --look-back"},
 		{forecast("--refit=always"), "almanac forecast --help"},

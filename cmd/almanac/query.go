@@ -68,7 +68,7 @@ func (q *queryCommand) run(ctx context.Context, expr string) (err error) {
 	q.warn(result.Warnings...)
 	if len(result.Series) == 0 {
 		q.notef("No result.")
-		if hint := lookbackHint(ctx, db, expr, when); hint != "" {
+		if hint := emptyHint(ctx, db, expr, when); hint != "" {
 			q.notef("%s", hint)
 		}
 	}

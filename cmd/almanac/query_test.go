@@ -37,9 +37,24 @@ func TestLookbackHint(t *testing.T) {
 		out, _ := succeed(t, "query", cure, where, "--time=2000-01-20", "--format=csv")
 		require.Equal(t, []float64{125.1}, column(t, out, "value"))
 
-		for _, emptyForOtherReasons := range []string{"rainfall_mm < 0", "snowfall_mm", "rate(rainfall_mm[1m])"} {
+		for _, emptyForOtherReasons := range []string{"rainfall_mm < 0", "rate(rainfall_mm[1m])"} {
 			_, notes = succeed(t, "query", emptyForOtherReasons, where, "--time=2000-02-01")
 			require.Equal(t, "No result.\n", notes)
+		}
+	})
+}
+
+func TestAnEmptyResultNamesTheSelectorThatFindsNothing(t *testing.T) {
+	bothWays(t, func(t *testing.T, where string) {
+		succeed(t, "import", rainfallFile, where)
+		for expr, want := range map[string]string{
+			`arima_forecast(rainfal_mm[1d], 0)`:             "There is no metric rainfal_mm.",
+			`last_over_time(rainfall_mm[5y]) + snowfall_mm`: "There is no metric snowfall_mm.",
+			`rainfall_mm{site="a"}`:                         `No series matches rainfall_mm{site="a"}.`,
+			`arima_forecast(rainfall_mm[7d], 0)`:            "rainfall_mm has samples up to 31d earlier, but none within its range of 1w.",
+		} {
+			_, notes := succeed(t, "query", expr, where, "--time=2019-12-20")
+			require.Contains(t, notes, want)
 		}
 	})
 }

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 )
 
 // console is where a command writes: results to out, all else to err.
@@ -70,6 +71,14 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 }
 
 func usageError(cmd *cobra.Command, err error) error {
+	// The flag package's own words for a bad number are those of strconv.
+	if bad, ok := errors.AsType[*pflag.InvalidValueError](err); ok && bad.GetFlag().Value.Type() == "int" {
+		unit, _ := pflag.UnquoteUsage(bad.GetFlag())
+		err = fmt.Errorf("--%s %q: give a whole number", bad.GetFlag().Name, bad.GetValue())
+		if unit == "slots" {
+			err = fmt.Errorf("%w of slots, such as 12 for a year of monthly data", err)
+		}
+	}
 	return fmt.Errorf("%w\nSee '%s --help'", err, cmd.CommandPath())
 }
 
