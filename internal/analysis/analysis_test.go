@@ -72,6 +72,21 @@ func TestVerdictsOnKnownProcesses(t *testing.T) {
 	require.Regexp(t, "^Not clean.*1 hour apart.*Leave out --order", says["Residuals"])
 }
 
+func TestADriftingCycleIsToldFromASeason(t *testing.T) {
+	// An AR(2) whose roots swing every 9 slots, and fade by 0.88 in each.
+	y := simulate(2, 600, 0, 0)
+	for i := 2; i < len(y); i++ {
+		y[i] += 2*0.88*math.Cos(2*math.Pi/9)*(y[i-1]-50) - 0.88*0.88*(y[i-2]-50)
+	}
+	_, says := analyze(t, y)
+	require.Contains(t, says["Season"], "a cycle of about 9 hours")
+
+	for seed := range uint64(20) {
+		_, says = analyze(t, simulate(seed, 200, float64(seed%5)/4, 0))
+		require.NotContains(t, says["Season"], "cycle", seed)
+	}
+}
+
 func TestARightModelIsSeldomFaulted(t *testing.T) {
 	clean := 0
 	for seed := range uint64(100) {
