@@ -24,6 +24,17 @@ func autoregression(rng *rand.Rand, phi float64) func(int) float64 {
 	return func(int) float64 { y = phi*y + rng.NormFloat64(); return y }
 }
 
+func TestAFewValuesAreNotForecastAsZero(t *testing.T) {
+	for _, y := range [][]float64{{3, 4, 5, 7}, {10, 30, 20, 40}, {1, 9, 2, 14, 3}, {1, 0, 5, 0, 2, 9, 0}, {-3, -9, -4, -12}} {
+		for _, sparse := range []bool{false, true} {
+			m, err := Fit(t.Context(), series(len(y), func(i int) float64 { return y[i] }), Options{Sparse: sparse})
+			require.NoError(t, err)
+			mean, _ := meanAndSpread(y)
+			require.InEpsilon(t, mean, m.Filter.ARIMA.Forecast(1, 0.95)[0].Mean, 0.5, y)
+		}
+	}
+}
+
 func TestOrderStatistics(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 1))
 	for range 200 {

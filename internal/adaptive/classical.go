@@ -40,6 +40,11 @@ func (m *Model) fitClassical(ctx context.Context, d Data, z []float64, opts Opti
 			search.MaxD = new(1)
 		}
 		core, err = arima.Search(ctx, w, search)
+		if err == nil && revertsToZero(core.Spec()) {
+			// On a few values a mean costs more AICc than it gains, but zero is no likelier a level than any other.
+			search.Constant = new(true)
+			core, err = arima.Search(ctx, w, search)
+		}
 	}
 	if err != nil {
 		return err
@@ -80,6 +85,8 @@ func (m *Model) fitClassical(ctx context.Context, d Data, z []float64, opts Opti
 	}
 	return nil
 }
+
+func revertsToZero(s arima.Spec) bool { return s.Order.D+s.Order.SeasonalD == 0 && !s.Constant }
 
 // stillMoving reports whether a few values lie near a line up to the very last.
 func stillMoving(y []float64) bool {

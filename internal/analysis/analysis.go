@@ -70,6 +70,7 @@ type analyst struct {
 	recent []float64 // the modelled ones
 	lambda *float64
 	order  arima.Order
+	cycle  int // the length of a swing that the model follows, or 0
 }
 
 func (a *analyst) walk(ctx context.Context) error {

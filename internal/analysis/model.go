@@ -8,6 +8,7 @@ import (
 
 	"github.com/almanac/almanac/forecast/arima"
 	"github.com/almanac/almanac/forecast/stattest"
+	"github.com/almanac/almanac/internal/adaptive"
 )
 
 func (a *analyst) estimate(ctx context.Context) error {
@@ -16,6 +17,7 @@ func (a *analyst) estimate(ctx context.Context) error {
 		return err
 	}
 	ar, ma := m.Process().Roots()
+	a.cycle = int(math.Round(adaptive.Cycle(m, len(a.y))))
 	a.Model = &Model{
 		Name: m.String(), Order: m.Spec().Order.String(), Constant: m.Spec().Constant, Lambda: a.lambda, Converged: m.Converged(),
 		Sigma2: Number(m.Sigma2()), LogLik: Number(m.LogLik()), AIC: Number(m.AIC()), AICc: Number(m.AICc()), BIC: Number(m.BIC()),

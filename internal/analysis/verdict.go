@@ -3,7 +3,6 @@ package analysis
 import (
 	"fmt"
 	"math"
-	"math/cmplx"
 	"slices"
 	"strings"
 
@@ -64,8 +63,8 @@ func (a *analyst) judgeSeason() Verdict {
 		return v
 	case s == nil:
 		v.Text, v.Advice = "None found.", "If you know of one, give its length with --season."
-		if length := a.cycle(); length > 0 {
-			v.Text = fmt.Sprintf("None of a fixed length. The model follows a cycle of about %s, whose timing drifts.", a.slots(length))
+		if a.cycle > 0 {
+			v.Text = fmt.Sprintf("None of a fixed length. The model follows a cycle of about %s, whose timing drifts.", a.slots(a.cycle))
 			v.Advice = ""
 		}
 		return v
@@ -86,26 +85,6 @@ func (a *analyst) judgeSeason() Verdict {
 		}
 	}
 	return v
-}
-
-// cycle is the length, in slots, of the most lasting swing of a model without seasonal
-// terms, or 0. A pair of complex AR roots z swings every 2π/arg z slots, and fades by
-// 1/|z| in each. It counts if a fifth of it outlasts a cycle, and no MA root cancels it.
-func (a *analyst) cycle() int {
-	if a.Model == nil || a.order.SeasonalP > 0 {
-		return 0
-	}
-	value := func(r Root) complex128 { return complex(float64(r.Real), float64(r.Imaginary)) }
-	best, most := 0.0, 0.2
-	for _, root := range a.Model.ARRoots {
-		z := value(root)
-		length := 2 * math.Pi / cmplx.Phase(z)
-		cancelled := slices.ContainsFunc(a.Model.MARoots, func(r Root) bool { return cmplx.Abs(value(r)-z) < 0.2 })
-		if left := math.Pow(cmplx.Abs(z), -length); length >= 4 && 3*length <= float64(len(a.y)) && left > most && !cancelled {
-			best, most = length, left
-		}
-	}
-	return int(math.Round(best))
 }
 
 // longSeason is a period, in slots, above which larger slots are advised.

@@ -144,3 +144,14 @@ func BenchmarkAutoFit(b *testing.B) {
 		})
 	}
 }
+
+func TestAutoLeavesADriftingCycleToARIMA(t *testing.T) {
+	var last, before float64
+	s := generated(slot.Size{Months: 12}, 300, func(_ int, r *rand.Rand) float64 {
+		last, before = 2*0.92*math.Cos(2*math.Pi/9)*last-0.92*0.92*before+r.NormFloat64(), last
+		return 100 + last
+	})
+	m, err := Fit(t.Context(), s, autoSettings)
+	require.NoError(t, err)
+	require.Equal(t, map[string]float64{"arima": 1}, autoWeights(m), m.String())
+}

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/almanac/almanac/forecast"
+	"github.com/almanac/almanac/internal/adaptive"
 	"github.com/almanac/almanac/internal/slot"
 	"github.com/almanac/almanac/internal/spec"
 )
@@ -54,7 +55,8 @@ func (a *auto) holdOut(ctx context.Context, s slot.Series, set spec.Settings, sl
 
 // weighAlike weighs the base and the members by the inverse root of their held-out
 // absolute errors. That is near to equal weights, which so few errors seldom improve
-// on. A member with over three times the base's error is dropped.
+// on. A member with over three times the base's error is dropped. No member can
+// follow a cycle that drifts, so if the base does, any that did worse is dropped.
 func (a *auto) weighAlike(ctx context.Context, s slot.Series, set spec.Settings) {
 	slots := min(len(s.Slots)/4, max(24, len(s.Slots)/10))
 	var base float64
@@ -66,11 +68,15 @@ func (a *auto) weighAlike(ctx context.Context, s slot.Series, set spec.Settings)
 			errors[j] += math.Abs(o.y - p.Mean)
 		}
 	}
+	worst := 3 * base
+	if adaptive.Cycle(a.Base.Model.Filter.ARIMA, len(s.Slots)) > 0 {
+		worst = base
+	}
 	weights := make([]float64, len(errors)) // relative to the base's
 	for j, e := range errors {
 		if len(outcomes) == 0 {
 			weights[j] = 1
-		} else if e < 3*base {
+		} else if e < worst {
 			weights[j] = math.Sqrt(min(base/e, 3))
 		}
 	}

@@ -18,7 +18,7 @@ import (
 
 // Version changes whenever the same samples would give a different model or a
 // different encoding, so that models saved by another release are rebuilt.
-const Version = 5
+const Version = 6
 
 // method is one way to forecast, fitted. Its types are registered with gob.
 type method interface {
