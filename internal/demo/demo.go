@@ -26,7 +26,7 @@ var rainfall []byte
 func Rainfall() table.Source { return table.Bytes("rainfall.csv", rainfall) }
 
 // CurlExample is an instant query to try over HTTP.
-const CurlExample = `arima_forecast(station_humidity_percent[7d], 6h)`
+const CurlExample = `arima_forecast(humidity_percent[7d], 6h)`
 
 // Example is a query to try, with the flags of "almanac query" that it needs.
 type Example struct {
@@ -39,15 +39,15 @@ type Example struct {
 // the station is back-filled.
 func Examples() []Example {
 	return []Example{
-		{Title: "The simulated station's temperature now", Expr: `station_temperature_celsius`},
+		{Title: "The simulated station's temperature now", Expr: `temperature_celsius`},
 		{
 			Title: "Its forecast for the next day",
-			Expr:  `arima_forecast(station_temperature_celsius[7d], 0)`,
+			Expr:  `arima_forecast(temperature_celsius[7d], 0)`,
 			Flags: []string{"--start", "now", "--end", "now+1d", "--step", "3h"},
 		},
 		{
 			Title: "1 if the newest reading is unusually warm, else 0",
-			Expr:  `station_temperature_celsius > bool arima_upper(station_temperature_celsius[3d], 0)`,
+			Expr:  `temperature_celsius > bool arima_upper(temperature_celsius[3d], 0)`,
 		},
 		{
 			Title: "The study's forecast of November 2018's rain, from the data up to 2017",

@@ -63,8 +63,8 @@ func readings(t time.Time) []almanac.Sample {
 	humidity := 72 - 12*daily - 2*weather + 0.5*gaussian(4, t.UnixMilli())
 	labels := map[string]string{"simulated": "true"}
 	return []almanac.Sample{
-		{Metric: "station_temperature_celsius", Labels: labels, Time: t, Value: math.Round(100*temperature) / 100},
-		{Metric: "station_humidity_percent", Labels: labels, Time: t, Value: math.Round(10*min(humidity, 100)) / 10},
+		{Metric: "temperature_celsius", Labels: labels, Time: t, Value: math.Round(100*temperature) / 100},
+		{Metric: "humidity_percent", Labels: labels, Time: t, Value: math.Round(10*min(humidity, 100)) / 10},
 	}
 }
 

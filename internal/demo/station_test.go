@@ -17,7 +17,7 @@ func TestStationBackFillsThenKeepsAppending(t *testing.T) {
 	defer db.Close()
 	const interval = 20 * time.Millisecond
 	stored := func() []almanac.Point {
-		result, err := db.Query(t.Context(), `station_temperature_celsius{simulated="true"}[1h]`, time.Now())
+		result, err := db.Query(t.Context(), `temperature_celsius{simulated="true"}[1h]`, time.Now())
 		require.NoError(t, err)
 		require.Len(t, result.Series, 1)
 		return result.Series[0].Points
