@@ -19,7 +19,7 @@ const mainPackage = "./cmd/almanac"
 // shipped is what an archive holds beside the program and the licences.
 var shipped = []string{
 	"README.md", "docs", "deploy", "examples/rules",
-	"internal/demo/README.md", // credits the rainfall that is built into the program
+	"internal/demo/rainfall.csv", "internal/demo/README.md", // the manual's sample file, and its credit
 }
 
 // target is GOOS/GOARCH.
