@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -22,7 +23,7 @@ func (c console) notef(format string, args ...any) {
 
 func (c console) warn(warnings ...string) {
 	for _, warning := range warnings {
-		c.notef("warning: %s", warning)
+		c.notef("warning: %s", strings.TrimPrefix(warning, "PromQL warning: "))
 	}
 }
 
