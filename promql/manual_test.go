@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -26,15 +27,34 @@ func manual() string {
 		"almanac speaks all of PromQL, plus these. `v` and `x` are range vectors: selectors or subqueries. Each series of\n" +
 		"`v` takes every series of `x` that agrees with it on the label names that both have. `h` is seconds\n" +
 		"ahead, so `3600`, `1h` and `4*3600` all work. [Options](#options) are trailing `\"key=value\"` strings. Results keep\n" +
-		"the labels and drop the metric name. [What a forecast means](forecasts.md) has the rules that they all follow.\n")
-	for _, f := range promql.Functions() {
-		fmt.Fprintf(&b, "\n## `%s`\n\n%s Options: `%s`.\n\n```promql\n%s\n```\n", f.Signature, f.Help, strings.Join(f.Options, "`, `"), f.Example)
+		"the labels and drop the metric name. [What a forecast means](forecasts.md) has the rules that they all follow.\n\n" +
+		"The examples run in `almanac demo`, but for those with `heating_watts`. For the result of another function, such as a\n" +
+		"counter's `rate`, write a subquery: `arima_forecast(rate(requests_total[5m])[7d:5m], 1h)`.\n")
+	functions := promql.Functions()
+	for i, f := range functions {
+		fmt.Fprintf(&b, "\n## `%s`\n\n%s Options: %s.\n\n```promql\n%s\n```\n", f.Signature, f.Help, optionsOf(f, functions[:i]), f.Example)
 	}
 	b.WriteString("\n## Options\n\nThe [command line](command-line.md#forecast) has those for forecasts as flags, such as `--level 0.99`.\n\n| Option | Meaning | Values | Default |\n|---|---|---|---|\n")
 	for _, o := range promql.Options() {
 		fmt.Fprintf(&b, "| `%s` | %s | %s | %s |\n", o.Name, o.Help, strings.ReplaceAll(o.Values, "[", `\[`), o.Default)
 	}
 	return b.String()
+}
+
+// optionsOf lists a function's options, by way of an earlier function where that saves a long list.
+func optionsOf(f promql.Function, earlier []promql.Function) string {
+	const longest = 6
+	list := func(names []string) string { return "`" + strings.Join(names, "`, `") + "`" }
+	text, left := list(f.Options), len(f.Options)
+	for _, e := range earlier {
+		more := slices.DeleteFunc(slices.Clone(f.Options), func(name string) bool { return slices.Contains(e.Options, name) })
+		if len(e.Options) > longest && len(e.Options)+len(more) == len(f.Options) && len(more) < left {
+			if text, left = "those of `"+e.Name+"`", len(more); left > 0 {
+				text += ", and " + list(more)
+			}
+		}
+	}
+	return text
 }
 
 func TestManualIsCurrent(t *testing.T) {

@@ -30,6 +30,13 @@ func TestDemo(t *testing.T) {
 	out, _ := succeed(t, "query", "--url", suggestions[0][1], demo.CurlExample)
 	require.Contains(t, out, `simulated="true"`)
 
+	readme, err := os.ReadFile("../../README.md")
+	require.NoError(t, err)
+	example := regexp.MustCompile("(?s)```promql(.*?)```").FindSubmatch(readme)
+	require.NotNil(t, example)
+	out, _ = succeed(t, "query", "--url", suggestions[0][1], string(example[1]))
+	require.Contains(t, out, `simulated="true"`, "the README's example has a result in the demo")
+
 	entries, err := os.ReadDir(temporary)
 	require.NoError(t, err)
 	require.Len(t, entries, 1)

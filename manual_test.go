@@ -1,0 +1,66 @@
+package almanac_test
+
+import (
+	"io/fs"
+	"os"
+	"path"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+var (
+	fencedCode = regexp.MustCompile("(?s)```.*?```")
+	inlineCode = regexp.MustCompile("`[^`]*`")
+	link       = regexp.MustCompile(`\]\(([^)\s]+)\)`)
+	heading    = regexp.MustCompile(`(?m)^#+ (.*)$`)
+	unspelled  = regexp.MustCompile(`[^\pL\pN _-]`)
+)
+
+// prose returns a Markdown page without its blocks of code.
+func prose(t *testing.T, page string) string {
+	t.Helper()
+	text, err := os.ReadFile(page)
+	require.NoError(t, err)
+	return fencedCode.ReplaceAllString(string(text), "")
+}
+
+// anchors names a page's headings as GitHub does.
+func anchors(t *testing.T, page string) (all []string) {
+	t.Helper()
+	for _, h := range heading.FindAllStringSubmatch(prose(t, page), -1) {
+		all = append(all, strings.ReplaceAll(unspelled.ReplaceAllString(strings.ToLower(h[1]), ""), " ", "-"))
+	}
+	return all
+}
+
+func TestTheManualsLinksResolve(t *testing.T) {
+	manual, err := fs.Glob(os.DirFS("."), "docs/*.md")
+	require.NoError(t, err)
+	require.NotEmpty(t, manual)
+	var listed []string
+	for _, page := range slices.Concat(manual, []string{"README.md", "api/README.md", "internal/demo/README.md"}) {
+		for _, l := range link.FindAllStringSubmatch(inlineCode.ReplaceAllString(prose(t, page), ""), -1) {
+			if strings.Contains(l[1], "://") {
+				continue
+			}
+			target := page
+			file, anchor, _ := strings.Cut(l[1], "#")
+			if file != "" {
+				target = path.Join(path.Dir(page), file)
+			}
+			_, err := os.Stat(target)
+			require.NoError(t, err, "%s links to %s", page, l[1])
+			if anchor != "" {
+				require.Contains(t, anchors(t, target), anchor, "%s links to %s", page, l[1])
+			}
+			if page == "README.md" {
+				listed = append(listed, target)
+			}
+		}
+	}
+	require.Subset(t, listed, manual, "the README lists every page")
+}
