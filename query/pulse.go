@@ -129,9 +129,13 @@ type groupState struct {
 	pulse
 }
 
-// newSummary reads the values of remote.Session.Pulses.
-func newSummary(s remote.Series, in plan.Input, steps plan.Steps) (*summary, error) {
-	times, values, err := s.Read(steps.Start, steps.End, nil, nil)
+// newSummary reads the values of remote.Session.Pulses up to maxt that bear on the times from first on.
+func newSummary(s remote.Series, in plan.Input, first, maxt int64) (*summary, error) {
+	mint, ok := s.Last(first - in.Offset)
+	if !ok {
+		mint = first - in.Offset
+	}
+	times, values, err := s.Read(mint-in.Reach-2*remote.PulseLookback, maxt, nil, nil)
 	sum := &summary{lset: s.Labels, times: times, states: make([]groupState, len(times))}
 	var state groupState
 	for i, v := range values {
@@ -141,13 +145,26 @@ func newSummary(s remote.Series, in plan.Input, steps plan.Steps) (*summary, err
 		case v > 0:
 			state = groupState{ending{true, min(at, t), false}, pulse{true, at, t, true}}
 		case v < 0:
-			state = groupState{ending{true, t, false}, pulse{true, at, t + in.Reach, false}}
+			state = groupState{ending{true, t, false}, pulse{true, at, state.dueAfter(t, at, in.Reach), false}}
 		case !state.removed:
 			state.ending = ending{true, at, true}
 		}
 		sum.states[i] = state
 	}
 	return sum, err
+}
+
+// dueAfter is when a sparse group's next sample is due, if its newest at a later time is
+// at t. It is trace.pulse's rule, with the group's last gap for the series'.
+func (g groupState) dueAfter(t, at, reach int64) int64 {
+	switch {
+	case !g.pulse.found:
+	case !g.dense && g.newest == t:
+		return g.due
+	case g.newest <= at-remote.PulseLookback:
+		return t + min(max(t-g.newest, remote.PulseLookback), reach)
+	}
+	return t + reach
 }
 
 func (s *summary) labels() labels.Labels { return s.lset }

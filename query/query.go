@@ -92,7 +92,9 @@ type evaluation struct {
 
 func (ev *evaluation) exec(ctx context.Context, stock promql.Query, virtual *plan.Queryable) (_ parser.Value, err error) {
 	defer ev.recover(&err)
-	calls, parts, err := plan.Rewrite(stock.Statement().(*parser.EvalStmt), func(expr parser.Expr) bool { return ev.upstream.evaluates(ctx, expr) })
+	calls, parts, err := plan.Rewrite(stock.Statement().(*parser.EvalStmt), func(expr parser.Expr, steps plan.Steps) bool {
+		return ev.upstream.evaluates(ctx, expr, steps)
+	})
 	if err != nil {
 		return nil, err
 	}

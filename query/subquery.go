@@ -23,6 +23,11 @@ func (o *operand) openSubquery(ctx context.Context) (source, error) {
 	if err != nil {
 		return nil, err
 	}
+	// One that ended this long ago has no result, and would only lengthen the survey.
+	all = slices.DeleteFunc(all, func(s remote.Series) bool {
+		last, _ := s.Last(o.last)
+		return last < o.first-o.listed
+	})
 	src := &listed{release: release}
 	frontiers, err := o.frontiers(ctx, all, inputs)
 	if err != nil {
@@ -37,7 +42,7 @@ func (o *operand) openSubquery(ctx context.Context) (source, error) {
 
 // points returns the subquery's series, which are valid until release, if that is not nil.
 func (o *operand) points(ctx context.Context, steps plan.Steps) (_ []remote.Series, release func(), _ error) {
-	if steps.Len() > 0 && o.ev.upstream.evaluates(ctx, o.data.Subquery) {
+	if steps.Len() > 0 && o.ev.upstream.evaluates(ctx, o.data.Subquery, steps) {
 		if err := o.ev.admit(steps.Len()); err != nil {
 			return nil, nil, err
 		}

@@ -3,6 +3,7 @@ package query
 import (
 	"cmp"
 	"context"
+	"errors"
 	"math"
 	"time"
 
@@ -27,10 +28,10 @@ type survey struct {
 func (s survey) read(ctx context.Context, in plan.Input, visit func(readings) error) error {
 	// A sample counts if its next is due within Reach of a last point, and the gaps before it say when.
 	mint, maxt := s.oldest-3*in.Reach-4*remote.PulseLookback-in.Offset, s.last-in.Offset
-	if !s.ev.upstream.holds(ctx, in.Matchers) {
+	if !s.ev.upstream.holds(ctx, in.Matchers, mint) {
 		return storageError(s.scan(ctx, in, mint, maxt, visit))
 	}
-	if done, err := s.summaries(ctx, in, visit); done || err != nil {
+	if done, err := s.summaries(ctx, in, visit); done || err != nil && !errors.Is(err, remote.ErrNoPulses) {
 		return err
 	}
 	window, err := s.ev.noted(s.ev.upstream.Samples(ctx, in.Matchers, mint, maxt))
@@ -97,20 +98,27 @@ func valueOrSum(it chunkenc.Iterator, kind chunkenc.ValueType) float64 {
 	return h.Sum
 }
 
-// summaries has the upstream sum up an input. That cannot be done for several metrics
-// at once, nor for samples too sparse for a lookback to show their gaps.
+// summaries has the upstream sum up an input. That cannot be done for several metrics at
+// once. Nor is it worth it for samples so sparse that a lookback does not show their
+// gaps, if a range makes those matter or the pulses would be many.
 func (s survey) summaries(ctx context.Context, in plan.Input, visit func(readings) error) (done bool, _ error) {
 	if _, ok := plan.Metric(in.Matchers); !ok {
 		return false, nil
 	}
+	const manySteps = 2000
 	back := 2*in.Reach + 2*remote.PulseLookback
 	last := min(s.last, time.Now().UnixMilli()+in.Offset+remote.PulseLookback)
-	// The newest stretch comes first, as all of a sparse series' would be many steps.
-	recent, err := s.pulses(ctx, in, min(s.newest, last)-back, min(last, s.newest+s.data.Step+back))
-	if err != nil || !mostlyDense(recent) {
+	first := min(s.oldest, last) - back
+	if (last-first)/s.grid > manySteps {
+		recent, err := s.pulses(ctx, in, min(s.newest, last)-back, min(last, s.newest+s.data.Step+back))
+		if err != nil || !mostlyDense(recent) {
+			return false, err
+		}
+	}
+	all, err := s.pulses(ctx, in, first, last)
+	if err != nil || len(all) == 0 || in.Reach > remote.PulseLookback && !mostlyDense(all) {
 		return false, err
 	}
-	all, err := s.pulses(ctx, in, min(s.oldest, last)-back, last)
 	for _, sum := range all {
 		err = cmp.Or(err, visit(sum))
 	}
@@ -126,7 +134,7 @@ func (s survey) pulses(ctx context.Context, in plan.Input, mint, maxt int64) ([]
 	}
 	all, size := make([]*summary, len(window.Series)), int64(0)
 	for i, series := range window.Series {
-		all[i], err = newSummary(series, in, steps)
+		all[i], err = newSummary(series, in, s.first, steps.End)
 		size += int64(len(all[i].times))
 		if err := cmp.Or(err, s.ev.admit(size)); err != nil {
 			return nil, err

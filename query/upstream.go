@@ -7,6 +7,7 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/promql"
@@ -22,53 +23,59 @@ import (
 // upstream is the other engine that a query's series are in. A nil one has none of them.
 type upstream struct {
 	remote.Session
-	forecasts bool            // the query calls our functions
-	held      map[string]bool // by selector
+	forecasts bool // the query calls our functions
+	lookback  time.Duration
+	held      map[string]bool // by selector and time
 }
 
 // connect starts a session if the query's source is in another engine.
 func (ev *evaluation) connect(expr parser.Expr) {
 	if source, ok := ev.source.(remote.Source); ok {
-		ev.upstream = &upstream{source.Session(ev.lookback), !plan.Plain(expr), map[string]bool{}}
+		ev.upstream = &upstream{source.Session(ev.lookback), !plan.Plain(expr), ev.lookback, map[string]bool{}}
 	}
 }
 
-// holds reports whether all the series of a selector are upstream. If that cannot
-// be told they are read through the Queryable, which then reports the fault.
-func (u *upstream) holds(ctx context.Context, matchers []*labels.Matcher) bool {
+// holds reports whether all of a selector's samples from mint on are upstream. If that
+// cannot be told they are read through the Queryable, which then reports the fault.
+func (u *upstream) holds(ctx context.Context, matchers []*labels.Matcher, mint int64) bool {
 	if u == nil {
 		return false
 	}
 	if u.Local() == nil {
 		return true
 	}
-	key := fmt.Sprint(matchers)
+	key := fmt.Sprint(matchers, mint)
 	held, known := u.held[key]
 	if !known {
-		held = lacks(ctx, u.Local(), matchers)
+		held = lacks(ctx, u.Local(), matchers, mint)
 		u.held[key] = held
 	}
 	return held
 }
 
-// lacks reports whether a Queryable certainly has no series of a selector.
-func lacks(ctx context.Context, q storage.Queryable, matchers []*labels.Matcher) bool {
-	querier, err := q.Querier(math.MinInt64, math.MaxInt64)
+// lacks reports whether a Queryable certainly has no sample of a selector from mint on.
+func lacks(ctx context.Context, q storage.Queryable, matchers []*labels.Matcher, mint int64) bool {
+	querier, err := q.Querier(mint, math.MaxInt64)
 	if err != nil {
 		return false
 	}
 	defer querier.Close()
-	set := querier.Select(ctx, false, &storage.SelectHints{Start: math.MinInt64, End: math.MaxInt64, Limit: 1, Func: "series"}, matchers...)
+	set := querier.Select(ctx, false, &storage.SelectHints{Start: mint, End: math.MaxInt64, Limit: 1, Func: "series"}, matchers...)
 	return !set.Next() && set.Err() == nil
 }
 
 // evaluates reports whether an expression is left to the upstream.
-func (u *upstream) evaluates(ctx context.Context, expr parser.Expr) bool {
+func (u *upstream) evaluates(ctx context.Context, expr parser.Expr, steps plan.Steps) bool {
 	if u == nil || !plan.Plain(expr) {
 		return false
 	}
-	selectors := parser.ExtractSelectors(expr)
-	return len(selectors) > 0 && !slices.ContainsFunc(selectors, func(matchers []*labels.Matcher) bool { return !u.holds(ctx, matchers) })
+	inputs := plan.Inputs(expr, u.lookback)
+	return len(inputs) > 0 && !slices.ContainsFunc(inputs, func(in plan.Input) bool {
+		if in.Pinned {
+			return !u.holds(ctx, in.Matchers, math.MinInt64)
+		}
+		return !u.holds(ctx, in.Matchers, steps.Start-in.Offset-in.Reach)
+	})
 }
 
 // noted passes on a window's annotations.

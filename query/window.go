@@ -25,7 +25,7 @@ func (o *operand) openWindow(ctx context.Context, hints storage.SelectHints) (so
 			far.rest = append(far.rest, series{Series: s.Series})
 		}
 	}
-	if o.ev.upstream.holds(ctx, o.data.Matchers) {
+	if o.ev.upstream.holds(ctx, o.data.Matchers, hints.Start) {
 		return far, nil
 	}
 	local, err := o.openSelection(ctx, o.ev.upstream.Local(), hints)

@@ -15,8 +15,8 @@ type evaluator struct {
 
 // evaluate is a rules.GroupEvalIterationFunc.
 func (e *evaluator) evaluate(ctx context.Context, g *rules.Group, now time.Time) {
-	e.restore(ctx, g, now)
 	rules.DefaultEvalIterationFunc(ctx, g, now)
+	e.restore(ctx, g, now)
 	for _, rule := range g.AlertingRules() {
 		if rule.Health() == rules.HealthBad && ctx.Err() == nil {
 			e.notify(ctx, rule.Query().String(), stillFiring(rule, now, g.Interval())...)

@@ -73,10 +73,11 @@ func TestGlobs(t *testing.T) {
 }
 
 func TestStateIsRestoredAtTheFirstEvaluation(t *testing.T) {
-	for name, c := range map[string]struct{ ran, down, firesAfter int }{ // in minutes
-		"firing":            {ran: 6, down: 30, firesAfter: 0},
-		"pending":           {ran: 3, down: 30, firesAfter: 2},
-		"down for too long": {ran: 6, down: 90, firesAfter: 5},
+	for name, c := range map[string]struct{ ran, down, failing, firesAfter int }{ // in minutes
+		"firing":                             {ran: 6, down: 30, firesAfter: 0},
+		"firing, with data that is down too": {ran: 6, down: 3, failing: 7, firesAfter: 7},
+		"pending":                            {ran: 3, down: 30, firesAfter: 2},
+		"down for too long":                  {ran: 6, down: 90, firesAfter: 5},
 	} {
 		t.Run(name, func(t *testing.T) {
 			cfg := configFor(openDB(t), ruleFile(t, "groups: [{name: g, rules: [{alert: A, expr: vector(1), for: 5m}]}]"))
@@ -85,13 +86,21 @@ func TestStateIsRestoredAtTheFirstEvaluation(t *testing.T) {
 				files, evaluator, now := &loader{parser: cfg.Parser, logger: cfg.Logger}, &evaluator{}, 0
 				_, err := files.read(cfg.Globs)
 				require.NoError(t, err)
-				options := managerOptions(t.Context(), cfg, files)
+				flaky := cfg
+				flaky.Data = storage.QueryableFunc(func(mint, maxt int64) (storage.Querier, error) {
+					if from > 0 && now < c.failing {
+						return nil, errors.New("down")
+					}
+					return cfg.Data.Querier(mint, maxt)
+				})
+				options := managerOptions(t.Context(), flaky, files)
 				notified = -1
 				options.NotifyFunc = func(_ context.Context, _ string, alerts ...*rules.Alert) {
 					if len(alerts) > 0 && notified < 0 {
 						notified = now
 					}
 				}
+				evaluator.notify = options.NotifyFunc
 				groups, errs := rules.NewManager(options).LoadGroups(defaultInterval, labels.EmptyLabels(), "", nil, false, cfg.Globs...)
 				require.Empty(t, errs)
 				for ; now <= minutes; now++ {

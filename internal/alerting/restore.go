@@ -11,37 +11,46 @@ import (
 // outageTolerance is the longest outage that the state of an alert outlives.
 const outageTolerance = time.Hour
 
-// restorer gives alerts back their state at a group's first evaluation. Left to
-// itself, Prometheus's manager fires them again only at the third, by when an
-// Alertmanager may have taken them for resolved.
+// restorer gives alerts back their state as soon as their rule has been evaluated. Left
+// to itself, Prometheus's manager fires them again only at the third evaluation, by
+// when an Alertmanager may have taken them for resolved, and never if the first two fail.
 type restorer struct {
-	mu sync.Mutex
-	// began holds the time of each group's first evaluation until its second, and then zero.
-	began map[string]time.Time
+	mu     sync.Mutex
+	groups map[string]*restoration
 }
 
-// restore comes before each evaluation of a group.
+// restoration is a group's progress.
+type restoration struct {
+	began     time.Time   // its first evaluation
+	successes map[int]int // by the index of an alerting rule
+}
+
+// restore follows each evaluation of a group, as only active alerts can be restored.
 func (r *restorer) restore(ctx context.Context, g *rules.Group, now time.Time) {
-	began := r.advance(rules.GroupKey(g.File(), g.Name()), now)
-	// Only active alerts can be restored, so it takes an evaluation to find them.
-	// The second round is for those whose data was not back in time for the first.
-	if !began.IsZero() && g.HasAlertingRules() {
-		g.Eval(ctx, now)
+	if began, due := r.advance(g, now); due {
 		g.RestoreForState(began.Add(-g.QueryOffset() - time.Millisecond)) // before all that this run has written
+		g.Eval(ctx, now)
 	}
 }
 
-// advance returns the time of a group's first evaluation if this is its first or second.
-func (r *restorer) advance(group string, now time.Time) time.Time {
+// advance reports whether a rule has just succeeded for the first or the second time. The
+// second is for alerts whose data was not back in time for the first.
+func (r *restorer) advance(g *rules.Group, now time.Time) (began time.Time, due bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if began, seen := r.began[group]; seen {
-		r.began[group] = time.Time{}
-		return began
+	key := rules.GroupKey(g.File(), g.Name())
+	if r.groups == nil {
+		r.groups = map[string]*restoration{}
 	}
-	if r.began == nil {
-		r.began = map[string]time.Time{}
+	if r.groups[key] == nil {
+		r.groups[key] = &restoration{now, map[int]int{}}
 	}
-	r.began[group] = now
-	return now
+	progress := r.groups[key]
+	for i, rule := range g.AlertingRules() {
+		if rule.Health() == rules.HealthGood && progress.successes[i] < 2 {
+			progress.successes[i]++
+			due = true
+		}
+	}
+	return progress.began, due && now.Sub(progress.began) <= outageTolerance+g.Interval()
 }

@@ -13,6 +13,7 @@ type Input struct {
 	Matchers []*labels.Matcher
 	Offset   int64
 	Reach    int64 // how long after a sample, Offset aside, the expression can still have a point from it
+	Trail    int64 // Reach without the lookback, if a range takes its place
 	Pinned   bool  // by @, so that it does not follow the evaluation time
 }
 
@@ -25,15 +26,16 @@ func Inputs(expr parser.Expr, lookback time.Duration) []Input {
 			return nil
 		}
 		offset, reach, pinned := selector.OriginalOffset, lookback, selector.Timestamp != nil
+		var unused time.Duration
 		for _, parent := range path {
 			switch p := parent.(type) {
 			case *parser.MatrixSelector:
-				reach += p.Range
+				reach, unused = reach+p.Range, lookback
 			case *parser.SubqueryExpr:
 				offset, reach, pinned = offset+p.OriginalOffset, reach+p.Range, pinned || p.Timestamp != nil
 			}
 		}
-		inputs = append(inputs, Input{selector.LabelMatchers, offset.Milliseconds(), reach.Milliseconds(), pinned})
+		inputs = append(inputs, Input{selector.LabelMatchers, offset.Milliseconds(), reach.Milliseconds(), (reach - unused).Milliseconds(), pinned})
 		return nil
 	})
 	return inputs

@@ -84,7 +84,7 @@ const callLabel = "__almanac_call__"
 // selectors of virtual series, and returns the calls. Calls inside their
 // arguments are left for when those are evaluated. The outermost instant vectors
 // that elsewhere accepts are replaced too, and returned as parts.
-func Rewrite(stmt *parser.EvalStmt, elsewhere func(parser.Expr) bool) ([]Call, []Part, error) {
+func Rewrite(stmt *parser.EvalStmt, elsewhere func(parser.Expr, Steps) bool) ([]Call, []Part, error) {
 	steps := Steps{Start: stmt.Start.UnixMilli(), End: stmt.End.UnixMilli(), Step: max(1, stmt.Interval.Milliseconds())}
 	steps.End = steps.At(int(steps.Len() - 1))
 	r := rewriter{elsewhere: elsewhere}
@@ -93,7 +93,7 @@ func Rewrite(stmt *parser.EvalStmt, elsewhere func(parser.Expr) bool) ([]Call, [
 }
 
 type rewriter struct {
-	elsewhere func(parser.Expr) bool
+	elsewhere func(parser.Expr, Steps) bool
 	calls     []Call
 	parts     []Part
 	err       error
@@ -112,7 +112,7 @@ func (r *rewriter) visit(place *parser.Expr, steps Steps) {
 		*place = r.replace(call, f, steps)
 		return
 	}
-	if expr := *place; expr != nil && expr.Type() == parser.ValueTypeVector && r.elsewhere(expr) {
+	if expr := *place; expr != nil && expr.Type() == parser.ValueTypeVector && r.elsewhere(expr, steps) {
 		part := Part{Expr: expr, Steps: steps}
 		part.Index, *place = r.virtual(expr)
 		r.parts = append(r.parts, part)

@@ -23,6 +23,9 @@ import (
 // ErrPartial is wrapped by annotations which say that data may be missing from a result.
 var ErrPartial = errors.New("the upstream's answer may be incomplete")
 
+// ErrNoPulses is returned by Pulses if the other engine cannot be told a label's name.
+var ErrNoPulses = errors.New("the upstream cannot sum up these series")
+
 // Source is a storage.Queryable that can also evaluate expressions.
 type Source interface {
 	// Session starts one query, whose plain selectors have the given lookback.

@@ -35,6 +35,9 @@ func fleet() promql.Matrix {
 		jittered(load(8, "g-irregular"), 50*second),
 		wave(10, from, present, minute, "heat", "host", "d-removed", "team", "d"),
 		wave(11, present-6*hour+7013, present, 15*second, "fast", "host", "a1"),
+		wave(15, from, present, minute, "mix", "kind", "dense"), wave(16, from, present, minute, "mix", "kind", "dense too"),
+		wave(17, from, present, 30*minute, "mix", "kind", "sparse"),
+		wave(18, from, present, minute, "keywords", "without", "a", "nan", "b"), wave(19, from, present, minute, "dotted", "host.name", "a"),
 		wave(12, present-10*day, present, hour, "rain", "site", "roof"),
 		counter(wave(13, from, present, minute, "requests_total", "host", "a1")),
 		counter(wave(14, from, present, minute, "requests_total", "host", "a2")),
@@ -52,6 +55,8 @@ func TestResultsEqualTheEmbeddedStores(t *testing.T) {
 		`arima_forecast(avg_over_time(load{team=~"[a-g]"}[8m])[12h:10m], 0, "order=(1,0,0)")`,
 		`arima_forecast((load{team="g"} offset 7m)[3h:1m], 0, ` + order + `)`,
 		`arima_forecast(sum(last_over_time(rain[3h]))[4d:1h], 0, ` + order + `)`,
+		`arima_upper(last_over_time(mix[2h])[12h:10m], 0, ` + order + `)`, `forecast(sum(rain)[4d:1h], 0, "model=trend")`, `forecast(mix[6h:5m], 0, "model=trend")`,
+		`forecast(keywords[2h:5m], 0, "model=trend")`, `forecast(dotted[2h:5m], 0, "model=trend")`,
 		`forecast({__name__=~"load|heat|fast", team=~"|c"}[1h] @ end(), 0, "model=naive", "max_age=10m") > 0 or vector(0)`,
 		`forecast(sum by (team) ({__name__=~"load|heat", team=~"d|f"})[12h:5m], 0, "model=trend")`,
 		`forecast(load{host="a1"}[1h], scalar(count(load)) * 60, "model=trend") - on () group_left sum(heat)`,
@@ -79,6 +84,26 @@ func TestResultsEqualTheEmbeddedStores(t *testing.T) {
 		for _, expr := range []string{`load[10m]`, `sum(load)[10m:1m]`, `forecast({__name__=~"load|heat", team="d"}[1h], 0, "model=naive")`} {
 			require.Positive(t, r.agree(expr, at(present-35*minute)))
 		}
+	})
+}
+
+// VictoriaMetrics loses a sample at the midnight that a range ends on, and any range from before 1970.
+func TestOldDailySamples(t *testing.T) {
+	eachBrand(t, plenty, func(t *testing.T, r *rig) {
+		last := (present/day - 700) * day
+		r.write(wave(1, last-40*day, last, day, "x"))
+		for _, expr := range []string{
+			`x`, `x offset 1h`, `count_over_time(x[1h])`, `forecast(x[30d], 1d, "model=trend")`, `forecast(x[60y], 1d, "model=trend")`,
+			`forecast(last_over_time(x[1h])[30d:1d], 1d, "model=trend")`,
+		} {
+			points := 0
+			for _, later := range []int64{0, hour, 9 * hour, 73 * hour} {
+				points += r.agree(expr, at(last+later))
+			}
+			require.Positive(t, points, expr)
+		}
+		require.Equal(t, 1, r.agree(`count_over_time(x[91d])`, plan.Steps{Start: last - 200*365*day, End: last, Step: 365 * day}))
+		require.Equal(t, 41, r.agree(`x[100y]`, at(last)))
 	})
 }
 
@@ -172,6 +197,10 @@ func TestLocalSeriesAreReadWithTheUpstreams(t *testing.T) {
 		require.Positive(t, r.agree(expr, plan.Steps{Start: present - 10*minute, End: present + 10*minute, Step: 5 * minute}))
 	}
 	require.Contains(t, r.asked(), "sum(y)")
+	// A local sample from long before the query does not keep it from the upstream.
+	appendAll(t, local, promql.Matrix{wave(5, present-20*day, present-20*day, minute, "y", "at", "here")})
+	r.agree(`sum(y)`, at(present))
+	require.Equal(t, []string{"sum(y)"}, r.asked())
 
 	querier, err := r.upstream.Querier(math.MinInt64, math.MaxInt64)
 	require.NoError(t, err)

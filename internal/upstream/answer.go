@@ -35,7 +35,10 @@ func decode[Data any](body []byte) (e envelope[Data], err error) {
 		return e, fmt.Errorf("the status is %.50q, with the error %.200q", e.Status, e.Error)
 	}
 	if data, ok := any(&e.Data).(*result); ok {
-		return e, data.check()
+		if err = data.check(); err == nil && len(data.matrix) == 0 && !bytes.Contains(body, []byte(`"result"`)) {
+			err = errors.New("it has no result")
+		}
+		return e, err
 	}
 	return e, nil
 }

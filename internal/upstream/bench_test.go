@@ -64,7 +64,9 @@ func BenchmarkFleet(b *testing.B) {
 	const cycle = 75 * hour
 	start := present - cycle - rounds*minute
 	r := newRig(b, debianPrometheus, plenty)
-	r.send(daily(series, start-18*day, present)...)
+	fleet := daily(series+1, start-18*day, present)
+	fleet[series] = without(fleet[series], start-3*day, present, true) // as any real fleet has lost some
+	r.send(fleet...)
 	for _, c := range [][2]string{{"samples", "load[7d]"}, {"subquery", "avg_over_time(load[5m])[7d:5m]"}} {
 		b.Run(c[0], func(b *testing.B) {
 			registry, now := prometheus.NewRegistry(), start

@@ -31,6 +31,7 @@ type client struct {
 	base      *url.URL
 	name      string // safe to show
 	header    http.Header
+	secrets   *strings.Replacer
 	limits    Limits
 	maxAnswer int64
 	requests  *prometheus.CounterVec
@@ -84,11 +85,11 @@ func try[Data any](ctx context.Context, c *client, r request) (envelope[Data], *
 		return envelope[Data]{}, c.unanswered(ctx, err)
 	}
 	if response.StatusCode != http.StatusOK {
-		return envelope[Data]{}, refusal(response, body)
+		return envelope[Data]{}, refusal(response, c.redact(body))
 	}
 	e, err := decode[Data](body)
 	if err != nil {
-		return e, &fault{kind: lasting, text: fmt.Sprintf("did not answer as Prometheus's query API does (%v); its answer began %q", err, excerpt(body, 100))}
+		return e, &fault{kind: lasting, text: fmt.Sprintf("did not answer as Prometheus's query API does (%v); its answer began %q", err, excerpt(c.redact(body), 100))}
 	}
 	return e, nil
 }
@@ -114,6 +115,8 @@ func (c *client) send(ctx context.Context, r request) (*http.Response, error) {
 	}
 	return c.http.Do(req)
 }
+
+func (c *client) redact(body []byte) []byte { return []byte(c.secrets.Replace(string(body))) }
 
 var errLongAnswer = errors.New("the answer is too long")
 

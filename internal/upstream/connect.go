@@ -3,9 +3,11 @@ package upstream
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"net/http"
 	"net/url"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -31,7 +33,11 @@ func newClient(cfg Config) (*client, error) {
 	shown.RawQuery = ""
 	metrics := promauto.With(cfg.Registerer)
 	c := &client{
-		base: base, name: shown.String(), header: http.Header{"User-Agent": {cfg.UserAgent}, "Accept": {"application/json"}},
+		base: base, name: shown.String(), secrets: secrets(base, cfg.Header),
+		header: http.Header{
+			"User-Agent": {cfg.UserAgent}, "Accept": {"application/json"},
+			"Cache-Control": {"no-store"}, // or a query frontend's cache would hide late samples
+		},
 		limits: cfg.Limits, maxAnswer: maxAnswer,
 		// A redirect would lose a POST's query, and take the credentials elsewhere.
 		http: &http.Client{Transport: transport, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }},
@@ -48,6 +54,25 @@ func newClient(cfg Config) (*client, error) {
 		c.header[name] = values
 	}
 	return c, nil
+}
+
+// secrets hides the parameters and headers that an engine may echo in an error.
+func secrets(base *url.URL, header http.Header) *strings.Replacer {
+	var pairs []string
+	for parameter := range strings.SplitSeq(base.RawQuery, "&") {
+		if name, value, _ := strings.Cut(parameter, "="); value != "" {
+			pairs = append(pairs, parameter, name+"=…")
+		}
+	}
+	const short = 8 // no secret, and likely to be part of other words
+	for _, values := range slices.Concat(slices.Collect(maps.Values(header)), slices.Collect(maps.Values(base.Query()))) {
+		for word := range strings.FieldsSeq(strings.Join(values, " ")) {
+			if len(word) >= short {
+				pairs = append(pairs, word, "…")
+			}
+		}
+	}
+	return strings.NewReplacer(pairs...)
 }
 
 // parseURL quotes nothing in its error, as a URL may hold a password.
@@ -76,14 +101,14 @@ func httpSettings(cfg Config, user *url.Userinfo) (config.HTTPClientConfig, erro
 		settings = *loaded
 	}
 	// A mistyped name should show now, not at the first query.
-	var secrets []string
+	var files []string
 	if a := settings.Authorization; a != nil {
-		secrets = append(secrets, a.CredentialsFile)
+		files = append(files, a.CredentialsFile)
 	}
 	if b := settings.BasicAuth; b != nil {
-		secrets = append(secrets, b.PasswordFile, b.UsernameFile)
+		files = append(files, b.PasswordFile, b.UsernameFile)
 	}
-	for _, path := range secrets {
+	for _, path := range files {
 		if _, err := os.ReadFile(path); err != nil && path != "" {
 			return settings, fmt.Errorf("%s: %w", cfg.HTTPConfig, err)
 		}

@@ -60,6 +60,7 @@ func TestAnOutageIsAnError(t *testing.T) {
 		`its answer began "<html>Sign in"`: answering(200, "<html>Sign in"),
 		"unexpected end of JSON":           answering(200, `{"status":"success","data":{"resultType":"matrix","result":[`),
 		`the type of the result is ""`:     answering(200, `{"status":"success"}`),
+		"it has no result":                 answering(200, `{"status":"success","data":{"resultType":"matrix"}}`),
 		`with the error "no stores"`:       answering(200, `{"status":"error","error":"no stores"}`),
 		"cannot be reached":                func(http.ResponseWriter, *http.Request, http.Handler) { panic(http.ErrAbortHandler) },
 		"did not answer within 250ms":      hanging,
@@ -231,6 +232,14 @@ func TestLogins(t *testing.T) {
 	err := r.exec("load", at(present)).Err
 	require.ErrorContains(t, err, "the upstream "+secure.URL+"/prefix is not trusted")
 	require.NotContains(t, err.Error(), "s3cret")
+
+	r.misbehave(func(w http.ResponseWriter, req *http.Request, _ http.Handler) {
+		http.Error(w, fmt.Sprint(req.RequestURI, req.Header.Get("Authorization")), http.StatusBadRequest)
+	})
+	r.connect(func(cfg *Config, _ *query.Options) {
+		cfg.URL, cfg.Header = r.proxied+"?key=s3cret", http.Header{"Authorization": {"Bearer long-s3cret"}}
+	})
+	require.ErrorContains(t, r.exec("load", at(present)).Err, "/api/v1/query?key=…Bearer …")
 
 	for want, cfg := range map[string]Config{
 		"is not like":                 {URL: "localhost:9090"},

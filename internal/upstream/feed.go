@@ -5,9 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"math"
 	"slices"
-	"time"
 
 	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/promql"
@@ -76,7 +74,7 @@ var errMoved = errors.New("the upstream moved the steps to multiples of their si
 func (f evaluated) fetch(ctx context.Context, steps plan.Steps, _ *content, much bool) (piece, error) {
 	asked := steps
 	if f.metricsQL {
-		if asked = victoriaSteps(steps); asked.Len() == 0 {
+		if asked = victoriaSteps(steps, f.phrase.inputs); asked.Len() == 0 {
 			return piece{steps: steps}, nil
 		}
 	}
@@ -106,20 +104,6 @@ func (f evaluated) fetch(ctx context.Context, steps plan.Steps, _ *content, much
 	return p, err
 }
 
-// victoriaSteps returns the steps to ask VictoriaMetrics for. It has no times before
-// 1970. And it overwrites the last 30 seconds of a range query with the point before
-// them, unless the range runs on for more than a step into the future.
-func victoriaSteps(steps plan.Steps) plan.Steps {
-	if steps.Start < 0 {
-		steps.Start -= slot.FloorDiv(steps.Start, steps.Step) * steps.Step
-	}
-	const masked, skew = 5 * slot.Minute, slot.Minute // with room for other settings and clocks
-	if now := time.Now().UnixMilli(); steps.Len() > 1 && steps.End > now-masked {
-		steps.End += steps.Step * min(max(0, (now+skew-steps.End)/steps.Step+2), pieceSteps)
-	}
-	return steps
-}
-
 // stored is the feed of a selector.
 type stored struct {
 	engine
@@ -133,21 +117,21 @@ func (f stored) fetch(ctx context.Context, steps plan.Steps, known *content, muc
 	if known == nil {
 		mint -= 2 * f.staleLookback()
 	}
-	text := fmt.Sprintf("%s[%s]", selectorText(f.matchers), formatDuration(steps.End-mint+1))
-	p, err := f.ask(ctx, phrase{text, f.params()}, plan.Steps{Start: steps.End, End: steps.End, Step: 1}, much)
+	maxt := steps.End
+	if f.metricsQL {
+		if mint, maxt = victoriaRange(mint, maxt); maxt <= mint {
+			return piece{steps: steps}, nil
+		}
+	}
+	text := fmt.Sprintf("%s[%s]", selectorText(f.matchers), formatDuration(maxt-mint+1))
+	p, err := f.ask(ctx, phrase{text: text, params: f.params()}, plan.Steps{Start: maxt, End: maxt, Step: 1}, much)
 	if err != nil {
 		return p, err
 	}
 	p.clip(plan.Steps{Start: mint, End: steps.End, Step: 1})
 	sortByLabels(p.matrix)
-	if f.metricsQL { // it stores no NaN but the stale marker
-		for _, s := range p.matrix {
-			for i, point := range s.Floats {
-				if math.IsNaN(point.F) {
-					s.Floats[i] = plan.StaleMarker(point.T)
-				}
-			}
-		}
+	if f.metricsQL {
+		victoriaMarkers(p.matrix)
 	}
 	if known != nil {
 		p.matrix = known.prefixed(p.matrix, steps.Start-2*f.staleLookback(), steps.Start-1)

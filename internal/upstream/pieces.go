@@ -58,6 +58,9 @@ func newCutter(limits Limits, expression bool) cutter {
 // known may be nil.
 func (c *cutter) each(ctx context.Context, f feed, rest plan.Steps, backwards bool, known func() *content, take func(piece) error) error {
 	most, timeouts := c.most, 0
+	// A refusal caps the pieces, until an empty one shows that its samples are behind us.
+	// If a longer piece is refused even then, the limit is on the length itself.
+	empty, byLength := false, false
 	for size := c.steps; rest.Len() > 0; {
 		steps, n := rest, min(size, rest.Len())
 		if backwards {
@@ -75,12 +78,16 @@ func (c *cutter) each(ctx context.Context, f feed, rest plan.Steps, backwards bo
 			if kind == slow {
 				timeouts++
 			}
-			size, most = max(c.least, n/shrinkage), max(c.least, n/2)
+			size, most, byLength = max(c.least, n/shrinkage), max(c.least, n/2), empty
 			continue
 		} else if err != nil {
 			return err
 		}
 		samples, aim := p.matrix.TotalSamples(), min(max(chunkPoints*len(p.matrix), leastAim), mostAim)
+		if empty = samples == 0; empty && !byLength {
+			most = c.most
+		}
+		byLength = byLength && empty
 		room := min(growth, float64(aim)/float64(samples), float64(c.limits.Timeout/4)/float64(time.Since(began)))
 		if n == size || room < 1 {
 			size = min(max(int64(math.Ceil(float64(n)*room)), c.least), most)

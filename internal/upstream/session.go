@@ -66,19 +66,20 @@ func (s session) Points(ctx context.Context, expr parser.Expr, steps plan.Steps)
 	if err != nil {
 		return remote.Window{}, err
 	}
-	w, err := s.points(ctx, e, expr, s.lookback, steps)
+	w, err := s.window(ctx, e.order(expr, s.lookback, steps))
 	w.Notes = s.withLookbackNote(e, w.Notes)
 	return w, err
 }
 
-func (s session) points(ctx context.Context, e engine, expr parser.Expr, lookback int64, steps plan.Steps) (remote.Window, error) {
+// order is that for the points of an expression.
+func (e engine) order(expr parser.Expr, lookback int64, steps plan.Steps) order {
 	p := e.translate(expr, lookback)
 	phase := steps.Start - slot.FloorDiv(steps.Start, steps.Step)*steps.Step
 	o := order{key: fmt.Sprint(steps.Step, phase, lookback, " ", p.text), feed: evaluated{e, p}, steps: steps}
-	for _, in := range plan.Inputs(expr, time.Duration(lookback)*time.Millisecond) {
-		o.trail, o.fickle = max(o.trail, in.Reach+in.Offset), o.fickle || in.Pinned || in.Offset < 0
+	for _, in := range p.inputs {
+		o.trail, o.fickle = max(o.trail, in.Trail), o.fickle || in.Pinned || in.Offset < 0
 	}
-	return s.window(ctx, o)
+	return o
 }
 
 func (s session) Samples(ctx context.Context, matchers []*labels.Matcher, mint, maxt int64) (remote.Window, error) {
@@ -103,6 +104,9 @@ func (s session) Pulses(ctx context.Context, matchers []*labels.Matcher, by []st
 	names := make([]string, len(by))
 	for i, name := range by {
 		if names[i] = name; !model.LegacyValidation.IsValidLabelName(name) {
+			if e.metricsQL || e.closedLeft {
+				return remote.Window{}, remote.ErrNoPulses
+			}
 			names[i] = strconv.Quote(name)
 		}
 	}
@@ -110,10 +114,14 @@ func (s session) Pulses(ctx context.Context, matchers []*labels.Matcher, by []st
 		`max by (%[1]s) (timestamp(%[2]s) + (timestamp(%[2]s) - timestamp(%[2]s offset %[3]s)) / count_over_time(%[2]s[%[3]s]))`+
 			` or -1 * max by (%[1]s) (timestamp(%[2]s)) or 0 * count by (%[1]s) (count_over_time(%[2]s[%[3]s]))`,
 		strings.Join(names, ","), selectorText(matchers), formatDuration(e.staleLookback())))
-	if err != nil {
-		return remote.Window{}, err
+	if err != nil { // a label is named like a keyword
+		return remote.Window{}, remote.ErrNoPulses
 	}
-	return s.points(ctx, e, expr, e.staleLookback(), steps)
+	o := e.order(expr, e.staleLookback(), steps)
+	if e.closedLeft {
+		o.most = 200 // in Prometheus 2.42, the time of timestamp() grows with the square of the steps
+	}
+	return s.window(ctx, o)
 }
 
 func (s session) window(ctx context.Context, o order) (remote.Window, error) {

@@ -22,7 +22,9 @@ import (
 
 const (
 	probeStep = 15 * slot.Second
-	probeGap  = slot.Hour // silences further apart are asked about separately
+	// Silences are asked about together if the steps between them come to no more than an
+	// hour, or to no more points than this, which cost about what a request does.
+	probePoints = 5000
 	// nameLabel carries the metric name through "unless", which ignores it.
 	nameLabel = "almanac_metric_name"
 )
@@ -80,9 +82,10 @@ func (f stored) markStale(ctx context.Context, p *piece, mint int64) error {
 	if err != nil {
 		return err
 	}
+	near := max(slot.Hour, probePoints*probeStep/int64(len(p.matrix)))
 	for len(rest) > 0 {
 		n := 1
-		for n < len(rest) && rest[n-1].until-rest[n].until <= probeGap {
+		for n < len(rest) && rest[n-1].until-rest[n].until <= near {
 			n++
 		}
 		// The latest time is asked for exactly, and the others on a grid that no query frontend moves.
@@ -121,11 +124,7 @@ func (f stored) probe() (phrase, error) {
 	if err != nil {
 		return phrase{}, err
 	}
-	d := f.dialect
-	if d.fixedLookback > 0 {
-		d.fixedLookback = 1 // "unless" needs nothing trimmed from its right side
-	}
-	return d.translate(expr, f.staleLookback()), nil
+	return f.translate(expr, f.staleLookback()), nil
 }
 
 // mark takes the times at which series were seen to be stale, by their labels.

@@ -14,13 +14,14 @@ import (
 type phrase struct {
 	text   string
 	params url.Values
+	inputs []plan.Input
 }
 
 // translate words an expression so that the engine selects the samples that
 // Prometheus 3 would with the given lookback. It leaves expr as it is.
 func (d dialect) translate(expr parser.Expr, lookback int64) phrase {
 	t := translator{d, time.Duration(lookback) * time.Millisecond}
-	p := phrase{t.copy(expr).String(), d.params()}
+	p := phrase{t.copy(expr).String(), d.params(), plan.Inputs(expr, t.lookback)}
 	if !d.metricsQL && d.fixedLookback == 0 {
 		p.params.Set("lookback_delta", formatDuration(t.open(t.lookback).Milliseconds()))
 	}

@@ -15,6 +15,7 @@ type order struct {
 	feed  feed
 	steps plan.Steps
 	since time.Time // when the query began
+	most  int64     // steps in a piece, if not zero
 	// trail is how long points go on after the last sample.
 	trail int64
 	// fickle is set if a point can change however old it is.
@@ -30,6 +31,7 @@ type window struct {
 	// The rest is guarded by windows.mu.
 	key      string
 	from, to int64 // what queries have asked for
+	length   int64 // of what the first one asked for
 	needs    [2]need
 	used     time.Time
 	size     int64
@@ -38,6 +40,12 @@ type window struct {
 
 // need is the earliest time that was asked for in one hour of the clock.
 type need struct{ hour, from int64 }
+
+// suits reports whether some steps should share the window. A rule must neither wait
+// while a graph fetches far more, nor lose its window when that proves too large.
+func (w *window) suits(steps plan.Steps) bool {
+	return w.from <= steps.End && steps.Start <= w.to && w.from-steps.Start <= w.length/4 && steps.End-steps.Start >= w.length/4
+}
 
 // ask notes an order, and returns the earliest time asked for in this hour and the last.
 func (w *window) ask(steps plan.Steps, now time.Time) int64 {
@@ -135,14 +143,15 @@ func (f *filling) take(p piece) error {
 }
 
 // final is the overlap before the end of the steps, the clock or the newest sample,
-// whichever is earliest. So an upstream that lags as a whole is waited for.
+// whichever is earliest. So an upstream that lags as a whole is waited for. An expression
+// hides its newest sample until its trail has run out, so up to an hour of that stays open too.
 func (f *filling) final(c *content) int64 {
 	if f.order.fickle || c.newest == never {
 		return never
 	}
-	edge := min(c.steps.End, c.fetched.UnixMilli())
+	edge, open := min(c.steps.End, c.fetched.UnixMilli()), min(f.order.trail, slot.Hour)
 	if c.newest+c.steps.Step <= edge {
-		edge = c.newest - f.order.trail
+		edge, open = c.newest, f.order.trail
 	}
-	return edge - f.limits.Overlap.Milliseconds() - 1
+	return edge - max(open, f.limits.Overlap.Milliseconds()) - 1
 }

@@ -4,14 +4,17 @@ import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
+	"net/http"
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/prometheus/promql"
+	"github.com/prometheus/prometheus/promql/parser"
 	"github.com/stretchr/testify/require"
 
 	"github.com/almanac/almanac/internal/plan"
@@ -129,16 +132,72 @@ func TestLateSamples(t *testing.T) {
 
 // An upstream whose writers were cut off gets their samples all at once, later than any overlap.
 func TestAnUpstreamThatLagsIsWaitedFor(t *testing.T) {
-	r := newRig(t, prometheus3, plenty)
-	expressions := []string{`forecast(load[3h], 0, "model=trend")`, `forecast(sum(avg_over_time(load[30m]))[3h:5m], 0, "model=trend")`}
-	for _, stretch := range [][2]int64{{0, 0}, {present - 9*hour, present - 2*hour}, {present - 2*hour + minute, present}} {
-		if stretch[0] != 0 {
-			r.write(hosts(2, stretch[0], stretch[1])...)
+	for _, stall := range []int64{25 * minute, 100 * minute} {
+		r := newRig(t, prometheus3, plenty)
+		evaluate := func(now int64) (points int) {
+			for _, window := range []string{`load[3h]`, `sum(avg_over_time(load[30m]))[3h:5m]`, `avg_over_time(load[10m])[3h:1m]`} {
+				points += r.agree(`arima_upper(`+window+`, 0, "order=(1,0,0)", "refit=always")`, at(now))
+			}
+			return points
 		}
-		for _, expr := range expressions {
-			require.Equal(t, stretch[0] != 0, r.agree(expr, at(present)) > 0)
+		require.Zero(t, evaluate(present-stall))
+		r.write(hosts(1, present-9*hour, present-stall)...)
+		for now := present - stall; now < present; now += 4 * minute {
+			require.Equal(t, 3, evaluate(now))
 		}
+		r.write(hosts(1, present-stall+minute, present)...)
+		require.Equal(t, 3, evaluate(present))
 	}
+}
+
+func TestALargeQueryLeavesARulesWindowAlone(t *testing.T) {
+	r := newRig(t, prometheus3, plenty)
+	r.write(hosts(3, present-10*day, present)...)
+	r.connect(func(cfg *Config, _ *query.Options) { cfg.Limits.Memory = 50_000 })
+	const rule = `forecast(load[4h], 0, "model=naive")`
+	first := r.cost(rule, at(present))
+	held, release := make(chan struct{}), make(chan struct{})
+	var once atomic.Bool
+	r.misbehave(func(w http.ResponseWriter, req *http.Request, next http.Handler) {
+		if !once.Swap(true) {
+			close(held)
+			<-release
+		}
+		next.ServeHTTP(w, req)
+	})
+	failed := make(chan error)
+	go func() { failed <- r.exec(`forecast(load[30d], 0, "model=naive")`, at(present)).Err }()
+	<-held
+	r.agree(rule, at(present))
+	close(release)
+	require.ErrorIs(t, <-failed, errTooLarge)
+	require.Less(t, r.cost(rule, at(present)), first/20)
+}
+
+func TestPiecesGrowAgainWhereThereAreNoSamples(t *testing.T) {
+	r := newRig(t, prometheus3, 5000)
+	r.write(hosts(10, present-day, present)...)
+	require.Equal(t, 10, r.agree(`forecast(load[1y], 0, "model=naive")`, at(present)))
+	require.Less(t, len(r.asked()), 30)
+}
+
+// Mimir can limit the length of a query, whatever it holds.
+func TestPiecesFitALimitOnTheirLength(t *testing.T) {
+	r := newRig(t, prometheus3, plenty)
+	r.write(hosts(1, present-day, present)...)
+	var refused atomic.Int64
+	r.misbehave(func(w http.ResponseWriter, req *http.Request, next http.Handler) {
+		if expr, err := parse(req.Form.Get("query")); err == nil {
+			if selector, ok := expr.(*parser.MatrixSelector); ok && selector.Range > 50*time.Hour {
+				refused.Add(1)
+				http.Error(w, "the query time range exceeds the limit", http.StatusBadRequest)
+				return
+			}
+		}
+		next.ServeHTTP(w, req)
+	})
+	require.Equal(t, 1, r.agree(`forecast(load[30d], 0, "model=naive")`, at(present)))
+	require.InDelta(t, 3, refused.Load(), 2)
 }
 
 var seeds = flag.Uint64("seeds", 3, "how many histories TestOneAnswer draws")

@@ -1,6 +1,7 @@
 package upstream
 
 import (
+	"cmp"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -22,7 +23,7 @@ type windows struct {
 	ids    atomic.Uint64
 
 	mu    sync.Mutex
-	byKey map[string][]*window // several, if queries ask for times far apart
+	byKey map[string][]*window // several, if queries ask for times far apart, or for far more or less
 	size  int64
 	swept time.Time
 }
@@ -48,11 +49,15 @@ func (ws *windows) find(o order) (*window, int64) {
 	if now.Sub(ws.swept) > time.Minute {
 		ws.trim(nil)
 	}
-	i := slices.IndexFunc(ws.byKey[o.key], func(w *window) bool { return w.from <= o.steps.End && o.steps.Start <= w.to })
+	i := slices.IndexFunc(ws.byKey[o.key], func(w *window) bool { return w.suits(o.steps) })
 	if i < 0 {
 		_, expression := o.feed.(evaluated)
+		cut := newCutter(ws.limits, expression)
+		cut.most = min(cut.most, cmp.Or(o.most, cut.most))
 		i = len(ws.byKey[o.key])
-		ws.byKey[o.key] = append(ws.byKey[o.key], &window{lock: make(chan struct{}, 1), cutter: newCutter(ws.limits, expression), key: o.key, to: o.steps.End})
+		ws.byKey[o.key] = append(ws.byKey[o.key], &window{
+			lock: make(chan struct{}, 1), cutter: cut, key: o.key, to: o.steps.End, length: o.steps.End - o.steps.Start,
+		})
 	}
 	w := ws.byKey[o.key][i]
 	return w, w.ask(o.steps, now)
