@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/almanac/almanac/internal/demo"
+	"github.com/almanac/almanac/internal/spec"
 )
 
 func TestDemo(t *testing.T) {
@@ -36,6 +37,13 @@ func TestDemo(t *testing.T) {
 	require.NotNil(t, example)
 	out, _ = succeed(t, "query", "--url", suggestions[0][1], string(example[1]))
 	require.Contains(t, out, `simulated="true"`, "the README's example has a result in the demo")
+
+	for _, f := range spec.Functions {
+		if !f.Paired { // the demo has no heating_watts
+			out, _ = succeed(t, "query", "--url", suggestions[0][1], f.Example)
+			require.Contains(t, out, `simulated="true"`, f.Example)
+		}
+	}
 
 	entries, err := os.ReadDir(temporary)
 	require.NoError(t, err)

@@ -108,7 +108,7 @@ var Functions = []Function{
 	{
 		Name: "ljung_box_pvalue", Scope: Residuals,
 		Help:    "The p-value of the Ljung-Box test on that model's residuals. A small one means that the model has missed a pattern.",
-		Example: `ljung_box_pvalue(temperature_celsius[7d], "order=(2,0,1)")`,
+		Example: `ljung_box_pvalue(temperature_celsius[7d], "order=(2,0,1)", "slot=1h")`,
 	},
 	{
 		Name: "acf", Scalar: "lag", Scope: Window,
@@ -118,7 +118,7 @@ var Functions = []Function{
 	{
 		Name: "pacf", Scalar: "lag", Scope: Window,
 		Help:    "The partial autocorrelation at a lag: what is left once the shorter lags are allowed for.",
-		Example: `pacf(temperature_celsius[7d], 2)`,
+		Example: `pacf(temperature_celsius[7d], 2, "slot=1h")`,
 	},
 	{
 		Name: "ccf", Paired: true, Scalar: "lag", Scope: Window,
