@@ -67,6 +67,10 @@ func Start(cfg Config) (*Manager, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the address for links in alerts: %w", err)
 	}
+	files := &loader{parser: cfg.Parser, logger: cfg.Logger}
+	if _, err := files.read(cfg.Globs); err != nil { // before anything starts, and logs that it stops
+		return nil, err
+	}
 	sender, err := startSender(cfg)
 	if err != nil {
 		return nil, err
@@ -75,7 +79,7 @@ func Start(cfg Config) (*Manager, error) {
 	metrics := promauto.With(cfg.Registerer)
 	m := &Manager{
 		config: cfg, sender: sender, evaluator: evaluator{notify: sender.notify}, cancel: cancel,
-		loader: &loader{parser: cfg.Parser, logger: cfg.Logger},
+		loader: files,
 		loaded: metrics.NewGauge(prometheus.GaugeOpts{
 			Name: "almanac_rules_last_reload_successful",
 			Help: "1 if the rule files were accepted when last read, and 0 if older rules still run.",

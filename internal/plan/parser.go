@@ -60,7 +60,7 @@ func (p checkingParser) ParseExpr(input string) (parser.Expr, error) {
 	}
 	expr, err := p.Parser.ParseExpr(input)
 	if err != nil {
-		return expr, withUsage(expr, err)
+		return expr, withHint(input, expr, err)
 	}
 	var faults parser.ParseErrors
 	parser.Inspect(expr, func(node parser.Node, _ []parser.Node) error {
@@ -108,26 +108,6 @@ func checkSize(input string) error {
 		}
 	}
 	return nil
-}
-
-// withUsage adds an example to a parse error about the arguments of one of our calls.
-func withUsage(partial parser.Expr, err error) error {
-	faults, ok := errors.AsType[parser.ParseErrors](err)
-	if !ok || len(faults) == 0 || partial == nil {
-		return err
-	}
-	fault := &faults[0]
-	var usage *spec.Function
-	parser.Inspect(partial, func(node parser.Node, _ []parser.Node) error {
-		if call, f, ok := ours(node); ok && call.PosRange.Start <= fault.PositionRange.Start && fault.PositionRange.End <= call.PosRange.End {
-			usage = &f
-		}
-		return nil
-	})
-	if usage != nil {
-		fault.Err = fmt.Errorf("%w; an example of %s is %s", fault.Err, usage.Signature(), usage.Example)
-	}
-	return faults
 }
 
 func ours(node parser.Node) (*parser.Call, spec.Function, bool) {
