@@ -76,23 +76,23 @@ func BenchmarkFleet(b *testing.B) {
 			})
 			r.upstream.windows.now = func() time.Time { return time.UnixMilli(now) }
 			// each is what one series costs in one of n evaluations.
-			each := func(expr string, n int, step int64) usage {
+			each := func(expr string, results, n int, step int64) usage {
 				before := r.usage(registry)
 				for range n {
 					now += step
-					require.Len(b, r.matrix(expr, at(now)), series)
+					require.Equal(b, results, r.matrix(expr, at(now)).Len())
 				}
 				after, count := r.usage(registry), float64(n*series)
 				return usage{(after.wall - before.wall) / count, (after.own - before.own) / count, (after.far - before.far) / count, (after.bytes - before.bytes) / count}
 			}
 			expr, heap := fmt.Sprintf("arima_upper(%s, 0)", c[1]), liveHeap()
-			first := each(expr, 1, 0)
-			steady := each(expr, rounds, minute)
+			first := each(expr, series, 1, 0)
+			steady := each(expr, series, rounds, minute)
 			heap = liveHeap() - heap
-			peer := each(fmt.Sprintf("predict_linear(%s, 0)", c[1]), 2, 0)
-			hourly := each(expr, int(cycle/hour), hour)
+			peer := each(fmt.Sprintf("predict_linear(%s, 0)", c[1]), series+1, 2, 0) // it goes on with the removed one
+			hourly := each(expr, series, int(cycle/hour), hour)
 			for name, v := range map[string]float64{
-				"first-cpu-ms/series": 1e3 * first.own, "first-kB/series": first.bytes / 1e3, "heap-kB/series": heap / series / 1e3,
+				"first-cpu-ms/series": 1e3 * first.own, "first-upstream-cpu-ms/series": 1e3 * first.far, "first-kB/series": first.bytes / 1e3, "heap-kB/series": heap / series / 1e3,
 				"cpu-µs/series": 1e6 * steady.own, "upstream-cpu-µs/series": 1e6 * steady.far, "B/series": steady.bytes,
 				"time/predict_linear": steady.wall / peer.wall, "upstream-cpu/predict_linear": steady.far / peer.far,
 				"hourly-cpu-ms/series": 1e3 * hourly.own,

@@ -110,8 +110,9 @@ func (s session) Pulses(ctx context.Context, matchers []*labels.Matcher, by []st
 			names[i] = strconv.Quote(name)
 		}
 	}
+	// The first term is newest + (newest - previous) / count, with one call of timestamp() less.
 	expr, err := parse(fmt.Sprintf(
-		`max by (%[1]s) (timestamp(%[2]s) + (timestamp(%[2]s) - timestamp(%[2]s offset %[3]s)) / count_over_time(%[2]s[%[3]s]))`+
+		`max by (%[1]s) ((timestamp(%[2]s) * (count_over_time(%[2]s[%[3]s]) + 1) - timestamp(%[2]s offset %[3]s)) / count_over_time(%[2]s[%[3]s]))`+
 			` or -1 * max by (%[1]s) (timestamp(%[2]s)) or 0 * count by (%[1]s) (count_over_time(%[2]s[%[3]s]))`,
 		strings.Join(names, ","), selectorText(matchers), formatDuration(e.staleLookback())))
 	if err != nil { // a label is named like a keyword
@@ -119,7 +120,7 @@ func (s session) Pulses(ctx context.Context, matchers []*labels.Matcher, by []st
 	}
 	o := e.order(expr, e.staleLookback(), steps)
 	if e.closedLeft {
-		o.most = 200 // in Prometheus 2.42, the time of timestamp() grows with the square of the steps
+		o.most = 50 // in Prometheus 2.42, the time of timestamp() grows with the square of the steps
 	}
 	return s.window(ctx, o)
 }

@@ -1,7 +1,6 @@
 package upstream
 
 import (
-	"cmp"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -53,7 +52,9 @@ func (ws *windows) find(o order) (*window, int64) {
 	if i < 0 {
 		_, expression := o.feed.(evaluated)
 		cut := newCutter(ws.limits, expression)
-		cut.most = min(cut.most, cmp.Or(o.most, cut.most))
+		if o.most > 0 {
+			cut.steps, cut.most = o.most, o.most
+		}
 		i = len(ws.byKey[o.key])
 		ws.byKey[o.key] = append(ws.byKey[o.key], &window{
 			lock: make(chan struct{}, 1), cutter: cut, key: o.key, to: o.steps.End, length: o.steps.End - o.steps.Start,
