@@ -102,7 +102,7 @@ func valueOrSum(it chunkenc.Iterator, kind chunkenc.ValueType) float64 {
 // once. Nor is it worth it for samples so sparse that a lookback does not show their
 // gaps, if a range makes those matter or the pulses would be many.
 func (s survey) summaries(ctx context.Context, in plan.Input, visit func(readings) error) (done bool, _ error) {
-	if _, ok := plan.Metric(in.Matchers); !ok {
+	if !plan.OneMetric(in.Matchers) {
 		return false, nil
 	}
 	const manySteps = 2000

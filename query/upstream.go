@@ -141,6 +141,9 @@ func allPoints(read live.Reader, mint, maxt int64) ([]promql.FPoint, error) {
 // partialFirst keeps the word that data is missing from being crowded out, as
 // Prometheus's API shows only ten warnings, and missing data causes many.
 func partialFirst(all annotations.Annotations) annotations.Annotations {
+	if remote.Partial(all) == nil {
+		return all
+	}
 	const shown = 10
 	var partial, others []string
 	for _, text := range slices.Sorted(maps.Keys(all)) {
@@ -150,7 +153,7 @@ func partialFirst(all annotations.Annotations) annotations.Annotations {
 			others = append(others, text)
 		}
 	}
-	if room := max(0, shown-1-len(partial)); len(partial) > 0 && len(others) > room+1 {
+	if room := max(0, shown-1-len(partial)); len(others) > room+1 {
 		for _, text := range others[room:] {
 			delete(all, text)
 		}

@@ -57,7 +57,7 @@ func (u *upstreamFlags) connect(svc *service, maxSamples int) error {
 	svc.upstream, err = upstream.New(upstream.Config{
 		URL: u.url, HTTPConfig: u.config, Header: header, Local: svc.local, MaxSamples: maxSamples,
 		Limits:    upstream.Limits{Timeout: u.timeout.Duration, Retries: int(u.retries), Overlap: u.overlap.Duration, Memory: int64(u.memory)},
-		UserAgent: "almanac/" + strings.Trim(strings.Fields(describeBuild(thisBuild()))[0], "()"), Registerer: svc.config.Registry,
+		UserAgent: "almanac/" + strings.Trim(versionOf(thisBuild()), "()"), Registerer: svc.config.Registry,
 	})
 	if err != nil {
 		return err

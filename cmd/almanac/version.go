@@ -27,8 +27,10 @@ func describeBuild(build *debug.BuildInfo) string {
 			details = append(details, "revision "+setting.Value)
 		}
 	}
-	return cmp.Or(version, build.Main.Version, "(devel)") + "\n" + strings.Join(append(details, runtime.Version()), ", ")
+	return versionOf(build) + "\n" + strings.Join(append(details, runtime.Version()), ", ")
 }
+
+func versionOf(build *debug.BuildInfo) string { return cmp.Or(version, build.Main.Version, "(devel)") }
 
 func thisBuild() *debug.BuildInfo {
 	if build, ok := debug.ReadBuildInfo(); ok {

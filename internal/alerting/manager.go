@@ -68,7 +68,8 @@ func Start(cfg Config) (*Manager, error) {
 		return nil, fmt.Errorf("the address for links in alerts: %w", err)
 	}
 	files := &loader{parser: cfg.Parser, logger: cfg.Logger}
-	if _, err := files.read(cfg.Globs); err != nil { // before anything starts, and logs that it stops
+	names, err := files.read(cfg.Globs) // before anything starts, and logs that it stops
+	if err != nil {
 		return nil, err
 	}
 	sender, err := startSender(cfg)
@@ -92,7 +93,7 @@ func Start(cfg Config) (*Manager, error) {
 	options := managerOptions(ctx, cfg, m.loader)
 	options.ExternalURL, options.NotifyFunc = external, sender.notify
 	m.rules = rules.NewManager(options)
-	if err := m.Reload(); err != nil {
+	if err := m.run(names); err != nil {
 		cancel()
 		sender.stop()
 		return nil, err
@@ -123,10 +124,17 @@ func (m *Manager) Reload() error {
 	defer m.loading.Unlock()
 	files, err := m.loader.read(m.config.Globs)
 	if err == nil {
-		err = m.rules.Update(defaultInterval, files, labels.EmptyLabels(), m.config.URL, m.evaluator.evaluate)
+		err = m.run(files)
 	}
 	if err != nil {
 		m.loaded.Set(0)
+	}
+	return err
+}
+
+// run replaces the rules by those of files that the loader has read.
+func (m *Manager) run(files []string) error {
+	if err := m.rules.Update(defaultInterval, files, labels.EmptyLabels(), m.config.URL, m.evaluator.evaluate); err != nil {
 		return err
 	}
 	m.loaded.Set(1)

@@ -2,7 +2,6 @@ package alerting
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"maps"
@@ -59,11 +58,9 @@ func (q *querier) query(ctx context.Context, expr string, at time.Time) (promql.
 	if result.Err != nil {
 		return nil, result.Err
 	}
-	for _, note := range result.Warnings {
-		// What is missing would resolve alerts, and be recorded as a drop.
-		if errors.Is(note, remote.ErrPartial) {
-			return nil, fmt.Errorf("a rule takes no partial result, and the upstream warned: %w", note)
-		}
+	// What is missing would resolve alerts, and be recorded as a drop.
+	if note := remote.Partial(result.Warnings); note != nil {
+		return nil, fmt.Errorf("a rule takes no partial result, and the upstream warned: %w", note)
 	}
 	if len(result.Warnings) > 0 {
 		q.report(rules.FromOriginContext(ctx), result.Warnings, at)

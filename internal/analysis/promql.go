@@ -6,8 +6,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/prometheus/common/model"
-
 	"github.com/almanac/almanac/internal/slot"
 )
 
@@ -59,5 +57,5 @@ func (a *analyst) window() int64 {
 // duration writes milliseconds as PromQL does, which goes up to 292 years.
 func duration(millis int64) string {
 	const longest = 292 * 365 * slot.Day
-	return model.Duration(time.Duration(min(millis, longest)) * time.Millisecond).String()
+	return slot.FormatDuration(min(millis, longest))
 }

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"slices"
 	"time"
 
 	"github.com/prometheus/common/model"
@@ -53,12 +54,15 @@ func Plain(expr parser.Expr) bool {
 	return plain
 }
 
-// Metric returns the one metric name that a selector asks for, if it does.
-func Metric(matchers []*labels.Matcher) (string, bool) {
-	for _, m := range matchers {
-		if m.Name == model.MetricNameLabel && m.Type == labels.MatchEqual {
-			return m.Value, true
-		}
-	}
-	return "", false
+// OneMetric reports whether a selector asks for a single metric by its name.
+func OneMetric(matchers []*labels.Matcher) bool {
+	return slices.ContainsFunc(matchers, func(m *labels.Matcher) bool { return m.Name == model.MetricNameLabel && m.Type == labels.MatchEqual })
+}
+
+// Matching returns the matchers of the series that have all these labels.
+func Matching(lset labels.Labels) (matchers []*labels.Matcher) {
+	lset.Range(func(l labels.Label) {
+		matchers = append(matchers, labels.MustNewMatcher(labels.MatchEqual, l.Name, l.Value))
+	})
+	return matchers
 }

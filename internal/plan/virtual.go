@@ -23,7 +23,7 @@ func Virtual(results promql.Matrix, steps Steps) (promql.Matrix, error) {
 	for i := range results {
 		results[i].Metric = results[i].Metric.DropReserved(schema.IsMetadataLabel)
 	}
-	slices.SortFunc(results, func(a, b promql.Series) int { return labels.Compare(a.Metric, b.Metric) })
+	SortSeries(results)
 	joined := results[:0]
 	for _, s := range results {
 		if len(joined) == 0 || !labels.Equal(joined[len(joined)-1].Metric, s.Metric) {
@@ -77,6 +77,11 @@ func Times(s promql.Series) []int64 {
 	}
 	slices.Sort(times)
 	return times
+}
+
+// SortSeries puts series in the order of their labels.
+func SortSeries(matrix promql.Matrix) {
+	slices.SortFunc(matrix, func(a, b promql.Series) int { return labels.Compare(a.Metric, b.Metric) })
 }
 
 // SortPoints puts points in the order of time.

@@ -23,6 +23,16 @@ import (
 // ErrPartial is wrapped by annotations which say that data may be missing from a result.
 var ErrPartial = errors.New("the upstream's answer may be incomplete")
 
+// Partial returns one of the annotations that wrap ErrPartial, or nil.
+func Partial(notes annotations.Annotations) error {
+	for _, note := range notes {
+		if errors.Is(note, ErrPartial) {
+			return note
+		}
+	}
+	return nil
+}
+
 // ErrNoPulses is returned by Pulses if the other engine cannot be told a label's name.
 var ErrNoPulses = errors.New("the upstream cannot sum up these series")
 

@@ -90,7 +90,12 @@ func (s Size) String() string {
 	case s.Millis > 0 && s.Millis%(365*Day) == 0: // "1y" would mean the calendar year
 		return fmt.Sprintf("%dd", s.Millis/Day)
 	}
-	return model.Duration(time.Duration(s.Millis) * time.Millisecond).String()
+	return FormatDuration(s.Millis)
+}
+
+// FormatDuration writes milliseconds, up to 292 years, as PromQL does.
+func FormatDuration(ms int64) string {
+	return model.Duration(time.Duration(ms) * time.Millisecond).String()
 }
 
 // NaturalPeriod is the season, in slots, that such data is assumed to have: 12

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -71,10 +70,6 @@ func (e *envelope[Data]) notes() (all annotations.Annotations) {
 		all.Add(fmt.Errorf("%w: it is marked as partial, as some storage nodes did not answer", remote.ErrPartial))
 	}
 	return all
-}
-
-func partial(notes annotations.Annotations) bool {
-	return slices.ContainsFunc(notes.AsErrors(), func(note error) bool { return errors.Is(note, remote.ErrPartial) })
 }
 
 // result is the data of a query that gives a vector or a matrix.

@@ -74,7 +74,7 @@ func (c *content) prefixed(matrix promql.Matrix, mint, maxt int64) promql.Matrix
 // with adds a piece that borders on the content, or that replaces all after its final
 // time. settle gives the final time for the new content, and nothing before keep is needed.
 func (c content) with(p piece, keep int64, settle func(*content) int64) *content {
-	sortByLabels(p.matrix)
+	plan.SortSeries(p.matrix)
 	backwards := p.steps.Start < c.steps.Start
 	if backwards {
 		c.steps.Start = p.steps.Start

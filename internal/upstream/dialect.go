@@ -111,7 +111,3 @@ func formatTime(t int64) string {
 	}
 	return strconv.FormatFloat((float64(t)+0.1)/1000, 'f', 4, 64)
 }
-
-func formatDuration(ms int64) string {
-	return model.Duration(time.Duration(ms) * time.Millisecond).String()
-}

@@ -35,7 +35,7 @@ func (e engine) ask(ctx context.Context, p phrase, steps plan.Steps, compress bo
 		r.route = "query_range"
 		r.form.Set("start", formatTime(steps.Start))
 		r.form.Set("end", formatTime(steps.End))
-		r.form.Set("step", formatDuration(steps.Step))
+		r.form.Set("step", slot.FormatDuration(steps.Step))
 	}
 	answer, err := call[result](ctx, e.client, r)
 	if err != nil {
@@ -123,13 +123,13 @@ func (f stored) fetch(ctx context.Context, steps plan.Steps, known *content, muc
 			return piece{steps: steps}, nil
 		}
 	}
-	text := fmt.Sprintf("%s[%s]", selectorText(f.matchers), formatDuration(maxt-mint+1))
+	text := fmt.Sprintf("%s[%s]", selectorText(f.matchers), slot.FormatDuration(maxt-mint+1))
 	p, err := f.ask(ctx, phrase{text: text, params: f.params()}, plan.Steps{Start: maxt, End: maxt, Step: 1}, much)
 	if err != nil {
 		return p, err
 	}
 	p.clip(plan.Steps{Start: mint, End: steps.End, Step: 1})
-	sortByLabels(p.matrix)
+	plan.SortSeries(p.matrix)
 	if f.metricsQL {
 		victoriaMarkers(p.matrix)
 	}

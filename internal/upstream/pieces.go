@@ -3,10 +3,8 @@ package upstream
 import (
 	"context"
 	"math"
-	"slices"
 	"time"
 
-	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/promql"
 	"github.com/prometheus/prometheus/util/annotations"
 
@@ -126,8 +124,4 @@ func (c *cutter) all(ctx context.Context, f feed, steps plan.Steps, limit int) (
 		return nil
 	})
 	return whole, err
-}
-
-func sortByLabels(matrix promql.Matrix) {
-	slices.SortFunc(matrix, func(a, b promql.Series) int { return labels.Compare(a.Metric, b.Metric) })
 }

@@ -84,7 +84,7 @@ func (q querier) Select(ctx context.Context, _ bool, hints *storage.SelectHints,
 	if err != nil {
 		return storage.ErrSeriesSet(err)
 	}
-	sortByLabels(p.matrix)
+	plan.SortSeries(p.matrix)
 	return plan.SeriesSet(p.matrix, p.notes)
 }
 
@@ -102,10 +102,8 @@ func (q querier) readFew(ctx context.Context, matchers []*labels.Matcher, limit 
 	few, err := q.list(ctx, matchers, limit)
 	for i := 0; err == nil && i < len(few.matrix); i++ {
 		lset := few.matrix[i].Metric
-		var exact []*labels.Matcher
-		lset.Range(func(l labels.Label) { exact = append(exact, labels.MustNewMatcher(labels.MatchEqual, l.Name, l.Value)) })
 		var p piece
-		p, err = q.read(ctx, exact)
+		p, err = q.read(ctx, plan.Matching(lset))
 		few.notes.Merge(p.notes)
 		if k := slices.IndexFunc(p.matrix, func(s promql.Series) bool { return labels.Equal(s.Metric, lset) }); k >= 0 {
 			few.matrix[i] = p.matrix[k]
@@ -122,7 +120,7 @@ func (q querier) list(ctx context.Context, matchers []*labels.Matcher, limit int
 	for _, lset := range answer.Data {
 		p.matrix = append(p.matrix, promql.Series{Metric: labels.FromMap(lset)})
 	}
-	sortByLabels(p.matrix)
+	plan.SortSeries(p.matrix)
 	p.matrix = first(p.matrix, limit)
 	return p, err
 }

@@ -161,7 +161,7 @@ func (a *asker) matrix(expr string, steps plan.Steps) promql.Matrix {
 			}
 		}
 	}
-	sortByLabels(matrix)
+	plan.SortSeries(matrix)
 	return matrix
 }
 

@@ -57,7 +57,7 @@ func (s session) withLookbackNote(e engine, notes annotations.Annotations) annot
 	}
 	var more annotations.Annotations
 	more.Add(fmt.Errorf("the upstream's lookback is fixed at %s; for %s, set its --query.lookback-delta or use last_over_time",
-		formatDuration(e.fixedLookback), formatDuration(s.lookback)))
+		slot.FormatDuration(e.fixedLookback), slot.FormatDuration(s.lookback)))
 	return more.Merge(notes)
 }
 
@@ -114,7 +114,7 @@ func (s session) Pulses(ctx context.Context, matchers []*labels.Matcher, by []st
 	expr, err := parse(fmt.Sprintf(
 		`max by (%[1]s) ((timestamp(%[2]s) * (count_over_time(%[2]s[%[3]s]) + 1) - timestamp(%[2]s offset %[3]s)) / count_over_time(%[2]s[%[3]s]))`+
 			` or -1 * max by (%[1]s) (timestamp(%[2]s)) or 0 * count by (%[1]s) (count_over_time(%[2]s[%[3]s]))`,
-		strings.Join(names, ","), selectorText(matchers), formatDuration(e.staleLookback())))
+		strings.Join(names, ","), selectorText(matchers), slot.FormatDuration(e.staleLookback())))
 	if err != nil { // a label is named like a keyword
 		return remote.Window{}, remote.ErrNoPulses
 	}

@@ -115,8 +115,8 @@ func (f stored) markStale(ctx context.Context, p *piece, mint int64) error {
 // probe gives the series that have a sample within the lookback and yet are not selected.
 func (f stored) probe() (phrase, error) {
 	present := selectorText(f.matchers)
-	recent := fmt.Sprintf("last_over_time(%s[%s])", present, formatDuration(f.staleLookback()))
-	if _, ok := plan.Metric(f.matchers); !ok {
+	recent := fmt.Sprintf("last_over_time(%s[%s])", present, slot.FormatDuration(f.staleLookback()))
+	if !plan.OneMetric(f.matchers) {
 		const named = `label_replace(%s, %q, "$1", "__name__", "(.+)")`
 		recent, present = fmt.Sprintf(named, recent, nameLabel), fmt.Sprintf(named, present, nameLabel)
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/prometheus/prometheus/promql/parser"
 
 	"github.com/almanac/almanac/internal/plan"
+	"github.com/almanac/almanac/internal/slot"
 )
 
 // phrase is an expression as one engine is asked for it.
@@ -23,7 +24,7 @@ func (d dialect) translate(expr parser.Expr, lookback int64) phrase {
 	t := translator{d, time.Duration(lookback) * time.Millisecond}
 	p := phrase{t.copy(expr).String(), d.params(), plan.Inputs(expr, t.lookback)}
 	if !d.metricsQL && d.fixedLookback == 0 {
-		p.params.Set("lookback_delta", formatDuration(t.open(t.lookback).Milliseconds()))
+		p.params.Set("lookback_delta", slot.FormatDuration(t.open(t.lookback).Milliseconds()))
 	}
 	return p
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/almanac/almanac/internal/plan"
+	"github.com/almanac/almanac/internal/remote"
 	"github.com/almanac/almanac/internal/slot"
 )
 
@@ -128,7 +129,7 @@ func (f *filling) take(p piece) error {
 	if len(p.notes) > 0 {
 		c.notes = p.notes.Merge(c.notes)
 	}
-	if f.partial = f.partial || partial(p.notes); f.partial {
+	if f.partial = f.partial || remote.Partial(p.notes) != nil; f.partial {
 		c.id = 0
 	}
 	if f.content = c; c.size > f.limits.Memory {

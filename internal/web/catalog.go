@@ -11,6 +11,7 @@ import (
 	"github.com/prometheus/prometheus/storage"
 
 	"github.com/almanac/almanac/internal/live"
+	"github.com/almanac/almanac/internal/slot"
 	"github.com/almanac/almanac/internal/spec"
 	"github.com/almanac/almanac/promql"
 )
@@ -82,7 +83,7 @@ func (p *page) models(context.Context, *http.Request) (liveModels, error) {
 	for i, e := range all {
 		list.Bytes += e.Bytes
 		if set := e.Job.Settings; i < shown {
-			list.Models = append(list.Models, liveModel{e.Labels.Map(), e.Job.Subquery, set.Model, duration(e.Job.Window), set.Identity, e.Bytes, e.LastQuery.UnixMilli()})
+			list.Models = append(list.Models, liveModel{e.Labels.Map(), e.Job.Subquery, set.Model, slot.FormatDuration(e.Job.Window), set.Identity, e.Bytes, e.LastQuery.UnixMilli()})
 		}
 	}
 	return list, nil

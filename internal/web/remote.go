@@ -9,6 +9,7 @@ import (
 
 	"github.com/prometheus/prometheus/model/labels"
 
+	"github.com/almanac/almanac/internal/plan"
 	"github.com/almanac/almanac/internal/remote"
 	"github.com/almanac/almanac/internal/slot"
 	"github.com/almanac/almanac/internal/spec"
@@ -46,15 +47,13 @@ func (p *page) locateRemote(ctx context.Context, matchers []*labels.Matcher) (ex
 	if err != nil {
 		return extent{}, err
 	}
-	one := slices.Clone(matchers)
-	freshest.Range(func(l labels.Label) { one = append(one, labels.MustNewMatcher(labels.MatchEqual, l.Name, l.Value)) })
-	where, err := p.newest(ctx, one, now-remoteYears*slot.Year, now)
+	where, err := p.newest(ctx, slices.Concat(matchers, plan.Matching(freshest)), now-remoteYears*slot.Year, now)
 	if err != nil {
 		return extent{}, err
 	}
 	window := windowFor(where.spacing)
 	span := min(max(window, historySlots*where.spacing.Coarsen(window, spec.MaxSlots).Span()), maxSpan)
-	present := fmt.Sprintf("count(last_over_time(%s[%s]))", all, duration(3*where.spacing.Span()))
+	present := fmt.Sprintf("count(last_over_time(%s[%s]))", all, slot.FormatDuration(3*where.spacing.Span()))
 	// The second pass searches the step before the first one's first point.
 	const passes, steps = 2, 200
 	where.first = where.last

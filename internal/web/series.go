@@ -132,7 +132,7 @@ func (p *page) forecast(ctx context.Context, r *http.Request) (*forecast, error)
 	if err != nil {
 		return nil, err
 	}
-	f := &forecast{Window: duration(s.window), At: s.end(), Times: []int64{}}
+	f := &forecast{Window: slot.FormatDuration(s.window), At: s.end(), Times: []int64{}}
 	if f.outlook, err = p.outlookOf(ctx, s); err != nil {
 		return nil, err
 	}
@@ -151,7 +151,7 @@ func (p *page) forecast(ctx context.Context, r *http.Request) (*forecast, error)
 		for _, t := range points.Times {
 			f.Times = append(f.Times, s.shownAt(t))
 		}
-		f.Queries = append(f.Queries, s.call(function, "", duration(ahead)))
+		f.Queries = append(f.Queries, s.call(function, "", slot.FormatDuration(ahead)))
 	}
 	_, info, _, err := p.evaluate(ctx, s.call("forecast_info", ""), s.end(), s.end(), 1)
 	if err != nil {

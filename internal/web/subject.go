@@ -148,11 +148,11 @@ func (s *subject) end() int64 {
 // instant is the expression of a derived subject. It names its ranges, as a plain
 // selector would miss data that is over five minutes apart.
 func (s *subject) instant() string {
-	series, step := selector(s.matchers), duration(s.step())
+	series, step := selector(s.matchers), slot.FormatDuration(s.step())
 	expr := fmt.Sprintf("last_over_time(%s[%s])", series, step)
 	if size := s.grid.Size(); s.change {
 		previous := max(size.Millis, size.Months*31*slot.Day)
-		expr += fmt.Sprintf(" - last_over_time(%s[%s] offset %s)", series, duration(previous), step)
+		expr += fmt.Sprintf(" - last_over_time(%s[%s] offset %s)", series, slot.FormatDuration(previous), step)
 	}
 	switch {
 	case s.total:
@@ -166,9 +166,9 @@ func (s *subject) instant() string {
 // call writes a call of a function on the subject's window. The modifier follows
 // the window, and args come before the options.
 func (s *subject) call(function, modifier string, args ...string) string {
-	window := fmt.Sprintf("%s[%s]", selector(s.matchers), duration(s.window))
+	window := fmt.Sprintf("%s[%s]", selector(s.matchers), slot.FormatDuration(s.window))
 	if s.derived() {
-		window = fmt.Sprintf("%s[%s:%s]", s.instant(), duration(s.window), duration(s.step()))
+		window = fmt.Sprintf("%s[%s:%s]", s.instant(), slot.FormatDuration(s.window), slot.FormatDuration(s.step()))
 		if size := s.grid.Size(); size.Span() != s.step() {
 			args = append(args, strconv.Quote("slot="+size.String()))
 		}
@@ -225,9 +225,6 @@ func (p *page) samples(ctx context.Context, s *subject, reach int64) (points slo
 	}
 	return points, err
 }
-
-// duration writes milliseconds as PromQL does.
-func duration(ms int64) string { return model.Duration(time.Duration(ms) * time.Millisecond).String() }
 
 // selector writes matchers as PromQL, with the metric's name in front if it may stand there.
 func selector(matchers []*labels.Matcher) string {

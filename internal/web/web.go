@@ -20,6 +20,8 @@ import (
 
 	"github.com/prometheus/prometheus/promql"
 	"github.com/prometheus/prometheus/storage"
+
+	"github.com/almanac/almanac/internal/slot"
 )
 
 //go:embed assets
@@ -106,7 +108,7 @@ func answer[T any](patience time.Duration, compute func(context.Context, *http.R
 			body, err = json.Marshal(result)
 		}
 		if errors.Is(err, context.DeadlineExceeded) {
-			err = fmt.Errorf("this took over %s; choose fewer series or a simpler model", duration(patience.Milliseconds()))
+			err = fmt.Errorf("this took over %s; choose fewer series or a simpler model", slot.FormatDuration(patience.Milliseconds()))
 		}
 		w.Header().Set("Content-Type", "application/json")
 		w.Header().Set("Cache-Control", "no-store")
