@@ -8,7 +8,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/almanac/almanac/internal/release/progtest"
+	"github.com/almanac/almanac/internal/testutil/progtest"
 )
 
 // heavy are the import paths that a program which embeds almanac must not pay for.
@@ -56,5 +56,5 @@ func TestPublicPackagesImportNoCloudSDK(t *testing.T) {
 		require.Empty(t, under(slices.Concat(library, program), dashboardSDK))
 		require.Contains(t, program, "time/tzdata", "Windows and empty containers have no zone files")
 	}
-	require.NotEmpty(t, under(goList(t, "linux", "-deps", "./internal/dashboard"), dashboardSDK))
+	require.NotEmpty(t, under(goList(t, "linux", "-deps", "./internal/tools/dashboard"), dashboardSDK))
 }

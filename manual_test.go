@@ -42,7 +42,7 @@ func TestTheManualsLinksResolve(t *testing.T) {
 	require.NoError(t, err)
 	require.NotEmpty(t, manual)
 	var listed []string
-	for _, page := range slices.Concat(manual, []string{"README.md", "api/README.md", "internal/demo/README.md"}) {
+	for _, page := range slices.Concat(manual, []string{"README.md", "api/README.md", "cmd/almanac/internal/demo/README.md"}) {
 		for _, l := range link.FindAllStringSubmatch(inlineCode.ReplaceAllString(prose(t, page), ""), -1) {
 			if strings.Contains(l[1], "://") {
 				continue

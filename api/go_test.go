@@ -15,7 +15,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/almanac/almanac/internal/surface"
+	"github.com/almanac/almanac/internal/testutil/surface"
 )
 
 const module = "github.com/almanac/almanac"

@@ -9,7 +9,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/almanac/almanac/internal/shared"
+	"github.com/almanac/almanac/internal/testutil/shared"
 )
 
 var nnar = comparison{data: m3Monthly, flags: []string{"--model", "nnar", "--season", "12"}, method: "nnar", periods: "12", series: 357}

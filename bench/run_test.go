@@ -10,7 +10,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/almanac/almanac/internal/shared"
+	"github.com/almanac/almanac/internal/testutil/shared"
 )
 
 // result is a CSV table of forecasts, and the CPU seconds that it took.

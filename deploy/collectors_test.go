@@ -13,7 +13,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/almanac/almanac/internal/promtest"
+	"github.com/almanac/almanac/internal/testutil/promtest"
 )
 
 func testPrometheus(t *testing.T, program string) {

@@ -14,8 +14,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/almanac/almanac/internal/release/progtest"
 	"github.com/almanac/almanac/internal/server"
+	"github.com/almanac/almanac/internal/testutil/progtest"
 )
 
 const token = "a-token-for-tests"

@@ -18,8 +18,8 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.yaml.in/yaml/v3"
 
-	"github.com/almanac/almanac/internal/promtest"
-	"github.com/almanac/almanac/internal/release/progtest"
+	"github.com/almanac/almanac/internal/testutil/progtest"
+	"github.com/almanac/almanac/internal/testutil/promtest"
 )
 
 // board is what the tests read of the dashboard's file.

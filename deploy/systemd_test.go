@@ -13,7 +13,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/almanac/almanac/internal/release/progtest"
+	"github.com/almanac/almanac/internal/testutil/progtest"
 )
 
 func testSystemd(t *testing.T, program string) {

@@ -3,7 +3,7 @@ package promql
 import (
 	"github.com/prometheus/prometheus/promql/parser"
 
-	"github.com/almanac/almanac/internal/plan"
+	"github.com/almanac/almanac/internal/engine/plan"
 )
 
 // NewParser returns a Prometheus parser that also knows the added functions. A

@@ -1,6 +1,9 @@
 package promql
 
-import "github.com/almanac/almanac/internal/spec"
+import (
+	"github.com/almanac/almanac/internal/engine/catalog"
+	"github.com/almanac/almanac/internal/model/option"
+)
 
 // Function describes a function that almanac adds to PromQL.
 type Function struct {
@@ -22,7 +25,7 @@ type Option struct {
 // Functions lists the added functions.
 func Functions() []Function {
 	var list []Function
-	for _, f := range spec.Functions {
+	for _, f := range catalog.Functions {
 		doc := Function{Name: f.Name, Signature: f.Signature(), Help: f.Help, Example: f.Example}
 		for _, o := range f.Scope.Options() {
 			doc.Options = append(doc.Options, o.Name)
@@ -35,7 +38,7 @@ func Functions() []Function {
 // Options lists the options of all added functions and of the command line.
 func Options() []Option {
 	var list []Option
-	for _, o := range spec.Options {
+	for _, o := range option.Options {
 		list = append(list, Option{Name: o.Name, Values: o.Values, Default: o.Default, Help: o.Help})
 	}
 	return list

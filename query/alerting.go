@@ -6,7 +6,7 @@ import (
 	"math"
 
 	"github.com/almanac/almanac/forecast"
-	"github.com/almanac/almanac/internal/live"
+	"github.com/almanac/almanac/internal/engine/live"
 )
 
 // anomalyScore puts the newest sample on a scale that is 0 at its forecast and ±1 at the bounds.

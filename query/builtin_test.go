@@ -7,7 +7,7 @@ import (
 	"github.com/prometheus/prometheus/promql/promqltest"
 	"github.com/stretchr/testify/require"
 
-	"github.com/almanac/almanac/internal/plan"
+	"github.com/almanac/almanac/internal/engine/plan"
 )
 
 // TestPrometheusScripts runs Prometheus's own PromQL tests on our store and engine,

@@ -14,8 +14,8 @@ import (
 	"github.com/prometheus/prometheus/util/annotations"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/almanac/almanac/internal/live"
-	"github.com/almanac/almanac/internal/plan"
+	"github.com/almanac/almanac/internal/engine/live"
+	"github.com/almanac/almanac/internal/engine/plan"
 )
 
 // call is one call of our functions while it is evaluated.
@@ -42,7 +42,7 @@ func (ev *evaluation) call(ctx context.Context, p *plan.Call) (promql.Matrix, er
 	if p.Steps.Len() == 0 {
 		return nil, nil
 	}
-	if err := ev.admit(p.Steps.Len()); err != nil {
+	if err := ev.Admit(p.Steps.Len()); err != nil {
 		return nil, err
 	}
 	c := &call{Call: p, ev: ev}
@@ -185,5 +185,5 @@ func fatal(err error) bool {
 }
 
 func (c *call) annotate(kind error, lset labels.Labels, text string) {
-	c.ev.annotate(fmt.Errorf("%w: %s of %s: %s", kind, c.Function.Name, lset, text))
+	c.ev.Annotate(fmt.Errorf("%w: %s of %s: %s", kind, c.Function.Name, lset, text))
 }

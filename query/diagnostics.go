@@ -13,7 +13,7 @@ import (
 
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/forecast/accuracy"
-	"github.com/almanac/almanac/internal/live"
+	"github.com/almanac/almanac/internal/engine/live"
 	"github.com/almanac/almanac/internal/model"
 )
 

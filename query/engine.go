@@ -13,9 +13,9 @@ import (
 	"github.com/prometheus/prometheus/promql/parser"
 	"github.com/prometheus/prometheus/storage"
 
-	"github.com/almanac/almanac/internal/defaults"
-	"github.com/almanac/almanac/internal/live"
-	"github.com/almanac/almanac/internal/plan"
+	"github.com/almanac/almanac/internal/engine"
+	"github.com/almanac/almanac/internal/engine/live"
+	"github.com/almanac/almanac/internal/engine/plan"
 )
 
 // Store is a database that keeps models live, such as *store.Store.
@@ -80,11 +80,11 @@ func newEngine(opts Options, stock promql.EngineOpts) (*Engine, error) {
 		return nil, errors.New("query options must not be negative; zero gives the default")
 	}
 	opts.Lookback = cmp.Or(opts.Lookback, 5*time.Minute)
-	opts.Timeout = cmp.Or(opts.Timeout, defaults.QueryTimeout)
-	opts.MaxSamples = cmp.Or(opts.MaxSamples, defaults.QuerySamples)
-	opts.MaxConcurrent = cmp.Or(opts.MaxConcurrent, defaults.ConcurrentQueries)
-	opts.MaxFits = cmp.Or(opts.MaxFits, defaults.QueryFits)
-	opts.ModelMemory = cmp.Or(opts.ModelMemory, defaults.ModelMemory)
+	opts.Timeout = cmp.Or(opts.Timeout, engine.QueryTimeout)
+	opts.MaxSamples = cmp.Or(opts.MaxSamples, engine.QuerySamples)
+	opts.MaxConcurrent = cmp.Or(opts.MaxConcurrent, engine.ConcurrentQueries)
+	opts.MaxFits = cmp.Or(opts.MaxFits, engine.QueryFits)
+	opts.ModelMemory = cmp.Or(opts.ModelMemory, engine.ModelMemory)
 	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
 	models, err := live.NewRegistry(live.Options{Store: opts.Store, Memory: opts.ModelMemory, Logger: opts.Logger, Registerer: opts.Registerer})
 	if err != nil {

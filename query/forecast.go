@@ -12,8 +12,8 @@ import (
 	"github.com/prometheus/prometheus/util/annotations"
 
 	"github.com/almanac/almanac/forecast"
-	"github.com/almanac/almanac/internal/live"
-	"github.com/almanac/almanac/internal/slot"
+	"github.com/almanac/almanac/internal/engine/live"
+	"github.com/almanac/almanac/internal/model/slot"
 )
 
 // modelled is the stepper of the functions that read a series' live model.

@@ -4,15 +4,15 @@ import (
 	"context"
 
 	"github.com/almanac/almanac/forecast/stattest"
-	"github.com/almanac/almanac/internal/live"
+	"github.com/almanac/almanac/internal/engine/live"
 	"github.com/almanac/almanac/internal/model"
-	"github.com/almanac/almanac/internal/spec"
+	"github.com/almanac/almanac/internal/model/option"
 )
 
 // starter begins the evaluation of a call for one series.
 type starter func(ctx context.Context, c *call, s live.Series) (stepper, error)
 
-// function is the implementation of an entry in spec.Functions.
+// function is the implementation of an entry in catalog.Functions.
 type function struct {
 	start starter
 	// lag, which is set if the scalar argument counts slots, refuses a bad value of it.
@@ -45,7 +45,7 @@ var functions = map[string]function{
 	"ljung_box_pvalue": {start: withModel(ljungBoxPValue)},
 	"acf":              {start: statistic(correlogram(stattest.ACF)), lag: lagCheck(0)},
 	"pacf":             {start: statistic(correlogram(stattest.PACF)), lag: lagCheck(1)},
-	"ccf":              {start: startCCF, lag: lagCheck(-spec.MaxSlots)},
+	"ccf":              {start: startCCF, lag: lagCheck(-option.MaxSlots)},
 	"adf_pvalue":       {start: statistic(adfPValue)},
 	"pp_pvalue":        {start: statistic(ppPValue)},
 	"kpss_pvalue":      {start: statistic(kpssPValue)},

@@ -10,9 +10,10 @@ import (
 
 	"github.com/prometheus/prometheus/model/labels"
 
-	"github.com/almanac/almanac/internal/live"
-	"github.com/almanac/almanac/internal/slot"
-	"github.com/almanac/almanac/internal/spec"
+	"github.com/almanac/almanac/internal/engine/live"
+	"github.com/almanac/almanac/internal/engine/match"
+	"github.com/almanac/almanac/internal/model/option"
+	"github.com/almanac/almanac/internal/model/slot"
 )
 
 // maxHelpers bounds the series of x that one series of v regresses on.
@@ -25,7 +26,7 @@ type helpers struct {
 	series []series
 
 	mu    sync.Mutex
-	index labelIndex
+	index match.Index
 }
 
 // openHelpers lists the series of x. Regressors are read up to the target, unless
@@ -70,7 +71,7 @@ func (c *call) openHelpers(ctx context.Context, regresses bool) (release func(),
 			release()
 			return nil, err
 		}
-		x.index.add(len(x.series), s.Labels)
+		x.index.Add(len(x.series), s.Labels)
 		x.series = append(x.series, s)
 	}
 }
@@ -85,7 +86,7 @@ type pairing struct {
 // pair finds the series of x that agree with a series of v, sorted by name.
 func (x *helpers) pair(lset labels.Labels) pairing {
 	x.mu.Lock()
-	ids := x.index.agreeing(lset)
+	ids := x.index.Agreeing(lset)
 	x.mu.Unlock()
 	slices.SortFunc(ids, func(a, b int) int { return strings.Compare(x.series[a].Labels.String(), x.series[b].Labels.String()) })
 	p := pairing{x: x}
@@ -118,7 +119,7 @@ func (p pairing) moveTo(step int) {
 
 // predict forecasts a helper from its newest usable sample, with the default model on v's slots.
 func (x *helpers) predict(ctx context.Context, s series, g slot.Grid, newest, target int64) (float64, error) {
-	set, err := spec.Parse([]string{"slot=" + g.Size().String(), "tz=" + g.Zone().String()}, spec.Forecast)
+	set, err := option.Parse([]string{"slot=" + g.Size().String(), "tz=" + g.Zone().String()}, option.Forecast)
 	if err != nil {
 		return 0, err
 	}

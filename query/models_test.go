@@ -10,14 +10,14 @@ import (
 	"github.com/prometheus/prometheus/promql"
 	"github.com/stretchr/testify/require"
 
-	"github.com/almanac/almanac/internal/plan"
-	"github.com/almanac/almanac/internal/shared"
-	"github.com/almanac/almanac/internal/spec"
+	"github.com/almanac/almanac/internal/engine/plan"
+	"github.com/almanac/almanac/internal/model/option"
+	"github.com/almanac/almanac/internal/testutil/shared"
 )
 
 // TestEveryModelIsLive takes each model through appends, a restart and a graph.
 func TestEveryModelIsLive(t *testing.T) {
-	for _, name := range spec.Models {
+	for _, name := range option.Models {
 		t.Run(name, func(t *testing.T) {
 			options := `"model=` + name + `"`
 			if name == "lstm" {

@@ -12,8 +12,8 @@ import (
 	"github.com/prometheus/prometheus/promql"
 	"github.com/stretchr/testify/require"
 
-	"github.com/almanac/almanac/internal/plan"
-	"github.com/almanac/almanac/internal/shared"
+	"github.com/almanac/almanac/internal/engine/plan"
+	"github.com/almanac/almanac/internal/testutil/shared"
 )
 
 // bandScore sums up how a 99% band did on one series.

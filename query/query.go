@@ -15,7 +15,7 @@ import (
 	"github.com/prometheus/prometheus/storage"
 	"github.com/prometheus/prometheus/util/annotations"
 
-	"github.com/almanac/almanac/internal/plan"
+	"github.com/almanac/almanac/internal/engine/plan"
 )
 
 // stage names our part of a query in the engine's errors.
@@ -116,7 +116,7 @@ func (ev *evaluation) exec(ctx context.Context, stock promql.Query, virtual *pla
 		}
 	}
 	result := stock.Exec(ctx)
-	ev.annotate(result.Warnings.AsErrors()...)
+	ev.Annotate(result.Warnings.AsErrors()...)
 	return result.Value, result.Err
 }
 
@@ -126,7 +126,7 @@ func (ev *evaluation) argument(ctx context.Context, expr parser.Expr, steps plan
 	if steps.Len() == 0 {
 		return nil, func() {}, nil
 	}
-	if err := ev.admit(steps.Len()); err != nil {
+	if err := ev.Admit(steps.Len()); err != nil {
 		return nil, nil, err
 	}
 	virtual := &plan.Queryable{Base: ev.source}
@@ -152,8 +152,8 @@ func (ev *evaluation) argument(ctx context.Context, expr parser.Expr, steps plan
 	return matrix, release, nil
 }
 
-// admit refuses n more samples if they would pass the query's limit.
-func (ev *evaluation) admit(n int64) error {
+// Admit refuses n more samples if they would pass the query's limit.
+func (ev *evaluation) Admit(n int64) error {
 	if ev.held.Load()+n > int64(ev.opts.MaxSamples) {
 		return promql.ErrTooManySamples(stage)
 	}
@@ -162,7 +162,7 @@ func (ev *evaluation) admit(n int64) error {
 
 func (ev *evaluation) hold(n int64) error {
 	ev.held.Add(n)
-	return ev.admit(0)
+	return ev.Admit(0)
 }
 
 var errTooManyFits = errors.New("too many fits")
@@ -175,7 +175,7 @@ func (ev *evaluation) allowFit() error {
 	return nil
 }
 
-func (ev *evaluation) annotate(notes ...error) {
+func (ev *evaluation) Annotate(notes ...error) {
 	ev.mu.Lock()
 	defer ev.mu.Unlock()
 	for _, note := range notes {

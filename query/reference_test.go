@@ -15,7 +15,7 @@ import (
 	"github.com/prometheus/prometheus/promql"
 	"github.com/stretchr/testify/require"
 
-	"github.com/almanac/almanac/internal/shared"
+	"github.com/almanac/almanac/internal/testutil/shared"
 )
 
 // readSamples reads a CSV file of times and values, by the name in a first column if there is one.

@@ -3,7 +3,7 @@ package query
 import (
 	"github.com/prometheus/prometheus/promql"
 
-	"github.com/almanac/almanac/internal/live"
+	"github.com/almanac/almanac/internal/engine/live"
 )
 
 func init() {

@@ -13,7 +13,7 @@ import (
 	"github.com/prometheus/prometheus/storage"
 	"github.com/stretchr/testify/require"
 
-	"github.com/almanac/almanac/internal/slot"
+	"github.com/almanac/almanac/internal/model/slot"
 	"github.com/almanac/almanac/store"
 )
 

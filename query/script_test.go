@@ -11,8 +11,8 @@ import (
 	"github.com/prometheus/prometheus/storage"
 	"github.com/stretchr/testify/require"
 
-	"github.com/almanac/almanac/internal/plan"
-	"github.com/almanac/almanac/internal/spec"
+	"github.com/almanac/almanac/internal/engine/catalog"
+	"github.com/almanac/almanac/internal/engine/plan"
 	"github.com/almanac/almanac/store"
 )
 
@@ -41,7 +41,7 @@ func TestScripts(t *testing.T) {
 }
 
 func expose(t *testing.T) {
-	for _, f := range spec.Functions {
+	for _, f := range catalog.Functions {
 		parser.Functions[f.Name] = plan.Signature(f)
 		t.Cleanup(func() { delete(parser.Functions, f.Name) })
 	}
@@ -60,8 +60,8 @@ func TestStatementIsTheLiveTree(t *testing.T) {
 }
 
 func TestEveryFunctionIsImplemented(t *testing.T) {
-	require.Len(t, functions, len(spec.Functions))
-	for _, f := range spec.Functions {
+	require.Len(t, functions, len(catalog.Functions))
+	for _, f := range catalog.Functions {
 		require.Contains(t, functions, f.Name)
 	}
 }

@@ -3,7 +3,7 @@ package query
 import (
 	"context"
 
-	"github.com/almanac/almanac/internal/live"
+	"github.com/almanac/almanac/internal/engine/live"
 	"github.com/almanac/almanac/internal/model"
 )
 

@@ -8,15 +8,16 @@ import (
 	"github.com/prometheus/prometheus/storage"
 	"github.com/prometheus/prometheus/tsdb/chunkenc"
 
-	"github.com/almanac/almanac/internal/live"
-	"github.com/almanac/almanac/internal/plan"
+	"github.com/almanac/almanac/internal/engine/live"
+	"github.com/almanac/almanac/internal/engine/plan"
+	"github.com/almanac/almanac/internal/engine/staleness"
 )
 
 // series is one series of a range argument.
 type series struct {
 	live.Series
-	frontier *frontier // nil for a selector
-	held     int       // samples that Read keeps in memory, beyond a subquery's
+	frontier *staleness.Frontier // nil for a selector
+	held     int                 // samples that Read keeps in memory, beyond a subquery's
 }
 
 // operand is a range argument of a call, with the times that its data ends at.
@@ -24,10 +25,11 @@ type operand struct {
 	*call
 	data        plan.Range
 	end         func(step int) int64
-	first, last int64 // the least and the greatest end
-	listed      int64 // a series with no sample this long before first is left out
-	back        int64 // how much further back than a forecast the call reads
-	beyond      int64 // how far past last the data may be read
+	first, last int64               // the least and the greatest end
+	listed      int64               // a series with no sample this long before first is left out
+	back        int64               // how much further back than a forecast the call reads
+	beyond      int64               // how far past last the data may be read
+	subquery    *staleness.Subquery // nil for a selector
 }
 
 func (c *call) operand(data plan.Range) *operand {
@@ -39,7 +41,10 @@ func (c *call) operand(data plan.Range) *operand {
 
 // cut says where a series' data ends at a step.
 func (o *operand) cut(s series, step int) (live.Cut, error) {
-	through, err := s.frontier.through(o, step)
+	if s.frontier == nil {
+		return live.Cut{End: o.end(step), Through: o.end(step)}, nil
+	}
+	through, err := s.frontier.Through(o.subquery, step)
 	return live.Cut{End: o.end(step), Through: through}, err
 }
 
@@ -87,7 +92,7 @@ type selection struct {
 
 func (s *selection) next() (series, bool, error) {
 	if !s.set.Next() {
-		s.ev.annotate(s.set.Warnings().AsErrors()...)
+		s.ev.Annotate(s.set.Warnings().AsErrors()...)
 		return series{}, false, storageError(s.set.Err())
 	}
 	stored := s.set.At()
@@ -98,7 +103,7 @@ func (s *selection) next() (series, bool, error) {
 			if err != nil {
 				return nil, nil, storageError(err)
 			}
-			return times, values, s.ev.admit(int64(len(times)))
+			return times, values, s.ev.Admit(int64(len(times)))
 		}
 		return series{Series: live.Series{Labels: lset, Watched: true, Read: read}}, true, nil
 	}
@@ -109,7 +114,7 @@ func (s *selection) next() (series, bool, error) {
 			t, v := s.iterator.At()
 			points = append(points, promql.FPoint{T: t, F: v})
 		}
-		if err := s.ev.admit(int64(len(points))); err != nil {
+		if err := s.ev.Admit(int64(len(points))); err != nil {
 			return series{}, false, err
 		}
 	}

@@ -7,10 +7,10 @@ import (
 	"math"
 
 	"github.com/almanac/almanac/forecast/stattest"
-	"github.com/almanac/almanac/internal/live"
+	"github.com/almanac/almanac/internal/engine/live"
 	"github.com/almanac/almanac/internal/model"
-	"github.com/almanac/almanac/internal/slot"
-	"github.com/almanac/almanac/internal/spec"
+	"github.com/almanac/almanac/internal/model/option"
+	"github.com/almanac/almanac/internal/model/slot"
 )
 
 // memo is the last result, which stands until the window or the argument changes.
@@ -30,7 +30,7 @@ func (m *memo) get(extent live.Extent, argument float64, compute func() (float64
 }
 
 // measure computes a statistic from a window's slots and the scalar argument.
-type measure func(s slot.Series, scalar float64, set *spec.Settings) (float64, error)
+type measure func(s slot.Series, scalar float64, set *option.Settings) (float64, error)
 
 // measured is the stepper of the functions of a window alone, which keep no model.
 type measured struct {
@@ -62,8 +62,8 @@ func (m *measured) close() ([]string, error) { return nil, m.history.Err() }
 // lagCheck accepts whole numbers of slots from least up.
 func lagCheck(least float64) func(float64) error {
 	return func(lag float64) error {
-		if lag != math.Trunc(lag) || lag < least || lag > spec.MaxSlots {
-			return fmt.Errorf("the lag is %v: give a whole number of slots from %v to %d", lag, least, spec.MaxSlots)
+		if lag != math.Trunc(lag) || lag < least || lag > option.MaxSlots {
+			return fmt.Errorf("the lag is %v: give a whole number of slots from %v to %d", lag, least, option.MaxSlots)
 		}
 		return nil
 	}
@@ -71,7 +71,7 @@ func lagCheck(least float64) func(float64) error {
 
 // correlogram reads the last value of a function that gives one for each lag.
 func correlogram(f func(y []float64, maxLag int) ([]float64, error)) measure {
-	return func(s slot.Series, lag float64, _ *spec.Settings) (float64, error) {
+	return func(s slot.Series, lag float64, _ *option.Settings) (float64, error) {
 		r, err := f(s.Floats(), int(lag))
 		if err != nil {
 			return 0, err
@@ -80,26 +80,26 @@ func correlogram(f func(y []float64, maxLag int) ([]float64, error)) measure {
 	}
 }
 
-func adfPValue(s slot.Series, _ float64, set *spec.Settings) (float64, error) {
+func adfPValue(s slot.Series, _ float64, set *option.Settings) (float64, error) {
 	result, err := stattest.ADF(s.Floats(), stattest.ADFOptions{Trend: set.Trend, Lags: set.Lags})
 	return result.PValue, err
 }
 
-func ppPValue(s slot.Series, _ float64, set *spec.Settings) (float64, error) {
+func ppPValue(s slot.Series, _ float64, set *option.Settings) (float64, error) {
 	result, err := stattest.PhillipsPerron(s.Floats(), stattest.PhillipsPerronOptions{Trend: set.Trend, Lags: set.Lags})
 	return result.PValue, err
 }
 
-func kpssPValue(s slot.Series, _ float64, set *spec.Settings) (float64, error) {
+func kpssPValue(s slot.Series, _ float64, set *option.Settings) (float64, error) {
 	result, err := stattest.KPSS(s.Floats(), stattest.KPSSOptions{Trend: set.Trend, Lags: set.Lags})
 	return result.PValue, err
 }
 
-func ndiffs(s slot.Series, _ float64, _ *spec.Settings) (float64, error) {
+func ndiffs(s slot.Series, _ float64, _ *option.Settings) (float64, error) {
 	return float64(stattest.NDiffs(s.Floats())), nil
 }
 
-func nsdiffs(s slot.Series, _ float64, set *spec.Settings) (float64, error) {
+func nsdiffs(s slot.Series, _ float64, set *option.Settings) (float64, error) {
 	return float64(stattest.NSDiffs(s.Floats(), model.MainPeriod(s, *set))), nil
 }
 
@@ -134,7 +134,7 @@ func (c *crossed) at(ctx context.Context, i int, cut live.Cut, out *output) erro
 		if err != nil {
 			skipped = fmt.Errorf("with %s: %w", helper.Name, err)
 		}
-		if err := cmp.Or(ctx.Err(), c.ev.admit(out.points)); err != nil {
+		if err := cmp.Or(ctx.Err(), c.ev.Admit(out.points)); err != nil {
 			return err
 		}
 	}

@@ -6,9 +6,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/almanac/almanac/internal/live"
-	"github.com/almanac/almanac/internal/plan"
-	"github.com/almanac/almanac/internal/remote"
+	"github.com/almanac/almanac/internal/engine/live"
+	"github.com/almanac/almanac/internal/engine/plan"
+	"github.com/almanac/almanac/internal/engine/pushdown"
+	"github.com/almanac/almanac/internal/engine/staleness"
 )
 
 // openSubquery evaluates all of a subquery's series at once.
@@ -24,12 +25,19 @@ func (o *operand) openSubquery(ctx context.Context) (source, error) {
 		return nil, err
 	}
 	// One that ended this long ago has no result, and would only lengthen the survey.
-	all = slices.DeleteFunc(all, func(s remote.Series) bool {
+	all = slices.DeleteFunc(all, func(s pushdown.Series) bool {
 		last, _ := s.Last(o.last)
 		return last < o.first-o.listed
 	})
 	src := &listed{release: release}
-	frontiers, err := o.frontiers(ctx, all, inputs)
+	o.subquery = &staleness.Subquery{
+		Query: o.ev, Source: o.ev.source,
+		Step: o.data.Step, Steps: o.Steps.Len(), End: o.end, First: o.first, Last: o.last,
+	}
+	if o.ev.upstream != nil {
+		o.subquery.Upstream = o.ev.upstream.Session
+	}
+	frontiers, err := o.subquery.Frontiers(ctx, all, inputs)
 	if err != nil {
 		src.close()
 		return nil, err
@@ -41,16 +49,16 @@ func (o *operand) openSubquery(ctx context.Context) (source, error) {
 }
 
 // points returns the subquery's series, which are valid until release, if that is not nil.
-func (o *operand) points(ctx context.Context, steps plan.Steps) (_ []remote.Series, release func(), _ error) {
+func (o *operand) points(ctx context.Context, steps plan.Steps) (_ []pushdown.Series, release func(), _ error) {
 	if steps.Len() > 0 && o.ev.upstream.evaluates(ctx, o.data.Subquery, steps) {
-		if err := o.ev.admit(steps.Len()); err != nil {
+		if err := o.ev.Admit(steps.Len()); err != nil {
 			return nil, nil, err
 		}
 		window, err := o.ev.noted(o.ev.upstream.Points(ctx, o.data.Subquery, steps))
 		return window.Series, nil, err
 	}
 	matrix, release, err := o.ev.argument(ctx, o.data.Subquery, steps)
-	var all []remote.Series
+	var all []pushdown.Series
 	for _, s := range matrix {
 		if len(s.Floats) == 0 {
 			continue
@@ -59,7 +67,7 @@ func (o *operand) points(ctx context.Context, steps plan.Steps) (_ []remote.Seri
 			i := plan.SearchPoints(s.Floats, end+1)
 			return s.Floats[max(i-1, 0)].T, i > 0
 		}
-		all = append(all, remote.Series{Series: live.Series{Labels: s.Metric, Read: readPoints(s.Floats)}, Last: last})
+		all = append(all, pushdown.Series{Series: live.Series{Labels: s.Metric, Read: readPoints(s.Floats)}, Last: last})
 	}
 	return all, release, err
 }

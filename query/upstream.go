@@ -15,14 +15,14 @@ import (
 	"github.com/prometheus/prometheus/storage"
 	"github.com/prometheus/prometheus/util/annotations"
 
-	"github.com/almanac/almanac/internal/live"
-	"github.com/almanac/almanac/internal/plan"
-	"github.com/almanac/almanac/internal/remote"
+	"github.com/almanac/almanac/internal/engine/live"
+	"github.com/almanac/almanac/internal/engine/plan"
+	"github.com/almanac/almanac/internal/engine/pushdown"
 )
 
 // upstream is the other engine that a query's series are in. A nil one has none of them.
 type upstream struct {
-	remote.Session
+	pushdown.Session
 	forecasts bool // the query calls our functions
 	lookback  time.Duration
 	held      map[string]bool // by selector and time
@@ -30,7 +30,7 @@ type upstream struct {
 
 // connect starts a session if the query's source is in another engine.
 func (ev *evaluation) connect(expr parser.Expr) {
-	if source, ok := ev.source.(remote.Source); ok {
+	if source, ok := ev.source.(pushdown.Source); ok {
 		ev.upstream = &upstream{source.Session(ev.lookback), !plan.Plain(expr), ev.lookback, map[string]bool{}}
 	}
 }
@@ -51,6 +51,11 @@ func (u *upstream) holds(ctx context.Context, matchers []*labels.Matcher, mint i
 		u.held[key] = held
 	}
 	return held
+}
+
+// IsUpstream implements staleness.Query.
+func (ev *evaluation) IsUpstream(ctx context.Context, matchers []*labels.Matcher, mint int64) bool {
+	return ev.upstream.holds(ctx, matchers, mint)
 }
 
 // lacks reports whether a Queryable certainly has no sample of a selector from mint on.
@@ -79,8 +84,8 @@ func (u *upstream) evaluates(ctx context.Context, expr parser.Expr, steps plan.S
 }
 
 // noted passes on a window's annotations.
-func (ev *evaluation) noted(window remote.Window, err error) (remote.Window, error) {
-	ev.annotate(window.Notes.AsErrors()...)
+func (ev *evaluation) noted(window pushdown.Window, err error) (pushdown.Window, error) {
+	ev.Annotate(window.Notes.AsErrors()...)
 	return window, err
 }
 
@@ -89,14 +94,14 @@ func (ev *evaluation) part(ctx context.Context, p plan.Part) (promql.Matrix, err
 	if p.Steps.Len() == 0 {
 		return nil, nil
 	}
-	if err := ev.admit(p.Steps.Len()); err != nil {
+	if err := ev.Admit(p.Steps.Len()); err != nil {
 		return nil, err
 	}
 	matrix, ok, err := ev.keptPart(ctx, p)
 	if err == nil && !ok {
 		var notes annotations.Annotations
 		matrix, notes, err = ev.upstream.Evaluate(ctx, p.Expr, p.Steps)
-		ev.annotate(notes.AsErrors()...)
+		ev.Annotate(notes.AsErrors()...)
 	}
 	if err != nil {
 		return nil, err
@@ -119,7 +124,7 @@ func (ev *evaluation) keptPart(ctx context.Context, p plan.Part) (matrix promql.
 	for _, s := range window.Series {
 		points, err := allPoints(s.Read, p.Steps.Start, p.Steps.End)
 		if size += int64(len(points)); err == nil {
-			err = ev.admit(size)
+			err = ev.Admit(size)
 		}
 		if err != nil {
 			return nil, false, err
@@ -141,13 +146,13 @@ func allPoints(read live.Reader, mint, maxt int64) ([]promql.FPoint, error) {
 // partialFirst keeps the word that data is missing from being crowded out, as
 // Prometheus's API shows only ten warnings, and missing data causes many.
 func partialFirst(all annotations.Annotations) annotations.Annotations {
-	if remote.Partial(all) == nil {
+	if pushdown.Partial(all) == nil {
 		return all
 	}
 	const shown = 10
 	var partial, others []string
 	for _, text := range slices.Sorted(maps.Keys(all)) {
-		if errors.Is(all[text], remote.ErrPartial) {
+		if errors.Is(all[text], pushdown.ErrPartial) {
 			partial = append(partial, text)
 		} else if !errors.Is(all[text], annotations.PromQLInfo) {
 			others = append(others, text)

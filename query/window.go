@@ -9,8 +9,8 @@ import (
 	"github.com/prometheus/prometheus/promql"
 	"github.com/prometheus/prometheus/storage"
 
-	"github.com/almanac/almanac/internal/live"
-	"github.com/almanac/almanac/internal/plan"
+	"github.com/almanac/almanac/internal/engine/live"
+	"github.com/almanac/almanac/internal/engine/plan"
 )
 
 // openWindow is the source for a selector over an upstream.

@@ -19,7 +19,7 @@ import (
 	"github.com/prometheus/prometheus/tsdb"
 	"github.com/stretchr/testify/require"
 
-	"github.com/almanac/almanac/internal/shared"
+	"github.com/almanac/almanac/internal/testutil/shared"
 )
 
 const (

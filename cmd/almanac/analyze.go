@@ -15,10 +15,10 @@ import (
 	"github.com/spf13/pflag"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/almanac/almanac/internal/analysis"
-	"github.com/almanac/almanac/internal/render"
-	"github.com/almanac/almanac/internal/report"
-	"github.com/almanac/almanac/internal/spec"
+	"github.com/almanac/almanac/internal/model/option"
+	"github.com/almanac/almanac/internal/present/report"
+	"github.com/almanac/almanac/internal/present/text"
+	"github.com/almanac/almanac/internal/study/analysis"
 	"github.com/almanac/almanac/promql"
 )
 
@@ -46,9 +46,9 @@ The argument is a file, or a PromQL expression with --db or --url, as for
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	flags.IntVar(&a.horizon, "horizon", 12, "how many `slots` to forecast")
-	flags.StringVar((*string)(&a.format), "format", string(render.Table), "how to write the report: `table|json`")
+	flags.StringVar((*string)(&a.format), "format", string(text.Table), "how to write the report: `table|json`")
 	flags.StringVar(&a.picture, "report", "", "also write the report, with plots, to this .html `file`")
-	for _, o := range spec.CommandLine.Options() {
+	for _, o := range option.CommandLine.Options() {
 		if !o.AppliesTo("arima") {
 			continue
 		}
@@ -98,7 +98,7 @@ func (a *analyzeCommand) run(ctx context.Context, flags *pflag.FlagSet, arg stri
 		err = replaceFile(a.picture, func(w io.Writer) error { return report.Write(w, reports) })
 		a.warnOfUndrawn(len(reports))
 	}
-	if a.format == render.JSON {
+	if a.format == text.JSON {
 		return errors.Join(err, analysis.WriteJSON(a.out, reports))
 	}
 	return errors.Join(err, analysis.WriteText(a.out, reports))
@@ -114,10 +114,10 @@ func checkReport(path string) error {
 
 func (a *analyzeCommand) checkFlags(flags *pflag.FlagSet) error {
 	switch model := flags.Lookup("model").Value.String(); {
-	case a.format != render.Table && a.format != render.JSON:
+	case a.format != text.Table && a.format != text.JSON:
 		return fmt.Errorf("--format: a report cannot be written as %q; choose table or json", a.format)
-	case a.horizon < 1 || a.horizon > spec.MaxHorizon:
-		return fmt.Errorf("--horizon: give a number of slots from 1 to %d", spec.MaxHorizon)
+	case a.horizon < 1 || a.horizon > option.MaxHorizon:
+		return fmt.Errorf("--horizon: give a number of slots from 1 to %d", option.MaxHorizon)
 	case model != "" && model != "auto" && model != "arima":
 		return errors.New("--model: analyze fits ARIMA models only; use almanac forecast for the others")
 	case !flags.Changed("order"):

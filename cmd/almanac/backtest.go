@@ -8,9 +8,9 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/almanac/almanac/internal/backtest"
-	"github.com/almanac/almanac/internal/progress"
-	"github.com/almanac/almanac/internal/render"
+	"github.com/almanac/almanac/cmd/almanac/internal/progress"
+	"github.com/almanac/almanac/internal/present/text"
+	"github.com/almanac/almanac/internal/study/backtest"
 )
 
 type backtestCommand struct {
@@ -19,11 +19,11 @@ type backtestCommand struct {
 	settings                backtest.Settings
 	holdout, refit, measure string
 	columns                 []string
-	format                  render.Format
+	format                  text.Format
 }
 
 func newBacktestCommand(c console) *cobra.Command {
-	b := &backtestCommand{console: c, format: render.Table}
+	b := &backtestCommand{console: c, format: text.Table}
 	cmd := &cobra.Command{
 		Use:   "backtest FILE|EXPR",
 		Short: "Compare models on data that they have not seen",
@@ -87,7 +87,7 @@ func (b *backtestCommand) run(ctx context.Context, flags *pflag.FlagSet, arg str
 	if err := backtest.Write(b.out, b.format, result, b.columns); err != nil {
 		return err
 	}
-	if b.format == render.CSV {
+	if b.format == text.CSV {
 		b.notef("%s", result.Verdict)
 	}
 	return nil

@@ -9,7 +9,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/almanac/almanac/internal/backtest"
+	"github.com/almanac/almanac/internal/study/backtest"
 )
 
 // The study of the rainfall data published RMSE 55.9 for ARIMA and 119.8 for NNAR.

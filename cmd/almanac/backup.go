@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/almanac/almanac/internal/client"
+	"github.com/almanac/almanac/cmd/almanac/internal/client"
 )
 
 type backupCommand struct {

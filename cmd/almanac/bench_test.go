@@ -17,7 +17,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/almanac/almanac/internal/promtest"
+	"github.com/almanac/almanac/internal/testutil/promtest"
 )
 
 // BenchmarkRemoteWrite sends the same requests to an almanac process, which

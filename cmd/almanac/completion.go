@@ -8,12 +8,12 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/almanac/almanac/forecast/accuracy"
-	"github.com/almanac/almanac/internal/spec"
+	"github.com/almanac/almanac/internal/model/option"
 )
 
 // suggestions are the values to offer for flags whose help does not list them as a|b|c.
 var suggestions = map[string][]string{
-	"model":    spec.Models,
+	"model":    option.Models,
 	"measure":  append(accuracy.Measures(), "all"),
 	"agg":      {"mean", "sum"},
 	"constant": {"true", "false"},

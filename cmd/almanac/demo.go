@@ -14,12 +14,12 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/almanac/almanac"
-	"github.com/almanac/almanac/internal/client"
-	"github.com/almanac/almanac/internal/demo"
-	"github.com/almanac/almanac/internal/render"
+	"github.com/almanac/almanac/cmd/almanac/internal/client"
+	"github.com/almanac/almanac/cmd/almanac/internal/demo"
+	"github.com/almanac/almanac/internal/format/importer"
+	"github.com/almanac/almanac/internal/model/option"
+	"github.com/almanac/almanac/internal/present/text"
 	"github.com/almanac/almanac/internal/server"
-	"github.com/almanac/almanac/internal/spec"
-	"github.com/almanac/almanac/internal/table"
 )
 
 // The simulated station starts with the history that its examples read.
@@ -83,7 +83,7 @@ func (d *demoCommand) run(ctx context.Context) (err error) {
 }
 
 func (d *demoCommand) forecastRainfall(ctx context.Context, db client.Database) error {
-	data, err := table.Scan(ctx, []table.Source{demo.Rainfall()}, table.Options{})
+	data, err := importer.Scan(ctx, []importer.Source{demo.Rainfall()}, importer.Options{})
 	if err != nil {
 		return err
 	}
@@ -94,7 +94,7 @@ func (d *demoCommand) forecastRainfall(ctx context.Context, db client.Database) 
 	if err != nil {
 		return err
 	}
-	settings, err := spec.Parse(nil, spec.CommandLine)
+	settings, err := option.Parse(nil, option.CommandLine)
 	if err != nil {
 		return err
 	}
@@ -104,7 +104,7 @@ func (d *demoCommand) forecastRainfall(ctx context.Context, db client.Database) 
 		return err
 	}
 	fmt.Fprintf(d.out, "%s\n\nThe next year:\n\n", demo.RainfallCredit)
-	return render.Forecasts(d.out, render.Table, forecasts)
+	return text.Forecasts(d.out, text.Table, forecasts)
 }
 
 func (d *demoCommand) suggest(url string) {

@@ -8,8 +8,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/almanac/almanac/internal/demo"
-	"github.com/almanac/almanac/internal/spec"
+	"github.com/almanac/almanac/cmd/almanac/internal/demo"
+	"github.com/almanac/almanac/internal/engine/catalog"
 )
 
 func TestDemo(t *testing.T) {
@@ -38,7 +38,7 @@ func TestDemo(t *testing.T) {
 	out, _ = succeed(t, "query", "--url", suggestions[0][1], string(example[1]))
 	require.Contains(t, out, `simulated="true"`, "the README's example has a result in the demo")
 
-	for _, f := range spec.Functions {
+	for _, f := range catalog.Functions {
 		if !f.Paired { // the demo has no heating_watts
 			out, _ = succeed(t, "query", "--url", suggestions[0][1], f.Example)
 			require.Contains(t, out, `simulated="true"`, f.Example)

@@ -13,7 +13,7 @@ import (
 	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/promql/parser"
 
-	"github.com/almanac/almanac/internal/client"
+	"github.com/almanac/almanac/cmd/almanac/internal/client"
 	"github.com/almanac/almanac/promql"
 )
 

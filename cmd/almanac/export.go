@@ -13,7 +13,7 @@ import (
 	"github.com/prometheus/prometheus/storage"
 	"github.com/spf13/cobra"
 
-	"github.com/almanac/almanac/internal/export"
+	"github.com/almanac/almanac/internal/format/export"
 	"github.com/almanac/almanac/promql"
 )
 

@@ -11,8 +11,8 @@ import (
 	"github.com/prometheus/common/model"
 	"github.com/spf13/pflag"
 
-	"github.com/almanac/almanac/internal/slot"
-	"github.com/almanac/almanac/internal/table"
+	"github.com/almanac/almanac/internal/format/importer"
+	"github.com/almanac/almanac/internal/model/slot"
 )
 
 // durationFlag is a positive duration as PromQL writes it: 90, 5m or 1d12h.
@@ -67,7 +67,7 @@ func (*zoneFlag) Type() string { return "zone" }
 func parseTime(flag, text string, now time.Time, zone *time.Location) (time.Time, error) {
 	shift, relative := strings.CutPrefix(text, "now")
 	if !relative {
-		t, err := table.ParseTime(text, zone)
+		t, err := importer.ParseTime(text, zone)
 		if err != nil {
 			return t, fmt.Errorf("--%s: %w", flag, err)
 		}
@@ -90,7 +90,7 @@ func parseTime(flag, text string, now time.Time, zone *time.Location) (time.Time
 
 // tableFlags say what cannot be told from a file.
 type tableFlags struct {
-	opts    table.Options
+	opts    importer.Options
 	inputTZ zoneFlag
 	flags   *pflag.FlagSet // these alone
 }
@@ -129,7 +129,7 @@ func (t *tableFlags) given() (names []string) {
 	return names
 }
 
-func (t *tableFlags) options(sum bool) table.Options {
+func (t *tableFlags) options(sum bool) importer.Options {
 	opts := t.opts
 	opts.Location, opts.Sum = t.inputTZ.zone, sum
 	return opts

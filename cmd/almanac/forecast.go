@@ -12,23 +12,23 @@ import (
 	"github.com/spf13/pflag"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/almanac/almanac/internal/plot"
-	"github.com/almanac/almanac/internal/predict"
-	"github.com/almanac/almanac/internal/render"
-	"github.com/almanac/almanac/internal/spec"
+	"github.com/almanac/almanac/internal/model"
+	"github.com/almanac/almanac/internal/model/option"
+	"github.com/almanac/almanac/internal/present/plot"
+	"github.com/almanac/almanac/internal/present/text"
 )
 
 type forecastCommand struct {
 	console
 	input   input
 	horizon int
-	format  render.Format
+	format  text.Format
 	// picture is the file that --plot or --report names.
 	picture string
 }
 
 func newForecastCommand(c console) *cobra.Command {
-	f := &forecastCommand{console: c, format: render.Table}
+	f := &forecastCommand{console: c, format: text.Table}
 	cmd := &cobra.Command{
 		Use:   "forecast FILE|EXPR --horizon SLOTS",
 		Short: "Forecast the series in a file or a database",
@@ -61,8 +61,8 @@ A series that cannot be forecast gets a warning; the others are still written.`,
 }
 
 // commandLineOptions leaves out of the table's help the functions that only PromQL has.
-func commandLineOptions() []spec.Option {
-	options := spec.CommandLine.Options()
+func commandLineOptions() []option.Option {
+	options := option.CommandLine.Options()
 	for i := range options {
 		switch o := &options[i]; o.Name {
 		case "model":
@@ -74,13 +74,13 @@ func commandLineOptions() []spec.Option {
 	return options
 }
 
-func flagName(o spec.Option) string { return strings.ReplaceAll(o.Name, "_", "-") }
+func flagName(o option.Option) string { return strings.ReplaceAll(o.Name, "_", "-") }
 
-func addOptionFlag(flags *pflag.FlagSet, o spec.Option) {
+func addOptionFlag(flags *pflag.FlagSet, o option.Option) {
 	flags.String(flagName(o), "", optionHelp(o))
 }
 
-func optionHelp(o spec.Option) string {
+func optionHelp(o option.Option) string {
 	help := strings.ToLower(o.Help[:1]) + strings.TrimSuffix(o.Help[1:], ".")
 	return fmt.Sprintf("%s:\n%s (default: %s)", help, o.Values, o.Default)
 }
@@ -90,8 +90,8 @@ func (f *forecastCommand) run(ctx context.Context, flags *pflag.FlagSet, arg str
 	if err != nil {
 		return err
 	}
-	if f.horizon < 1 || f.horizon > spec.MaxHorizon {
-		return fmt.Errorf("give --horizon, the number of slots to forecast, from 1 to %d; --horizon 12 is a year of monthly data", spec.MaxHorizon)
+	if f.horizon < 1 || f.horizon > option.MaxHorizon {
+		return fmt.Errorf("give --horizon, the number of slots to forecast, from 1 to %d; --horizon 12 is a year of monthly data", option.MaxHorizon)
 	}
 	var kind plot.Format
 	if flags.Changed("plot") {
@@ -116,7 +116,7 @@ func (f *forecastCommand) run(ctx context.Context, flags *pflag.FlagSet, arg str
 		err = replaceFile(f.picture, func(w io.Writer) error { return plot.Forecasts(forecasts).Write(w, kind) })
 		f.warnOfUndrawn(len(forecasts))
 	}
-	return errors.Join(err, render.Forecasts(f.out, f.format, forecasts))
+	return errors.Join(err, text.Forecasts(f.out, f.format, forecasts))
 }
 
 func (f *forecastCommand) warnOfUndrawn(series int) {
@@ -125,15 +125,15 @@ func (f *forecastCommand) warnOfUndrawn(series int) {
 	}
 }
 
-func parseSettings(options []string) (spec.Settings, error) {
-	return spec.Parse(options, spec.CommandLine)
+func parseSettings(options []string) (option.Settings, error) {
+	return option.Parse(options, option.CommandLine)
 }
 
 // parseOptions hands parse the flags that stand for options, and names the flag
 // at fault. The values of a repeatable flag are joined by commas.
 func parseOptions[T any](flags *pflag.FlagSet, in *input, parse func(options []string) (T, error)) (T, error) {
 	var options, names []string
-	for _, o := range spec.CommandLine.Options() {
+	for _, o := range option.CommandLine.Options() {
 		if flag := flags.Lookup(flagName(o)); flag != nil && flag.Changed {
 			value := flag.Value.String()
 			if list, ok := flag.Value.(pflag.SliceValue); ok {
@@ -147,7 +147,7 @@ func parseOptions[T any](flags *pflag.FlagSet, in *input, parse func(options []s
 		options, names = append(options, "tz="+zone.String()), append(names, "input-tz")
 	}
 	parsed, err := parse(options)
-	if fault, ok := errors.AsType[*spec.OptionError](err); ok {
+	if fault, ok := errors.AsType[*option.OptionError](err); ok {
 		err = fmt.Errorf("--%s: %w", names[fault.Index], err)
 	}
 	return parsed, err
@@ -155,8 +155,8 @@ func parseOptions[T any](flags *pflag.FlagSet, in *input, parse func(options []s
 
 // forecastAll fits the series on all cores, and keeps their order. A series that
 // fails is a warning, unless they all do.
-func forecastAll(ctx context.Context, c console, all []history, settings spec.Settings, horizon int) ([]render.Forecast, error) {
-	results, faults := make([]render.Forecast, len(all)), make([]error, len(all))
+func forecastAll(ctx context.Context, c console, all []history, settings option.Settings, horizon int) ([]text.Forecast, error) {
+	results, faults := make([]text.Forecast, len(all)), make([]error, len(all))
 	var workers errgroup.Group
 	workers.SetLimit(runtime.GOMAXPROCS(0))
 	for i, h := range all {
@@ -170,16 +170,16 @@ func forecastAll(ctx context.Context, c console, all []history, settings spec.Se
 	if err := workers.Wait(); err != nil {
 		return nil, err
 	}
-	var forecasts []render.Forecast
+	var forecasts []text.Forecast
 	var warnings []string
 	for i, h := range all {
 		labels := h.labels.Map()
 		if faults[i] != nil {
-			warnings = append(warnings, fmt.Sprintf("%s has no forecast: %v", render.Name(labels), faults[i]))
+			warnings = append(warnings, fmt.Sprintf("%s has no forecast: %v", text.Name(labels), faults[i]))
 			continue
 		}
 		for _, note := range results[i].Notes {
-			warnings = append(warnings, render.Name(labels)+": "+note)
+			warnings = append(warnings, text.Name(labels)+": "+note)
 		}
 		forecasts = append(forecasts, results[i])
 	}
@@ -193,14 +193,14 @@ func forecastAll(ctx context.Context, c console, all []history, settings spec.Se
 	return nil, fmt.Errorf("none of the %d series can be forecast; for one, %s", len(all), warnings[0])
 }
 
-func forecastOne(ctx context.Context, h history, settings spec.Settings, horizon int) (render.Forecast, error) {
-	result, err := predict.Series(ctx, h.times, h.values, settings, horizon)
+func forecastOne(ctx context.Context, h history, settings option.Settings, horizon int) (text.Forecast, error) {
+	result, err := model.Series(ctx, h.times, h.values, settings, horizon)
 	if err != nil {
-		return render.Forecast{}, err
+		return text.Forecast{}, err
 	}
-	slots, _, err := predict.Slots(h.times, h.values, settings, 1)
+	slots, _, err := model.Slots(h.times, h.values, settings, 1)
 	if err != nil {
-		return render.Forecast{}, err
+		return text.Forecast{}, err
 	}
-	return render.Forecast{Labels: h.labels.Map(), Level: settings.Level, History: render.History(slots, result.Times[0]), Result: result}, nil
+	return text.Forecast{Labels: h.labels.Map(), Level: settings.Level, History: text.History(slots, result.Times[0]), Result: result}, nil
 }

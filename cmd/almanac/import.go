@@ -18,12 +18,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/almanac/almanac"
-	"github.com/almanac/almanac/internal/client"
-	"github.com/almanac/almanac/internal/export"
-	"github.com/almanac/almanac/internal/progress"
-	"github.com/almanac/almanac/internal/render"
-	"github.com/almanac/almanac/internal/spec"
-	"github.com/almanac/almanac/internal/table"
+	"github.com/almanac/almanac/cmd/almanac/internal/client"
+	"github.com/almanac/almanac/cmd/almanac/internal/progress"
+	"github.com/almanac/almanac/internal/format/export"
+	"github.com/almanac/almanac/internal/format/importer"
+	"github.com/almanac/almanac/internal/model/option"
+	"github.com/almanac/almanac/internal/present/text"
 )
 
 // importBatch is how many samples share one durable write.
@@ -72,12 +72,12 @@ A CSV file from "almanac export" is read back exactly, whatever its labels hold.
 	return cmd
 }
 
-func (i *importCommand) options() (table.Options, error) {
+func (i *importCommand) options() (importer.Options, error) {
 	options := []string{"agg=" + i.agg}
 	if i.slot != "" {
 		options = append(options, "slot="+i.slot)
 	}
-	settings, err := spec.Parse(options, spec.CommandLine)
+	settings, err := option.Parse(options, option.CommandLine)
 	opts := i.table.options(settings.Sum)
 	opts.Slot = settings.Slot
 	return opts, err
@@ -132,7 +132,7 @@ func (i *importCommand) preview(ctx context.Context, files *checkedFiles) error 
 		if samples++; samples <= shown {
 			name := map[string]string{model.MetricNameLabel: s.Metric}
 			maps.Copy(name, s.Labels)
-			fmt.Fprintf(out, "%s\t%s\t%s\n", render.Name(name), render.Time(s.Time.In(cmp.Or(i.table.inputTZ.zone, time.UTC))), strconv.FormatFloat(s.Value, 'g', -1, 64))
+			fmt.Fprintf(out, "%s\t%s\t%s\n", text.Name(name), text.Time(s.Time.In(cmp.Or(i.table.inputTZ.zone, time.UTC))), strconv.FormatFloat(s.Value, 'g', -1, 64))
 		}
 		return nil
 	})
@@ -161,22 +161,22 @@ func (m *meter) add(bytes int) {
 
 // checkedFiles are files in which every row has been checked.
 type checkedFiles struct {
-	sources []table.Source
-	tables  *table.Dataset
+	sources []importer.Source
+	tables  *importer.Dataset
 	exports []*export.File
 	series  map[uint64]bool // by the hash of their labels
 	meter   meter
 }
 
-func openSource(path string) (table.Source, error) {
+func openSource(path string) (importer.Source, error) {
 	if path == "-" {
-		return table.Spool(table.Stdin, os.Stdin)
+		return importer.Spool(importer.Stdin, os.Stdin)
 	}
-	return table.File(path)
+	return importer.File(path)
 }
 
 // scanFiles checks tables and exports. The caller closes the result.
-func scanFiles(ctx context.Context, c console, paths []string, flags *tableFlags, opts table.Options) (*checkedFiles, error) {
+func scanFiles(ctx context.Context, c console, paths []string, flags *tableFlags, opts importer.Options) (*checkedFiles, error) {
 	files := &checkedFiles{series: map[uint64]bool{}}
 	for _, path := range paths {
 		source, err := openSource(path)
@@ -198,8 +198,8 @@ func scanFiles(ctx context.Context, c console, paths []string, flags *tableFlags
 	return files, nil
 }
 
-func (f *checkedFiles) scan(ctx context.Context, opts table.Options) (err error) {
-	var tables []table.Source
+func (f *checkedFiles) scan(ctx context.Context, opts importer.Options) (err error) {
+	var tables []importer.Source
 	for _, source := range f.sources {
 		exported, err := export.Recognize(source.Name(), source.Open)
 		if err != nil {
@@ -218,7 +218,7 @@ func (f *checkedFiles) scan(ctx context.Context, opts table.Options) (err error)
 			return err
 		}
 	}
-	if f.tables, err = table.Scan(ctx, tables, opts); err != nil {
+	if f.tables, err = importer.Scan(ctx, tables, opts); err != nil {
 		return err
 	}
 	for _, series := range f.tables.Series {
@@ -255,13 +255,13 @@ func (f *checkedFiles) samples(ctx context.Context, add func(almanac.Sample) err
 	return tableSamples(f.tables)(ctx, add)
 }
 
-func tableSamples(data *table.Dataset) sampleSource {
+func tableSamples(data *importer.Dataset) sampleSource {
 	return func(ctx context.Context, add func(almanac.Sample) error) error {
 		series := make([]almanac.Sample, len(data.Series))
 		for n, labels := range data.Series {
 			series[n] = sampleOf(labels)
 		}
-		return data.Each(ctx, func(s table.Sample) error {
+		return data.Each(ctx, func(s importer.Sample) error {
 			sample := series[s.Series]
 			sample.Time, sample.Value = time.UnixMilli(s.Time), s.Value
 			return add(sample)
@@ -297,9 +297,9 @@ func load(ctx context.Context, db client.Database, samples sampleSource) (stored
 	return stored, err
 }
 
-func describeFile(file table.Summary) string {
+func describeFile(file importer.Summary) string {
 	text := fmt.Sprintf("%s: %s; %s from %s to %s (%s); metrics: %s", file.Name, file.Format, count(file.Values, "value"),
-		render.Time(file.First), render.Time(file.Last), file.Times, abridge(file.Metrics))
+		text.Time(file.First), text.Time(file.Last), file.Times, abridge(file.Metrics))
 	if len(file.Labels) > 0 {
 		text += "; labels: " + abridge(file.Labels)
 	}

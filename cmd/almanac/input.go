@@ -16,10 +16,10 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/almanac/almanac"
-	"github.com/almanac/almanac/internal/client"
-	"github.com/almanac/almanac/internal/slot"
-	"github.com/almanac/almanac/internal/spec"
-	"github.com/almanac/almanac/internal/table"
+	"github.com/almanac/almanac/cmd/almanac/internal/client"
+	"github.com/almanac/almanac/internal/format/importer"
+	"github.com/almanac/almanac/internal/model/option"
+	"github.com/almanac/almanac/internal/model/slot"
 	"github.com/almanac/almanac/promql"
 )
 
@@ -45,7 +45,7 @@ func (in *input) register(flags *pflag.FlagSet) {
 }
 
 // read returns at least one series, in the order of their labels.
-func (in *input) read(ctx context.Context, c console, arg string, settings spec.Settings) ([]history, error) {
+func (in *input) read(ctx context.Context, c console, arg string, settings option.Settings) ([]history, error) {
 	var end *time.Time
 	if in.end != "" {
 		t, err := parseTime("end", in.end, time.Now(), cmp.Or(in.table.inputTZ.zone, settings.Zone))
@@ -64,7 +64,7 @@ func (in *input) read(ctx context.Context, c console, arg string, settings spec.
 	slices.SortFunc(all, func(a, b history) int { return labels.Compare(a.labels, b.labels) })
 	if err == nil && settings.Sum && !settings.Slot.IsZero() {
 		zone := cmp.Or(settings.Zone, time.UTC)
-		cover := table.NewCoverage(slot.NewGrid(settings.Slot, zone))
+		cover := importer.NewCoverage(slot.NewGrid(settings.Slot, zone))
 		for _, h := range all {
 			for _, t := range h.times {
 				cover.See(t)
@@ -97,14 +97,14 @@ func (in *input) readFile(ctx context.Context, c console, path string, end *time
 	defer func() { err = errors.Join(err, files.close()) }()
 	c.warn(files.tables.Notes...)
 	series := slices.Clone(files.tables.Series)
-	samples := make([][]table.Sample, len(series))
+	samples := make([][]importer.Sample, len(series))
 	first, last := int64(math.MaxInt64), lastMilli(end)
-	keep := func(s table.Sample) {
+	keep := func(s importer.Sample) {
 		if first = min(first, s.Time); s.Time <= last {
 			samples[s.Series] = append(samples[s.Series], s)
 		}
 	}
-	err = files.tables.Each(ctx, func(s table.Sample) error {
+	err = files.tables.Each(ctx, func(s importer.Sample) error {
 		keep(s)
 		return nil
 	})
@@ -118,7 +118,7 @@ func (in *input) readFile(ctx context.Context, c console, path string, end *time
 					series, samples = append(series, name), append(samples, nil)
 				}
 			}
-			keep(table.Sample{Series: id, Time: t, Value: v})
+			keep(importer.Sample{Series: id, Time: t, Value: v})
 			return nil
 		})
 	}
@@ -139,8 +139,8 @@ func (in *input) readFile(ctx context.Context, c console, path string, end *time
 }
 
 // sortedHistory keeps the last of samples that share a time, as a database would.
-func sortedHistory(series labels.Labels, samples []table.Sample) history {
-	slices.SortStableFunc(samples, func(a, b table.Sample) int { return cmp.Compare(a.Time, b.Time) })
+func sortedHistory(series labels.Labels, samples []importer.Sample) history {
+	slices.SortStableFunc(samples, func(a, b importer.Sample) int { return cmp.Compare(a.Time, b.Time) })
 	h := history{labels: series}
 	for i, s := range samples {
 		if i+1 == len(samples) || samples[i+1].Time != s.Time {

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/almanac/almanac"
-	"github.com/almanac/almanac/internal/defaults"
+	"github.com/almanac/almanac/internal/engine"
 	"github.com/almanac/almanac/internal/server"
 )
 
@@ -24,11 +24,11 @@ type limitFlags struct {
 func (l *limitFlags) register(flags *pflag.FlagSet) {
 	d := server.DefaultLimits()
 	*l = limitFlags{
-		body: sizeFlag(d.BodyBytes), decoded: sizeFlag(d.DecodedBytes), labels: sizeFlag(d.LabelBytes), models: defaults.ModelMemory,
+		body: sizeFlag(d.BodyBytes), decoded: sizeFlag(d.DecodedBytes), labels: sizeFlag(d.LabelBytes), models: engine.ModelMemory,
 		series: 1_000_000, writes: countFlag(d.ConcurrentWrites), queries: countFlag(d.ConcurrentReads),
-		samples: countFlag(d.ReadSamples), fits: defaults.QueryFits,
+		samples: countFlag(d.ReadSamples), fits: engine.QueryFits,
 	}
-	l.queryTimeout.Duration, l.transferTimeout.Duration, l.shutdownTimeout.Duration = defaults.QueryTimeout, d.TransferTimeout, d.ShutdownTimeout
+	l.queryTimeout.Duration, l.transferTimeout.Duration, l.shutdownTimeout.Duration = engine.QueryTimeout, d.TransferTimeout, d.ShutdownTimeout
 	flags.Var(&l.body, "max-body-size", "the largest request body")
 	flags.Var(&l.decoded, "max-decoded-size", "the largest request body once decompressed")
 	flags.Var(&l.series, "max-series", "refuse new series once there are so many")

@@ -9,7 +9,7 @@ import (
 	"github.com/prometheus/common/config"
 	"github.com/spf13/pflag"
 
-	"github.com/almanac/almanac/internal/client"
+	"github.com/almanac/almanac/cmd/almanac/internal/client"
 )
 
 // Secrets come from files and the environment, as arguments are visible to all

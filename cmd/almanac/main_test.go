@@ -28,7 +28,7 @@ func TestMain(m *testing.M) {
 }
 
 const (
-	rainfallFile = "../../internal/demo/rainfall.csv"
+	rainfallFile = "internal/demo/rainfall.csv"
 	anyPort      = "127.0.0.1:0"
 )
 

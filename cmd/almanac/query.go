@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/almanac/almanac"
-	"github.com/almanac/almanac/internal/client"
-	"github.com/almanac/almanac/internal/render"
+	"github.com/almanac/almanac/cmd/almanac/internal/client"
+	"github.com/almanac/almanac/internal/present/text"
 )
 
 // maxSteps is the limit of Prometheus's API, kept with --db too.
@@ -22,11 +22,11 @@ type queryCommand struct {
 	target           target
 	time, start, end string
 	step             durationFlag
-	format           render.Format
+	format           text.Format
 }
 
 func newQueryCommand(c console) *cobra.Command {
-	q := &queryCommand{console: c, format: render.Table}
+	q := &queryCommand{console: c, format: text.Table}
 	cmd := &cobra.Command{
 		Use:   "query EXPR --db FILE",
 		Short: "Evaluate a PromQL expression",
@@ -72,10 +72,10 @@ func (q *queryCommand) run(ctx context.Context, expr string) (err error) {
 			q.notef("%s", hint)
 		}
 	}
-	if err := render.Query(q.out, q.format, result.Series); err != nil || q.format != render.Table || when.step == 0 {
+	if err := text.Query(q.out, q.format, result.Series); err != nil || q.format != text.Table || when.step == 0 {
 		return err
 	}
-	return render.QueryCharts(q.out, result.Series, when.step)
+	return text.QueryCharts(q.out, result.Series, when.step)
 }
 
 // evalTimes is when an expression is evaluated. Without a step that is once, at end.
@@ -109,7 +109,7 @@ func (q *queryCommand) times(now time.Time) (e evalTimes, err error) {
 		return e, err
 	}
 	if e.end.Before(e.start) {
-		return e, fmt.Errorf("--start %s is after --end %s; give a later --end", render.Time(e.start.UTC()), render.Time(e.end.UTC()))
+		return e, fmt.Errorf("--start %s is after --end %s; give a later --end", text.Time(e.start.UTC()), text.Time(e.end.UTC()))
 	}
 	if steps := (e.end.UnixMilli() - e.start.UnixMilli()) / e.step.Milliseconds(); steps > maxSteps {
 		return e, fmt.Errorf("the range has %d steps and the limit is %d; give a larger --step", steps, maxSteps)
@@ -128,7 +128,7 @@ func parseEvalTime(flag, text string, now time.Time) (time.Time, error) {
 // checkEvalTime refuses the times at which the engine's nanosecond clock overflows.
 func checkEvalTime(flag string, t time.Time) error {
 	if t.Year() < 1678 || t.Year() > 2261 {
-		return fmt.Errorf("--%s: PromQL cannot be evaluated at %s; give a time in the years 1678 to 2261", flag, render.Time(t))
+		return fmt.Errorf("--%s: PromQL cannot be evaluated at %s; give a time in the years 1678 to 2261", flag, text.Time(t))
 	}
 	return nil
 }

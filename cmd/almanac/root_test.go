@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/pflag"
 	"github.com/stretchr/testify/require"
 
-	"github.com/almanac/almanac/internal/spec"
+	"github.com/almanac/almanac/internal/model/option"
 )
 
 func quietRoot() *cobra.Command { return newRootCommand(console{io.Discard, io.Discard}) }
@@ -67,7 +67,7 @@ func TestManualListsEveryCommandAndTheFlagsOfForecast(t *testing.T) {
 func TestCompletion(t *testing.T) {
 	for line, want := range map[string]string{
 		"fore":                      "forecast",
-		"forecast --model ":         strings.Join(spec.Models, " "),
+		"forecast --model ":         strings.Join(option.Models, " "),
 		"forecast --format ":        "table csv json",
 		"forecast --plot ":          "png svg",
 		"forecast --agg s":          "sum",

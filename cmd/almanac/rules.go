@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/almanac/almanac/internal/alerting"
+	"github.com/almanac/almanac/internal/server/rules"
 )
 
 // ruleFlags say what rules a server runs, and where their alerts go.
@@ -31,7 +31,7 @@ func (r *ruleFlags) start(svc *service) error {
 		return nil
 	}
 	cfg := &svc.config
-	manager, err := alerting.Start(alerting.Config{
+	manager, err := rules.Start(rules.Config{
 		Globs: r.globs, Alertmanagers: r.alertmanagers, URL: svc.url(),
 		Parser: cfg.Parser, Engine: cfg.Engine, Data: cfg.Data(), Results: svc.local,
 		Logger: cfg.Logger, Registerer: cfg.Registry,

@@ -15,7 +15,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/almanac/almanac/internal/promtest"
+	"github.com/almanac/almanac/internal/testutil/promtest"
 )
 
 // awaitPage returns the text at url once it matches pattern.

@@ -16,9 +16,9 @@ import (
 	"github.com/prometheus/prometheus/storage"
 
 	"github.com/almanac/almanac"
-	"github.com/almanac/almanac/internal/alerting"
+	"github.com/almanac/almanac/internal/engine/upstream"
 	"github.com/almanac/almanac/internal/server"
-	"github.com/almanac/almanac/internal/upstream"
+	"github.com/almanac/almanac/internal/server/rules"
 	"github.com/almanac/almanac/promql"
 	"github.com/almanac/almanac/query"
 	"github.com/almanac/almanac/store"
@@ -33,7 +33,7 @@ type service struct {
 	db       *almanac.DB
 	local    storage.Storage // db's, or a scratch file for the results of rules
 	upstream *upstream.Upstream
-	rules    *alerting.Manager
+	rules    *rules.Manager
 	listener net.Listener
 	closers  []func() error
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/almanac/almanac/internal/surface"
+	"github.com/almanac/almanac/internal/testutil/surface"
 )
 
 func TestCommandSurface(t *testing.T) {

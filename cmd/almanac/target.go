@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/almanac/almanac"
-	"github.com/almanac/almanac/internal/client"
+	"github.com/almanac/almanac/cmd/almanac/internal/client"
 	"github.com/almanac/almanac/internal/server"
 	"github.com/almanac/almanac/store"
 )

@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/pflag"
 	"golang.org/x/net/http/httpguts"
 
-	"github.com/almanac/almanac/internal/upstream"
+	"github.com/almanac/almanac/internal/engine/upstream"
 )
 
 // upstreamFlags say which engine a server reads, and how.

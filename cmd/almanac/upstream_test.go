@@ -16,7 +16,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/almanac/almanac/internal/promtest"
+	"github.com/almanac/almanac/internal/testutil/promtest"
 )
 
 // drainingTank starts a server whose tank runs dry in 41 minutes.

@@ -8,9 +8,9 @@ import (
 
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/forecast/arima"
-	"github.com/almanac/almanac/internal/adaptive"
-	"github.com/almanac/almanac/internal/slot"
-	"github.com/almanac/almanac/internal/spec"
+	"github.com/almanac/almanac/internal/model/adaptive"
+	"github.com/almanac/almanac/internal/model/option"
+	"github.com/almanac/almanac/internal/model/slot"
 )
 
 func init() { gob.RegisterName("adaptive", &adapted{}) }
@@ -18,7 +18,7 @@ func init() { gob.RegisterName("adaptive", &adapted{}) }
 // adapted is the model for when no order is given.
 type adapted struct{ Model *adaptive.Model }
 
-func fitAdaptive(ctx context.Context, s slot.Series, set spec.Settings) (method, error) {
+func fitAdaptive(ctx context.Context, s slot.Series, set option.Settings) (method, error) {
 	opts, err := adaptiveOptions(s, set)
 	if err != nil {
 		return nil, err
@@ -27,7 +27,7 @@ func fitAdaptive(ctx context.Context, s slot.Series, set spec.Settings) (method,
 	return &adapted{m}, err
 }
 
-func (a *adapted) refit(ctx context.Context, s slot.Series, set spec.Settings) (method, error) {
+func (a *adapted) refit(ctx context.Context, s slot.Series, set option.Settings) (method, error) {
 	opts, err := adaptiveOptions(s, set)
 	if err != nil {
 		return nil, err
@@ -36,7 +36,7 @@ func (a *adapted) refit(ctx context.Context, s slot.Series, set spec.Settings) (
 	return &adapted{m}, err
 }
 
-func adaptiveOptions(s slot.Series, set spec.Settings) (adaptive.Options, error) {
+func adaptiveOptions(s slot.Series, set option.Settings) (adaptive.Options, error) {
 	size := s.Grid.Size()
 	lambda, err := boxCox(s, set)
 	return adaptive.Options{
@@ -47,7 +47,7 @@ func adaptiveOptions(s slot.Series, set spec.Settings) (adaptive.Options, error)
 }
 
 // givenPeriods is season= in slots, or nil if it was not given.
-func givenPeriods(size slot.Size, set spec.Settings) []float64 {
+func givenPeriods(size slot.Size, set option.Settings) []float64 {
 	if set.Seasons == nil {
 		return nil
 	}
@@ -59,7 +59,7 @@ func givenPeriods(size slot.Size, set spec.Settings) []float64 {
 }
 
 // Periods returns the seasons of a series in slots, strongest first: those given, or else those found.
-func Periods(s slot.Series, set spec.Settings) []float64 {
+func Periods(s slot.Series, set option.Settings) []float64 {
 	if given := givenPeriods(s.Grid.Size(), set); given != nil {
 		return given
 	}
@@ -68,7 +68,7 @@ func Periods(s slot.Series, set spec.Settings) []float64 {
 
 // MainPeriod is the one season that a statistic such as MASE goes by: the one
 // given, or else the slot's natural one, or else the one found, or else 1.
-func MainPeriod(s slot.Series, set spec.Settings) int {
+func MainPeriod(s slot.Series, set option.Settings) int {
 	if set.Order != nil && set.Order.Period > 0 {
 		return set.Order.Period
 	}

@@ -9,9 +9,9 @@ import (
 	"strings"
 
 	"github.com/almanac/almanac/forecast"
-	"github.com/almanac/almanac/internal/adaptive"
-	"github.com/almanac/almanac/internal/slot"
-	"github.com/almanac/almanac/internal/spec"
+	"github.com/almanac/almanac/internal/model/adaptive"
+	"github.com/almanac/almanac/internal/model/option"
+	"github.com/almanac/almanac/internal/model/slot"
 )
 
 func init() { gob.RegisterName("auto", &auto{}) }
@@ -46,7 +46,7 @@ const (
 	trustLevel = 0.95
 )
 
-func fitAuto(ctx context.Context, s slot.Series, set spec.Settings) (method, error) {
+func fitAuto(ctx context.Context, s slot.Series, set option.Settings) (method, error) {
 	base, err := fitAdaptive(ctx, s, set)
 	if err != nil {
 		return nil, err
@@ -67,7 +67,7 @@ func fitAuto(ctx context.Context, s slot.Series, set spec.Settings) (method, err
 }
 
 // addSmoothers adds those of the members for slots of a day or more that can be fitted.
-func (a *auto) addSmoothers(ctx context.Context, s slot.Series, set spec.Settings) {
+func (a *auto) addSmoothers(ctx context.Context, s slot.Series, set option.Settings) {
 	period := max(1, WholePeriod(a.periods()))
 	if period == 1 && set.Seasons == nil {
 		period = s.Grid.Size().NaturalPeriod() // each member drops it if it does not help
@@ -95,7 +95,7 @@ func (a *auto) addSmoothers(ctx context.Context, s slot.Series, set spec.Setting
 func observed(y []float64) []float64 { return slices.DeleteFunc(slices.Clone(y), math.IsNaN) }
 
 // refit keeps the members and their weights.
-func (a *auto) refit(ctx context.Context, s slot.Series, set spec.Settings) (method, error) {
+func (a *auto) refit(ctx context.Context, s slot.Series, set option.Settings) (method, error) {
 	base, err := a.Base.refit(ctx, s, set)
 	if err != nil {
 		return nil, err

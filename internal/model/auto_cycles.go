@@ -12,8 +12,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/almanac/almanac/forecast"
-	"github.com/almanac/almanac/internal/slot"
-	"github.com/almanac/almanac/internal/spec"
+	"github.com/almanac/almanac/internal/model/option"
+	"github.com/almanac/almanac/internal/model/slot"
 )
 
 func init() { gob.RegisterName("cycles", &cycles{}) }
@@ -61,7 +61,7 @@ func newCycles(periods []float64, s slot.Series) *cycles {
 	return &cycles{}
 }
 
-func (c *cycles) refit(_ context.Context, s slot.Series, _ spec.Settings) (method, error) {
+func (c *cycles) refit(_ context.Context, s slot.Series, _ option.Settings) (method, error) {
 	if len(c.Lags) == 0 {
 		return nil, errNoCycles
 	}

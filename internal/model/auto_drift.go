@@ -11,8 +11,8 @@ import (
 	"github.com/almanac/almanac/forecast/decompose"
 	"github.com/almanac/almanac/forecast/explore"
 	"github.com/almanac/almanac/forecast/theta"
-	"github.com/almanac/almanac/internal/slot"
-	"github.com/almanac/almanac/internal/spec"
+	"github.com/almanac/almanac/internal/model/option"
+	"github.com/almanac/almanac/internal/model/slot"
 )
 
 func init() { gob.RegisterName("drift", &drift{}) }
@@ -28,7 +28,7 @@ type drift struct {
 	Rest   *theta.Model // which finds no slope left, and so only smooths
 }
 
-func (d *drift) refit(ctx context.Context, s slot.Series, _ spec.Settings) (method, error) {
+func (d *drift) refit(ctx context.Context, s slot.Series, _ option.Settings) (method, error) {
 	y := s.Floats()
 	next := &drift{Period: d.Period, First: s.First, Season: shrunkenSeason(y, d.Period)}
 	for t := range y {

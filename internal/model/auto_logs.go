@@ -7,8 +7,8 @@ import (
 	"math"
 
 	"github.com/almanac/almanac/forecast"
-	"github.com/almanac/almanac/internal/slot"
-	"github.com/almanac/almanac/internal/spec"
+	"github.com/almanac/almanac/internal/model/option"
+	"github.com/almanac/almanac/internal/model/slot"
 )
 
 func init() { gob.RegisterName("logarithmic", &logarithmic{}) }
@@ -35,7 +35,7 @@ func logOfSlot(v slot.Value) slot.Value {
 	return out
 }
 
-func (l *logarithmic) refit(ctx context.Context, s slot.Series, set spec.Settings) (method, error) {
+func (l *logarithmic) refit(ctx context.Context, s slot.Series, set option.Settings) (method, error) {
 	logs := make([]slot.Value, len(s.Slots))
 	for t, v := range s.Slots {
 		if v.Y <= 0 {

@@ -8,11 +8,11 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/almanac/almanac/internal/slot"
-	"github.com/almanac/almanac/internal/spec"
+	"github.com/almanac/almanac/internal/model/option"
+	"github.com/almanac/almanac/internal/model/slot"
 )
 
-var autoSettings = spec.Settings{Model: "auto"}
+var autoSettings = option.Settings{Model: "auto"}
 
 func generated(size slot.Size, n int, value func(t int, r *rand.Rand) float64) slot.Series {
 	s, r := slot.Series{Grid: slot.NewGrid(size, time.UTC), First: 100}, rand.New(rand.NewPCG(1, 2))
@@ -138,7 +138,7 @@ func BenchmarkAutoFit(b *testing.B) {
 	for _, name := range []string{"arima", "auto"} {
 		b.Run(name, func(b *testing.B) {
 			for b.Loop() {
-				_, err := Fit(b.Context(), s, spec.Settings{Model: name})
+				_, err := Fit(b.Context(), s, option.Settings{Model: name})
 				require.NoError(b, err)
 			}
 		})

@@ -8,9 +8,9 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/almanac/almanac/forecast"
-	"github.com/almanac/almanac/internal/adaptive"
-	"github.com/almanac/almanac/internal/slot"
-	"github.com/almanac/almanac/internal/spec"
+	"github.com/almanac/almanac/internal/model/adaptive"
+	"github.com/almanac/almanac/internal/model/option"
+	"github.com/almanac/almanac/internal/model/slot"
 )
 
 // outcome is a held-out value, with the forecasts of it from one origin.
@@ -23,7 +23,7 @@ type outcome struct {
 
 // holdOut estimates the coefficients anew without the last slots, and then forecasts
 // up to h steps from origins among those. It returns nothing if too little is left to fit.
-func (a *auto) holdOut(ctx context.Context, s slot.Series, set spec.Settings, slots, h int) []outcome {
+func (a *auto) holdOut(ctx context.Context, s slot.Series, set option.Settings, slots, h int) []outcome {
 	const origins = 24
 	n, early := len(s.Slots), s
 	early.Slots = s.Slots[:n-slots]
@@ -57,7 +57,7 @@ func (a *auto) holdOut(ctx context.Context, s slot.Series, set spec.Settings, sl
 // absolute errors. That is near to equal weights, which so few errors seldom improve
 // on. A member with over three times the base's error is dropped. No member can
 // follow a cycle that drifts, so if the base does, any that did worse is dropped.
-func (a *auto) weighAlike(ctx context.Context, s slot.Series, set spec.Settings) {
+func (a *auto) weighAlike(ctx context.Context, s slot.Series, set option.Settings) {
 	slots := min(len(s.Slots)/4, max(24, len(s.Slots)/10))
 	var base float64
 	errors := make([]float64, len(a.Members))
@@ -87,7 +87,7 @@ func (a *auto) weighAlike(ctx context.Context, s slot.Series, set spec.Settings)
 
 // weighChallenger weighs a single member, which takes part only if it lowers the
 // held-out absolute error. Its best weight is then moved halfway to an equal one.
-func (a *auto) weighChallenger(ctx context.Context, s slot.Series, set spec.Settings) {
+func (a *auto) weighChallenger(ctx context.Context, s slot.Series, set option.Settings) {
 	const tenths, leastGain = 10, 0.005
 	m, n := &a.Members[0], len(s.Slots)
 	errors := make([]float64, tenths+1)

@@ -3,7 +3,7 @@ package model
 import (
 	"math"
 
-	"github.com/almanac/almanac/internal/slot"
+	"github.com/almanac/almanac/internal/model/slot"
 )
 
 // looksLikeCounter reports whether a series holds whole numbers that keep growing,

@@ -9,7 +9,7 @@ import (
 
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/forecast/decompose"
-	"github.com/almanac/almanac/internal/slot"
+	"github.com/almanac/almanac/internal/model/slot"
 )
 
 // Parts are the components of one slot, which add up to its value.

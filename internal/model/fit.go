@@ -10,14 +10,14 @@ import (
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/forecast/arima"
 	"github.com/almanac/almanac/forecast/explore"
-	"github.com/almanac/almanac/internal/adaptive"
-	"github.com/almanac/almanac/internal/slot"
-	"github.com/almanac/almanac/internal/spec"
+	"github.com/almanac/almanac/internal/model/adaptive"
+	"github.com/almanac/almanac/internal/model/option"
+	"github.com/almanac/almanac/internal/model/slot"
 )
 
 // Fit settles a model's structure and estimates it. If that fails for a reason
 // other than too little data, a random walk stands in, with a note.
-func Fit(ctx context.Context, s slot.Series, set spec.Settings) (*Model, error) {
+func Fit(ctx context.Context, s slot.Series, set option.Settings) (*Model, error) {
 	// A textbook model takes no floor from the data, and the adaptive one finds its own at each refit.
 	var evidence []float64
 	if !set.Textbook && set.Model != "arima" {
@@ -59,7 +59,7 @@ func Fit(ctx context.Context, s slot.Series, set spec.Settings) (*Model, error) 
 	if err != nil && ctx.Err() == nil && !errors.Is(err, forecast.ErrTooShort) {
 		m.Notes = append(m.Notes, fmt.Sprintf("the fit failed (%v), so a random walk stands in", err))
 		s.Helpers, m.Inputs, m.Fallback = nil, nil, true
-		m.Method, err = fitTextbook(ctx, s, spec.Settings{Order: &arima.Order{D: 1}})
+		m.Method, err = fitTextbook(ctx, s, option.Settings{Order: &arima.Order{D: 1}})
 	}
 	if err != nil {
 		return nil, err
@@ -88,7 +88,7 @@ func sparse(h slot.Helper, s slot.Series) bool {
 
 // Refit estimates the coefficients anew on s and keeps the structure, unless
 // that no longer fits. The receiver is unchanged.
-func (m *Model) Refit(ctx context.Context, s slot.Series, set spec.Settings) (*Model, error) {
+func (m *Model) Refit(ctx context.Context, s slot.Series, set option.Settings) (*Model, error) {
 	kept := s
 	kept.Helpers = slices.DeleteFunc(slices.Clone(s.Helpers), func(h slot.Helper) bool { return !slices.Contains(m.Inputs, h.Name) })
 	if !m.Fallback && len(kept.Helpers) == len(m.Inputs) {
@@ -105,11 +105,11 @@ func (m *Model) Refit(ctx context.Context, s slot.Series, set spec.Settings) (*M
 }
 
 // Searches reports whether Fit settles anything that Refit would keep.
-func Searches(set spec.Settings) bool { return set.Order == nil && set.Model != "argo" }
+func Searches(set option.Settings) bool { return set.Order == nil && set.Model != "argo" }
 
 // Needs returns how many filled slots are safely enough for a fit, and how many
 // give estimates that a few more would hardly change.
-func Needs(set spec.Settings) (least, plenty int) {
+func Needs(set option.Settings) (least, plenty int) {
 	least, plenty = 10, 32
 	if o := set.Order; o != nil {
 		fixed := o.P + o.D + o.Q + o.Period*o.SeasonalD
@@ -120,7 +120,7 @@ func Needs(set spec.Settings) (least, plenty int) {
 }
 
 // Period is the one season that textbook methods use: the first given, or the slot's natural one.
-func Period(size slot.Size, set spec.Settings) int {
+func Period(size slot.Size, set option.Settings) int {
 	switch {
 	case set.Seasons == nil:
 		return size.NaturalPeriod()
@@ -131,7 +131,7 @@ func Period(size slot.Size, set spec.Settings) int {
 }
 
 // boxCox returns the power that the options ask for, or nil.
-func boxCox(s slot.Series, set spec.Settings) (*float64, error) {
+func boxCox(s slot.Series, set option.Settings) (*float64, error) {
 	if !set.AutoLambda {
 		return set.Lambda, nil
 	}

@@ -8,7 +8,7 @@ import (
 	"github.com/almanac/almanac/forecast/ets"
 	"github.com/almanac/almanac/forecast/neural"
 	"github.com/almanac/almanac/forecast/theta"
-	"github.com/almanac/almanac/internal/spec"
+	"github.com/almanac/almanac/internal/model/option"
 )
 
 func init() {
@@ -20,7 +20,7 @@ func init() {
 }
 
 // lags is lags=, or 0 for the model's default.
-func lags(set spec.Settings) int {
+func lags(set option.Settings) int {
 	if set.Lags == nil {
 		return 0
 	}
@@ -29,29 +29,29 @@ func lags(set spec.Settings) int {
 
 var kinds = map[string]kind{
 	"ets": {
-		fit: func(ctx context.Context, y []float64, period int, _ spec.Settings) (fitted, error) {
+		fit: func(ctx context.Context, y []float64, period int, _ option.Settings) (fitted, error) {
 			return ets.Fit(ctx, y, ets.Options{Period: period})
 		},
 		refit: func(ctx context.Context, earlier fitted, y []float64) (fitted, error) {
 			return earlier.(*ets.Model).Refit(ctx, y)
 		},
 	},
-	"theta": {fit: func(ctx context.Context, y []float64, period int, _ spec.Settings) (fitted, error) {
+	"theta": {fit: func(ctx context.Context, y []float64, period int, _ option.Settings) (fitted, error) {
 		return theta.Fit(ctx, y, theta.Options{Period: period})
 	}},
-	"nnar": {fit: func(ctx context.Context, y []float64, period int, set spec.Settings) (fitted, error) {
+	"nnar": {fit: func(ctx context.Context, y []float64, period int, set option.Settings) (fitted, error) {
 		return neural.FitNNAR(ctx, y, neural.NNAROptions{Period: period, Lags: lags(set), SeasonalLags: set.SeasonalLags, Units: set.Units, Decay: set.Decay})
 	}},
-	"lstm": {seasonless: true, fit: func(ctx context.Context, y []float64, _ int, set spec.Settings) (fitted, error) {
+	"lstm": {seasonless: true, fit: func(ctx context.Context, y []float64, _ int, set option.Settings) (fitted, error) {
 		return neural.FitLSTM(ctx, y, neural.LSTMOptions{Units: set.Units, LookBack: set.LookBack, Epochs: set.Epochs, BatchSize: set.BatchSize})
 	}},
-	"trend": {seasonless: true, fit: func(_ context.Context, y []float64, _ int, _ spec.Settings) (fitted, error) {
+	"trend": {seasonless: true, fit: func(_ context.Context, y []float64, _ int, _ option.Settings) (fitted, error) {
 		return baseline.Trend(y)
 	}},
-	"naive": {seasonless: true, fit: func(_ context.Context, y []float64, _ int, _ spec.Settings) (fitted, error) {
+	"naive": {seasonless: true, fit: func(_ context.Context, y []float64, _ int, _ option.Settings) (fitted, error) {
 		return baseline.Naive(y)
 	}},
-	"snaive": {fit: func(_ context.Context, y []float64, period int, _ spec.Settings) (fitted, error) {
+	"snaive": {fit: func(_ context.Context, y []float64, period int, _ option.Settings) (fitted, error) {
 		return baseline.SeasonalNaive(y, period)
 	}},
 }

@@ -11,9 +11,9 @@ import (
 
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/forecast/stattest"
-	"github.com/almanac/almanac/internal/adaptive"
-	"github.com/almanac/almanac/internal/slot"
-	"github.com/almanac/almanac/internal/spec"
+	"github.com/almanac/almanac/internal/model/adaptive"
+	"github.com/almanac/almanac/internal/model/option"
+	"github.com/almanac/almanac/internal/model/slot"
 )
 
 // Version changes whenever the same samples would give a different model or a
@@ -28,7 +28,7 @@ type method interface {
 	forecast(g slot.Grid, i int64, h int, level float64, rows [][]float64) []forecast.Point
 	clone() method
 	// refit estimates the coefficients anew and keeps the structure.
-	refit(ctx context.Context, s slot.Series, set spec.Settings) (method, error)
+	refit(ctx context.Context, s slot.Series, set option.Settings) (method, error)
 	periods() []float64
 	stats() []Stat
 	String() string

@@ -6,8 +6,8 @@ import (
 
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/forecast/argo"
-	"github.com/almanac/almanac/internal/slot"
-	"github.com/almanac/almanac/internal/spec"
+	"github.com/almanac/almanac/internal/model/option"
+	"github.com/almanac/almanac/internal/model/slot"
 )
 
 func init() { gob.RegisterName("nowcast", &nowcast{}) }
@@ -15,7 +15,7 @@ func init() { gob.RegisterName("nowcast", &nowcast{}) }
 // nowcast is ARGO. It has no bounds.
 type nowcast struct{ ARGO *argo.Model }
 
-func fitNowcast(ctx context.Context, s slot.Series, set spec.Settings) (method, error) {
+func fitNowcast(ctx context.Context, s slot.Series, set option.Settings) (method, error) {
 	opts := argo.Options{
 		Lags: lags(set), Training: set.Training, SeparatePenalties: set.SeparatePenalties,
 		Transform: map[string]argo.Transform{"logit": argo.Logit, "log": argo.Log, "none": argo.NoTransform}[set.Transform],
@@ -29,7 +29,7 @@ func fitNowcast(ctx context.Context, s slot.Series, set spec.Settings) (method, 
 	return &nowcast{m}, err
 }
 
-func (*nowcast) refit(ctx context.Context, s slot.Series, set spec.Settings) (method, error) {
+func (*nowcast) refit(ctx context.Context, s slot.Series, set option.Settings) (method, error) {
 	return fitNowcast(ctx, s, set)
 }
 

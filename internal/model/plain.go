@@ -10,8 +10,8 @@ import (
 
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/forecast/explore"
-	"github.com/almanac/almanac/internal/slot"
-	"github.com/almanac/almanac/internal/spec"
+	"github.com/almanac/almanac/internal/model/option"
+	"github.com/almanac/almanac/internal/model/slot"
 )
 
 func init() { gob.RegisterName("plain", &plain{}) }
@@ -28,7 +28,7 @@ type fitted interface {
 
 // kind is one value of model=.
 type kind struct {
-	fit func(ctx context.Context, y []float64, period int, set spec.Settings) (fitted, error)
+	fit func(ctx context.Context, y []float64, period int, set option.Settings) (fitted, error)
 	// refit, if set, is cheaper than fit as it keeps the earlier model's form.
 	refit func(ctx context.Context, earlier fitted, y []float64) (fitted, error)
 	// seasonless is set if fit has no use for a period.
@@ -48,7 +48,7 @@ type plain struct {
 	Spread float64
 }
 
-func fitPlain(ctx context.Context, name string, s slot.Series, set spec.Settings) (method, error) {
+func fitPlain(ctx context.Context, name string, s slot.Series, set option.Settings) (method, error) {
 	p := &plain{Kind: name, Period: 1}
 	if !kinds[name].seasonless {
 		p.Period = max(1, WholePeriod(Periods(s, set)))
@@ -66,11 +66,11 @@ func fitPlain(ctx context.Context, name string, s slot.Series, set spec.Settings
 	return p.estimate(ctx, s, set)
 }
 
-func (p *plain) refit(ctx context.Context, s slot.Series, set spec.Settings) (method, error) {
+func (p *plain) refit(ctx context.Context, s slot.Series, set option.Settings) (method, error) {
 	return p.estimate(ctx, s, set)
 }
 
-func (p *plain) estimate(ctx context.Context, s slot.Series, set spec.Settings) (method, error) {
+func (p *plain) estimate(ctx context.Context, s slot.Series, set option.Settings) (method, error) {
 	next, y := *p, s.Floats()
 	if p.Transformed {
 		transformed := explore.BoxCox(y, p.Lambda)

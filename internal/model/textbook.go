@@ -8,8 +8,8 @@ import (
 
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/forecast/arima"
-	"github.com/almanac/almanac/internal/slot"
-	"github.com/almanac/almanac/internal/spec"
+	"github.com/almanac/almanac/internal/model/option"
+	"github.com/almanac/almanac/internal/model/slot"
 )
 
 func init() { gob.RegisterName("textbook", &textbook{}) }
@@ -19,7 +19,7 @@ type textbook struct {
 	ARIMA *arima.Model
 }
 
-func fitTextbook(ctx context.Context, s slot.Series, set spec.Settings) (method, error) {
+func fitTextbook(ctx context.Context, s slot.Series, set option.Settings) (method, error) {
 	lambda, err := boxCox(s, set)
 	if err != nil {
 		return nil, err
@@ -46,7 +46,7 @@ func regressors(s slot.Series) []arima.Regressor {
 	return x
 }
 
-func (t *textbook) refit(ctx context.Context, s slot.Series, _ spec.Settings) (method, error) {
+func (t *textbook) refit(ctx context.Context, s slot.Series, _ option.Settings) (method, error) {
 	m, err := t.ARIMA.Refit(ctx, s.Floats(), regressors(s)...)
 	return &textbook{m}, err
 }

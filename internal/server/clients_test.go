@@ -10,7 +10,7 @@ import (
 	influx1 "github.com/influxdata/influxdb1-client/v2"
 	"github.com/stretchr/testify/require"
 
-	"github.com/almanac/almanac/internal/promtest"
+	"github.com/almanac/almanac/internal/testutil/promtest"
 )
 
 func TestPromtool(t *testing.T) {

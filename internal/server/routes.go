@@ -13,7 +13,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/almanac/almanac/internal/web"
+	"github.com/almanac/almanac/internal/server/ui"
 )
 
 // Paths whose clients expect their own format of errors.
@@ -79,7 +79,7 @@ func endpoints(cfg Config, g guard) []endpoint {
 
 		{"/ui/upload", post, stored(http.HandlerFunc(writer.upload))},
 	}
-	for _, route := range web.Routes(web.Config{Queryable: cfg.Data(), Engine: cfg.Engine, Timeout: cfg.Limits.PageTimeout, Uploads: cfg.Store != nil}) {
+	for _, route := range ui.Routes(ui.Config{Queryable: cfg.Data(), Engine: cfg.Engine, Timeout: cfg.Limits.PageTimeout, Uploads: cfg.Store != nil}) {
 		all = append(all, endpoint{route.Path, []string{route.Method}, route.Handler})
 	}
 	return all

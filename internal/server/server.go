@@ -23,7 +23,7 @@ import (
 	"github.com/prometheus/prometheus/storage"
 	v1 "github.com/prometheus/prometheus/web/api/v1"
 
-	"github.com/almanac/almanac/internal/defaults"
+	"github.com/almanac/almanac/internal/engine"
 )
 
 // DefaultAddress is on loopback because authentication is off by default.
@@ -93,8 +93,8 @@ type Limits struct {
 func DefaultLimits() Limits {
 	return Limits{
 		BodyBytes: 16 << 20, DecodedBytes: 32 << 20, LabelBytes: 16 << 10,
-		ReadSamples: defaults.QuerySamples, ConcurrentReads: defaults.ConcurrentQueries, ConcurrentWrites: 32,
-		PageTimeout: defaults.QueryTimeout, TransferTimeout: time.Minute, ShutdownTimeout: 10 * time.Second,
+		ReadSamples: engine.QuerySamples, ConcurrentReads: engine.ConcurrentQueries, ConcurrentWrites: 32,
+		PageTimeout: engine.QueryTimeout, TransferTimeout: time.Minute, ShutdownTimeout: 10 * time.Second,
 	}
 }
 

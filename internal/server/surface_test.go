@@ -6,7 +6,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/almanac/almanac/internal/surface"
+	"github.com/almanac/almanac/internal/testutil/surface"
 )
 
 func TestSurface(t *testing.T) {

@@ -7,8 +7,8 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/almanac/almanac/internal/ingest"
-	"github.com/almanac/almanac/internal/web"
+	"github.com/almanac/almanac/internal/server/ingest"
+	"github.com/almanac/almanac/internal/server/ui"
 )
 
 // upload takes a file from the web page, to preview or to store.
@@ -26,7 +26,7 @@ func (wr *writer) upload(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	form.Set("name", strings.TrimSuffix(form.Get("name"), ".gz"))
-	receipt, err := web.Upload(r.Context(), wr.cfg.Store, form, file)
+	receipt, err := ui.Upload(r.Context(), wr.cfg.Store, form, file)
 	if err != nil {
 		refuse(w, r, http.StatusBadRequest, err.Error())
 		return

@@ -9,8 +9,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/almanac/almanac/internal/promtest"
-	"github.com/almanac/almanac/internal/upstream"
+	"github.com/almanac/almanac/internal/engine/upstream"
+	"github.com/almanac/almanac/internal/testutil/promtest"
 )
 
 // serveUpstream starts a server without a database.

@@ -14,8 +14,8 @@ import (
 	"go.opentelemetry.io/collector/pdata/pmetric/pmetricotlp"
 	"golang.org/x/time/rate"
 
-	"github.com/almanac/almanac/internal/ingest"
-	"github.com/almanac/almanac/internal/lineproto"
+	"github.com/almanac/almanac/internal/format/lineproto"
+	"github.com/almanac/almanac/internal/server/ingest"
 	"github.com/almanac/almanac/store"
 )
 

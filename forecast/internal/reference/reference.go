@@ -11,7 +11,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/almanac/almanac/internal/shared"
+	"github.com/almanac/almanac/internal/testutil/shared"
 )
 
 // Values is a series in which JSON's null is NaN.

@@ -1,0 +1,177 @@
+// Package catalog is the one table of almanac's PromQL functions. The parser, its
+// errors and the manual all read it.
+package catalog
+
+import "github.com/almanac/almanac/internal/model/option"
+
+// Function describes one added PromQL function. Its arguments are a range
+// vector v, then another, x, and a scalar if it has them, then any number of options.
+type Function struct {
+	Name    string
+	Paired  bool         // it takes x
+	Scalar  string       // the scalar argument's name, or empty
+	Scope   option.Scope // which options apply
+	Help    string
+	Example string
+}
+
+// Functions lists the added functions in the manual's order.
+var Functions = []Function{
+	{
+		Name: "arima_forecast", Scalar: "h", Scope: option.Forecast,
+		Help:    "The ARIMA forecast for h seconds ahead.",
+		Example: `arima_forecast(temperature_celsius[7d], 1h)`,
+	},
+	{
+		Name: "arima_lower", Scalar: "h", Scope: option.Forecast,
+		Help:    "The lower bound of that forecast.",
+		Example: `arima_lower(temperature_celsius[7d], 6h, "level=0.9")`,
+	},
+	{
+		Name: "arima_upper", Scalar: "h", Scope: option.Forecast,
+		Help:    "The upper bound of that forecast.",
+		Example: `temperature_celsius - arima_upper(temperature_celsius[7d], 0, "level=0.99")`,
+	},
+	{
+		Name: "forecast", Scalar: "h", Scope: option.AnyModel,
+		Help:    "The forecast for h seconds ahead from any model, by default the automatic choice.",
+		Example: `forecast(temperature_celsius[7d], 1h)`,
+	},
+	{
+		Name: "forecast_lower", Scalar: "h", Scope: option.AnyModel,
+		Help:    "The lower bound of that forecast.",
+		Example: `forecast_lower(temperature_celsius[7d], 1h, "model=ets")`,
+	},
+	{
+		Name: "forecast_upper", Scalar: "h", Scope: option.AnyModel,
+		Help:    "The upper bound of that forecast.",
+		Example: `forecast_upper(temperature_celsius[7d], 1h, "model=snaive", "level=0.8")`,
+	},
+	{
+		Name: "forecast_info", Scope: option.AnyModel,
+		Help:    "The model behind forecast, as arima_info gives it, with its name under the label model. It shows what model=auto chose.",
+		Example: `forecast_info(temperature_celsius[7d])`,
+	},
+	{
+		Name: "forecast_error", Scalar: "h", Scope: option.Accuracy,
+		Help:    "How wrong forecast(v, h) has been about the latest slots of the window, each forecast from h before it.",
+		Example: `forecast_error(temperature_celsius[7d], 1h, "model=theta", "measure=mase")`,
+	},
+	{
+		Name: "anomaly_score", Scope: option.Score,
+		Help:    "The newest sample against its forecast: 0 on it, +1 at the upper bound and -1 at the lower. It is infinite outside a band of no width.",
+		Example: `abs(anomaly_score(temperature_celsius[7d], "level=0.99"))`,
+	},
+	{
+		Name: "time_until", Scalar: "threshold", Scope: option.Until,
+		Help:    "Seconds until the forecast reaches the threshold, from the side that the newest sample is on, or +Inf if it does not in time.",
+		Example: `time_until(temperature_celsius[7d], 3, "bound=lower", "within=1d")`,
+	},
+	{
+		Name: "seasonal_period", Scope: option.Seasonal,
+		Help:    "The strongest season, in seconds. A series without one gives no result.",
+		Example: `seasonal_period(temperature_celsius[7d])`,
+	},
+	{
+		Name: "stl_trend", Scope: option.Seasonal,
+		Help:    "The trend in the newest slot, by STL over the window.",
+		Example: `stl_trend(temperature_celsius[7d])`,
+	},
+	{
+		Name: "stl_seasonal", Scope: option.Seasonal,
+		Help:    "The seasons' share of the newest slot.",
+		Example: `stl_seasonal(temperature_celsius[7d], "season=1d")`,
+	},
+	{
+		Name: "stl_remainder", Scope: option.Seasonal,
+		Help:    "What is left of the newest slot without its trend and seasons.",
+		Example: `stl_remainder(temperature_celsius[7d])`,
+	},
+	{
+		Name: "arimax_forecast", Paired: true, Scalar: "h", Scope: option.Regression,
+		Help:    "The forecast of a regression on the series of x, with ARIMA errors. x is read up to the target's slot, and forecast where it is not stored that far.",
+		Example: `arimax_forecast(heating_watts[7d], temperature_celsius[7d], 6h)`,
+	},
+	{
+		Name: "argo_nowcast", Paired: true, Scope: option.Nowcast,
+		Help:    "The present value of a series that is reported late, from its own past and the present values of many series of x.",
+		Example: `argo_nowcast(heating_watts[7d], temperature_celsius[7d])`,
+	},
+	{
+		Name: "argo_weights", Paired: true, Scope: option.Nowcast,
+		Help:    "The weights that ARGO chose: under stat=\"helper\" with the labels of a series of x, and under stat=\"lag1\" and so on.",
+		Example: `argo_weights(heating_watts[7d], temperature_celsius[7d])`,
+	},
+	{
+		Name: "arima_info", Scope: option.Forecast,
+		Help:    "The model behind arima_forecast: a series for each order (p, d, q, P, D, Q, period), coefficient (ar1, sma1, ...) and criterion (sigma2, loglik, aic, aicc, bic), under the label stat.",
+		Example: `arima_info(temperature_celsius[7d], "order=auto")`,
+	},
+	{
+		Name: "ljung_box_pvalue", Scope: option.Residuals,
+		Help:    "The p-value of the Ljung-Box test on that model's residuals. A small one means that the model has missed a pattern.",
+		Example: `ljung_box_pvalue(temperature_celsius[7d], "order=(2,0,1)", "slot=1h")`,
+	},
+	{
+		Name: "acf", Scalar: "lag", Scope: option.Window,
+		Help:    "The autocorrelation at a lag, counted in slots.",
+		Example: `acf(temperature_celsius[7d], 24, "slot=1h")`,
+	},
+	{
+		Name: "pacf", Scalar: "lag", Scope: option.Window,
+		Help:    "The partial autocorrelation at a lag: what is left once the shorter lags are allowed for.",
+		Example: `pacf(temperature_celsius[7d], 2, "slot=1h")`,
+	},
+	{
+		Name: "ccf", Paired: true, Scalar: "lag", Scope: option.Window,
+		Help:    "The correlation of v with x as it was lag slots earlier, for each pair, with the labels of both. A negative lag looks the other way.",
+		Example: `ccf(heating_watts[7d], temperature_celsius[7d], 1)`,
+	},
+	{
+		Name: "adf_pvalue", Scope: option.Stationarity,
+		Help:    "The p-value of the augmented Dickey-Fuller test. A small one means that the series is stationary.",
+		Example: `adf_pvalue(temperature_celsius[7d], "trend=trend")`,
+	},
+	{
+		Name: "pp_pvalue", Scope: option.Stationarity,
+		Help:    "The p-value of the Phillips-Perron test. A small one means that the series is stationary.",
+		Example: `pp_pvalue(temperature_celsius[7d])`,
+	},
+	{
+		Name: "kpss_pvalue", Scope: option.Stationarity,
+		Help:    "The p-value of the KPSS test, from 0.01 to 0.1. A small one means that the series is not stationary.",
+		Example: `kpss_pvalue(temperature_celsius[7d])`,
+	},
+	{
+		Name: "ndiffs", Scope: option.Window,
+		Help:    "How many differences, 0 to 2, make the series pass the KPSS test.",
+		Example: `ndiffs(temperature_celsius[7d])`,
+	},
+	{
+		Name: "nsdiffs", Scope: option.Seasonal,
+		Help:    "How many seasonal differences, 0 or 1, the strength of the season calls for.",
+		Example: `nsdiffs(temperature_celsius[7d], "season=1d")`,
+	},
+}
+
+// Lookup finds an added function by name.
+func Lookup(name string) (Function, bool) {
+	for _, f := range Functions {
+		if f.Name == name {
+			return f, true
+		}
+	}
+	return Function{}, false
+}
+
+// Signature shows how the function is called, without its options.
+func (f Function) Signature() string {
+	args := "v"
+	if f.Paired {
+		args += ", x"
+	}
+	if f.Scalar != "" {
+		args += ", " + f.Scalar
+	}
+	return f.Name + "(" + args + ")"
+}

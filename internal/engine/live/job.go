@@ -1,0 +1,112 @@
+package live
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/almanac/almanac/forecast"
+	"github.com/almanac/almanac/internal/model/option"
+	"github.com/almanac/almanac/internal/model/slot"
+)
+
+// Job is how a call reads a series.
+type Job struct {
+	Subquery string // the subquery's expression, or empty for a selector
+	Helpers  string // names the argument x, if the model regresses on one
+	Step     int64  // the subquery's step
+	Window   int64
+	Settings option.Settings
+	// CountsSlots is set when a lag, order or season is a number of slots, so
+	// that the slots must not be coarsened.
+	CountsSlots bool
+}
+
+// ErrLimit is wrapped by errors that fail the query, not just one series.
+var ErrLimit = errors.New("too many slots")
+
+// MaxAge is how old the newest usable sample may be.
+func (j *Job) MaxAge() int64 {
+	if j.Settings.MaxAge > 0 {
+		return j.Settings.MaxAge
+	}
+	return j.Window
+}
+
+// Reach is how long before the data's end a result may read: to the newest
+// usable sample, from there to its search, and one window further.
+func (j *Job) Reach() int64 {
+	period, _ := j.cadence()
+	return j.MaxAge() + period + period/16 + j.Window
+}
+
+// layout is the grid that suits the samples of a window.
+type layout struct {
+	grid    slot.Grid
+	first   int64 // time of the first sample
+	covered int64 // the samples' count times their spacing: their span without the gaps
+	filled  int64 // about how many slots hold a sample
+}
+
+// settle chooses the grid for a window's samples. It needs two of them.
+func (j *Job) settle(s slot.Samples) (layout, bool) {
+	if s.Len() < 2 {
+		return layout{}, false
+	}
+	spacing, span := slot.Spacing(s.Times), s.Times[s.Len()-1]-s.Times[0]
+	size := j.Settings.Slot
+	if size.IsZero() {
+		if size = (slot.Size{Millis: j.Step}); j.Step == 0 {
+			size = slot.Nearest(spacing)
+		}
+		if !j.CountsSlots {
+			size = size.Coarsen(span, option.MaxSlots)
+		}
+	}
+	l := layout{grid: slot.NewGrid(size, j.Settings.Zone), first: s.Times[0], covered: min(span, int64(s.Len())*spacing)}
+	l.filled = min(int64(s.Len()), l.covered/size.Span()+1)
+	return l, true
+}
+
+// checkLimit refuses data that has outgrown slots which may not be coarsened.
+func (j *Job) checkLimit(l layout, newest int64) error {
+	limit := option.MaxSlots
+	if !j.Settings.Slot.IsZero() {
+		limit = option.MaxChosenSlots
+	} else if !j.CountsSlots {
+		return nil
+	}
+	size, span := l.grid.Size(), min(j.Window-1, newest-l.first)
+	if span/size.Span() < int64(limit) {
+		return nil
+	}
+	cause := ErrLimit
+	if j.Settings.Slot.IsZero() && l.filled < int64(limit)/10 {
+		cause = forecast.ErrTooShort // a few stray samples must not fail the other series
+	}
+	return fmt.Errorf(`%w: the window's data spans %d slots of %s, and the limit is %d; add a larger "slot=%s", in which orders and lags then count, or shorten the window`,
+		cause, span/size.Span()+1, size, limit, size.Coarsen(j.Window-1, option.MaxSlots))
+}
+
+// usableBefore is where the usable samples end: before the target's slot, and
+// under agg=sum before a slot that has not ended.
+func (j *Job) usableBefore(g slot.Grid, end, target int64) int64 {
+	if j.Settings.Sum {
+		return g.Floor(min(end, target))
+	}
+	return min(end+1, g.Floor(target))
+}
+
+// slots gathers the samples in [from, to). A sum over part of a slot would look
+// like a dip, so under agg=sum a slot cut by from is left out.
+func (j *Job) slots(h *History, g slot.Grid, from, to int64) slot.Series {
+	if j.Settings.Sum {
+		from = g.Start(g.Index(from-1) + 1)
+	}
+	s := g.Collect(h.between(from, to), j.Settings.Sum)
+	for _, helper := range h.helpers {
+		if helper.between(from, to).Len() > 0 {
+			s.Helpers = append(s.Helpers, slot.Helper{Name: helper.Name, Y: helper.Column(g, s.First, s.End(), false)})
+		}
+	}
+	return s
+}

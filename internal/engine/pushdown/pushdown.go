@@ -1,0 +1,84 @@
+// Package pushdown is what package query asks of a Queryable whose series are in
+// another engine. Package upstream provides it, so that programs which embed the
+// library carry no HTTP client.
+//
+// Times are Unix milliseconds, and ranges include both ends.
+package pushdown
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/prometheus/prometheus/model/labels"
+	"github.com/prometheus/prometheus/promql"
+	"github.com/prometheus/prometheus/promql/parser"
+	"github.com/prometheus/prometheus/storage"
+	"github.com/prometheus/prometheus/util/annotations"
+
+	"github.com/almanac/almanac/internal/engine/live"
+	"github.com/almanac/almanac/internal/engine/plan"
+)
+
+// ErrPartial is wrapped by annotations which say that data may be missing from a result.
+var ErrPartial = errors.New("the upstream's answer may be incomplete")
+
+// Partial returns one of the annotations that wrap ErrPartial, or nil.
+func Partial(notes annotations.Annotations) error {
+	for _, note := range notes {
+		if errors.Is(note, ErrPartial) {
+			return note
+		}
+	}
+	return nil
+}
+
+// ErrNoPulses is returned by Pulses if the other engine cannot be told a label's name.
+var ErrNoPulses = errors.New("the upstream cannot sum up these series")
+
+// Source is a storage.Queryable that can also evaluate expressions.
+type Source interface {
+	// Session starts one query, whose plain selectors have the given lookback.
+	Session(lookback time.Duration) Session
+}
+
+// Session serves one query. It sees everything that had arrived when it began, and
+// is safe for concurrent use. Expressions hold none of almanac's functions.
+type Session interface {
+	// Local holds the Source's series that are not in the other engine, and so in no
+	// result of the other methods. It may be nil.
+	Local() storage.Queryable
+	// Evaluate gives an instant vector at each step, and keeps nothing.
+	Evaluate(ctx context.Context, expr parser.Expr, steps plan.Steps) (promql.Matrix, annotations.Annotations, error)
+	// Points is Evaluate for steps that will be asked for again.
+	Points(ctx context.Context, expr parser.Expr, steps plan.Steps) (Window, error)
+	// Samples gives a selector's float samples and stale markers.
+	Samples(ctx context.Context, matchers []*labels.Matcher, mint, maxt int64) (Window, error)
+	// Pulses sums up a selector's series by some labels, at each step at which any
+	// has a sample within PulseLookback. The selector names one metric. A value is
+	//
+	//   - above zero: the latest time, in seconds, at which a next sample is due. For a
+	//     series, that is its newest sample plus the mean gap before those in the lookback;
+	//   - below zero, if no series has samples in the lookback before that too: minus the
+	//     time of the newest sample;
+	//   - zero if all the series have ended with a stale marker.
+	Pulses(ctx context.Context, matchers []*labels.Matcher, by []string, steps plan.Steps) (Window, error)
+}
+
+// PulseLookback is Prometheus's default lookback, which any engine can give.
+const PulseLookback = 5 * 60 * 1000
+
+// Window is the series that have a point in a range, sorted by labels. It never changes.
+type Window struct {
+	Series []Series
+	Notes  annotations.Annotations
+	// Histograms is set if native histograms were left out.
+	Histograms bool
+}
+
+// Series is one series of a window.
+type Series struct {
+	live.Series
+	// Last gives the time of the last point up to end.
+	Last func(end int64) (int64, bool)
+}

@@ -1,0 +1,362 @@
+package importer
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/prometheus/common/model"
+)
+
+// valueColumn is the header that says nothing about what is measured.
+const valueColumn = "value"
+
+// layout is the part that each column of one file plays.
+type layout struct {
+	source  Source
+	grid    grid
+	opts    *Options
+	heading heading
+	columns []*column
+	rows    int
+
+	clock   *clock // nil if the headers are dates
+	times   string // where the times are, in words
+	labels  []*column
+	metrics []*column
+	// periods holds, in a wide table, the time of each of metrics: a date, or a
+	// month of the row's year. They are then all of one series.
+	periods []date
+	notes   []string
+}
+
+func newLayout(ctx context.Context, src Source, g grid, opts *Options) (*layout, error) {
+	l := &layout{source: src, grid: g, opts: opts}
+	if err := l.survey(ctx); err != nil {
+		return nil, err
+	}
+	if err := l.checkFlags(); err != nil {
+		return nil, err
+	}
+	if skipped := l.heading.skipped; len(skipped) == 1 {
+		l.notef("line %d is taken for a title or units, and skipped", skipped[0])
+	} else if len(skipped) > 1 {
+		l.notef("%d lines above line %d are taken for titles or units, and skipped", len(skipped), l.heading.dataLine)
+	}
+	taken, err := l.findTimes(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, c := range l.columns {
+		if !taken[c] {
+			if err := l.assign(c); err != nil {
+				return nil, err
+			}
+		}
+	}
+	l.findIdentifiers()
+	if len(l.metrics) == 0 {
+		return nil, l.errorf(0, nil, "no column beside the time holds numbers (the columns are %s); write them plainly, like 1234.5, without units", headers(l.columns))
+	}
+	if err := cmp.Or(l.settleDecimals(), l.nameValueColumns()); err != nil {
+		return nil, err
+	}
+	return l, l.checkNames()
+}
+
+func (l *layout) headless() bool {
+	return l.heading.header.line == 0 && l.grid.keys == nil && l.opts.Columns == nil
+}
+
+func (l *layout) checkFlags() error {
+	for _, flag := range []struct {
+		name    string
+		columns []string
+	}{{"time-column", []string{l.opts.TimeColumn}}, {"label", l.opts.Labels}, {"value", l.opts.Values}, {"skip", l.opts.Skip}} {
+		for _, name := range flag.columns {
+			if name != "" && !slices.ContainsFunc(l.columns, func(c *column) bool { return c.is(name) }) {
+				return l.errorf(0, nil, "--%s %s names no column; choose from %s", flag.name, quote(name), headers(l.columns))
+			}
+		}
+	}
+	return nil
+}
+
+// findTimes settles whether the table is long or wide, and returns the columns
+// that this has given a part.
+func (l *layout) findTimes(ctx context.Context) (taken map[*column]bool, err error) {
+	taken = map[*column]bool{}
+	if err := l.findDateHeaders(); err != nil {
+		return nil, err
+	}
+	if l.periods == nil {
+		if l.clock, err = l.newClock(ctx); err != nil {
+			return nil, err
+		}
+		for _, c := range l.clock.columns() {
+			taken[c] = true
+		}
+		if l.times = "column " + headers(l.clock.columns()); len(l.clock.parts) > 0 {
+			l.times = "columns " + headers(l.clock.columns())
+		}
+		if l.clock.how != "" {
+			l.times += ", " + l.clock.how
+		}
+		l.findMonthHeaders()
+	}
+	for _, c := range l.metrics {
+		taken[c] = true
+	}
+	return taken, nil
+}
+
+// findDateHeaders knows a table with a column per date.
+func (l *layout) findDateHeaders() error {
+	if l.opts.TimeColumn != "" {
+		return nil
+	}
+	all := &column{index: -1}
+	var dated, numbered []*column
+	var numbers []string
+	for _, c := range l.columns {
+		switch k := kindOf(c.header); {
+		case c.isAny(l.opts.Skip) || c.isAny(l.opts.Labels):
+		case k == kindDate:
+			dated = append(dated, c)
+			all.count(c.header, l.heading.header.line, false)
+		case k == kindNumber:
+			numbered, numbers = append(numbered, c), append(numbers, c.header)
+		case c.mostly(c.calendar) && namesTime(c.name):
+			return nil
+		}
+	}
+	parse, how, err := l.dateParser(all)
+	if err != nil {
+		return err
+	}
+	if len(dated) == 0 && countPeriods(append([]string{""}, numbers...)) > 0 && numbers[0] != "1" {
+		dated, parse = numbered, func(header string) (date, error) {
+			if isSerial(atoi(header)) {
+				return dateOf(excelEpoch.AddDate(0, 0, atoi(header))), nil
+			}
+			d, _ := compactDate(header)
+			return d, nil
+		}
+	}
+	for _, c := range dated {
+		d, err := parse(c.header)
+		if err == nil {
+			_, err = d.in(l.opts.Location)
+		}
+		if err != nil {
+			return l.errorf(l.heading.header.line, c, "the header %v", err)
+		}
+		l.metrics, l.periods = append(l.metrics, c), append(l.periods, d)
+	}
+	l.times = strings.TrimSuffix("a column per date, "+how, ", ")
+	return nil
+}
+
+// findMonthHeaders knows a table with a year per row and a column per month.
+func (l *layout) findMonthHeaders() {
+	if len(l.clock.parts) > 0 || !l.clock.main.within(1000, 2999) {
+		return
+	}
+	for _, c := range l.columns {
+		month := monthNumber(c.header)
+		if allDigits(c.header) && len(l.columns) > 12 {
+			month = atoi(c.header)
+		}
+		if 1 <= month && month <= 12 && !c.isAny(l.opts.Skip) {
+			l.metrics, l.periods = append(l.metrics, c), append(l.periods, date{month: month})
+		}
+	}
+	if len(l.periods) < 2 {
+		l.metrics, l.periods = nil, nil
+		return
+	}
+	l.times += " and a column per month"
+}
+
+// Headers of columns that tell rows apart rather than series, and of those that
+// name things even where they hold numbers.
+var (
+	rowHeaders = []string{"order_id", "order_no", "order_number", "invoice_id", "invoice_no", "invoice_number",
+		"transaction_id", "row_id", "line_id", "unnamed_0"}
+	nameHeaders = []string{"id", "sku", "code", "zip", "postcode", "product", "item", "store", "shop", "warehouse", "station", "sensor", "site"}
+)
+
+func (c *column) namesThings() bool {
+	return c.spread.fractions == 0 && (slices.Contains(nameHeaders, c.name) || strings.HasSuffix(c.name, "_id") || strings.HasSuffix(c.name, "_code"))
+}
+
+func (l *layout) assign(c *column) error {
+	if l.headless() {
+		c.name = fmt.Sprint("column_", c.index+1)
+	}
+	skip := func(why string) { l.notef("column %s %s and is skipped", headers([]*column{c}), why) }
+	switch wide := l.periods != nil; {
+	case c.isAny(l.opts.Skip), c.header == "" && c.filled() == 0:
+	case c.name == "" && c.index == 0 && c.words == 0:
+		l.notef("column 1 has no header, so it is taken for row numbers and skipped")
+	case c.name == "" && c.index == 0:
+		c.name = "series"
+		l.labels = append(l.labels, c)
+	case c.name == "":
+		return l.errorf(0, c, "the column has no name; give it a header with a letter or digit in it, or leave it out with --skip-column %d", c.index+1)
+	case c.isAny(l.opts.Labels):
+		l.labels = append(l.labels, c)
+	case c.isAny(l.opts.Values) && !wide:
+		l.metrics = append(l.metrics, c)
+	case c.filled() == 0:
+		skip("has no values")
+	case c.mostly(c.calendar) || c.mostly(c.clocks) || !wide && c.isCalendarPart():
+		skip("is another time")
+	case slices.Contains(rowHeaders, c.name):
+		skip("numbers the rows")
+	case c.mostly(c.measures) && l.opts.Values == nil && !wide:
+		return l.errorf(0, c, "the column holds numbers with a unit, such as %s; read them as numbers with --value-column %s, or as names with --label-column %[2]s", quote(c.firstWord), c.name)
+	case !c.holdsNumbers(), (wide || l.opts.Values != nil) && c.namesThings():
+		l.labels = append(l.labels, c)
+	case wide:
+		skip("has no date for a header")
+	case l.opts.Values == nil:
+		l.metrics = append(l.metrics, c)
+	}
+	return nil
+}
+
+// findIdentifiers makes labels of columns such as store_id, if a metric is left.
+func (l *layout) findIdentifiers() {
+	if l.opts.Values != nil || !slices.ContainsFunc(l.metrics, func(c *column) bool { return !c.namesThings() }) {
+		return
+	}
+	l.metrics = slices.DeleteFunc(l.metrics, func(c *column) bool {
+		// An id that counts up with the rows would give each a series of its own.
+		if c.name == "id" && l.rows > 2 && c.spread.max-c.spread.min+1 == float64(l.rows) {
+			l.notef("column %s numbers the rows and is skipped", quote(c.header))
+		} else if c.namesThings() {
+			l.labels = append(l.labels, c)
+		}
+		return c.namesThings()
+	})
+}
+
+// settleDecimals gives each column the decimal mark that its numbers show, or
+// else the one that the rest of the file shows.
+func (l *layout) settleDecimals() error {
+	var file marks
+	for _, c := range l.columns {
+		if c.holdsNumbers() {
+			file.point, file.comma = file.point+c.marks.point, file.comma+c.marks.comma
+		}
+	}
+	for _, c := range l.metrics {
+		m := c.marks
+		switch c.decimal = '.'; {
+		case l.grid.typed && m.point > 0, l.opts.Decimal == "point":
+		case l.opts.Decimal == "comma", m.comma > m.point:
+			c.decimal = ','
+		case m.point > 0 || m.open == "" || file.point > 0 && file.comma == 0:
+		case file.comma > 0 && file.point == 0:
+			c.decimal = ','
+		case !l.grid.commas || m.openComma || file.comma > 0:
+			return l.errorf(m.openLine, c, "the mark in %s could be decimal or separate thousands, and no number in the file settles which; "+
+				"give --decimal point (1,234.5) or --decimal comma (1.234,5)", quote(m.open))
+		}
+	}
+	return nil
+}
+
+// nameValueColumns names the metrics that the table does not.
+func (l *layout) nameValueColumns() error {
+	metric, named := l.opts.Metric, false
+	if metric == "" {
+		metric = snakeCase(l.source.stem())
+	} else if !model.LegacyValidation.IsValidMetricName(metric) {
+		metric = snakeCase(metric)
+	}
+	for i, c := range l.metrics {
+		if c.name != valueColumn && l.periods == nil && !l.headless() {
+			continue
+		}
+		if metric == "" {
+			return l.errorf(0, c, "the metric has no name; give one with --metric, such as --metric rainfall_mm")
+		}
+		if named = true; l.headless() && i > 0 {
+			c.name = metric + "_" + c.name
+		} else {
+			c.name = metric
+		}
+	}
+	if l.opts.Metric != "" && !named {
+		l.notef("--metric is not used: it names a number column called %s, and there is none", valueColumn)
+	}
+	if l.headless() && len(l.metrics) > 1 {
+		l.notef("there is no header, so column %d is called %s; name all columns with --columns, or keep one with --value-column %[1]d", l.metrics[0].index+1, metric)
+	}
+	return nil
+}
+
+// seriesColumns are the metrics that give a row's series.
+func (l *layout) seriesColumns() []*column {
+	if l.periods != nil {
+		return l.metrics[:1]
+	}
+	return l.metrics
+}
+
+func (l *layout) checkNames() error {
+	for _, columns := range [][]*column{l.labels, l.seriesColumns()} {
+		seen := map[string]*column{}
+		for _, c := range columns {
+			if other, ok := seen[c.name]; ok {
+				return l.errorf(0, c, "this column and column %d would both be called %s; rename one, or give --skip-column %d", other.index+1, c.name, c.index+1)
+			}
+			seen[c.name] = c
+		}
+	}
+	return nil
+}
+
+func (l *layout) describe() (Summary, []string) {
+	summary := Summary{Format: l.grid.format, Times: l.times, Metrics: names(l.seriesColumns()), Labels: names(l.labels)}
+	if l.clock != nil {
+		summary.TimeColumn = l.clock.main.header
+	}
+	if slices.ContainsFunc(l.metrics, func(c *column) bool { return c.decimal == ',' }) {
+		summary.Format += ", decimal commas"
+	}
+	return summary, l.notes
+}
+
+func (l *layout) errorf(line int, c *column, format string, args ...any) error {
+	err := l.source.errorf(line, format, args...)
+	if c != nil {
+		err.Column, err.Header = c.index+1, c.header
+	}
+	return err
+}
+
+func (l *layout) notef(format string, args ...any) {
+	l.notes = append(l.notes, fmt.Sprintf(format, args...))
+}
+
+// headers lists columns for a message, by number where they have no header.
+func headers(columns []*column) string {
+	var all []string
+	for _, c := range columns {
+		all = append(all, cmp.Or(c.header, fmt.Sprint(c.index+1)))
+	}
+	return quoteAll(all)
+}
+
+func names(columns []*column) []string {
+	var all []string
+	for _, c := range columns {
+		all = append(all, c.name)
+	}
+	return all
+}

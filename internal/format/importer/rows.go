@@ -1,0 +1,159 @@
+package importer
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strconv"
+
+	"github.com/prometheus/common/model"
+	"github.com/prometheus/prometheus/model/labels"
+	"golang.org/x/text/unicode/norm"
+)
+
+func (r row) cell(c *column) string {
+	if c.index >= len(r.cells) {
+		return ""
+	}
+	return r.cells[c.index]
+}
+
+func (l *layout) each(ctx context.Context, identify func(labels.Labels) int, visit func(reading) error) (out leftOut, err error) {
+	known := map[string][]int{} // by label values: 1 + the series of each of seriesColumns
+	var joined []byte
+	var readings []reading
+	err = l.eachRow(ctx, func(r row) (err error) {
+		if l.isTotalRow(r) {
+			out.totals++
+			return nil
+		}
+		if readings, err = l.readRow(r, readings[:0]); err != nil {
+			return out.forgive(err, l.opts)
+		}
+		out.missing += len(l.metrics) - len(readings)
+		joined = joined[:0]
+		for _, c := range l.labels {
+			joined = append(append(joined, r.cell(c)...), 0xff) // never part of UTF-8
+		}
+		series, ok := known[string(joined)]
+		if !ok {
+			series = make([]int, len(l.seriesColumns()))
+			known[string(joined)] = series
+		}
+		for _, found := range readings {
+			if series[found.series] == 0 {
+				series[found.series] = 1 + identify(l.seriesLabels(r, l.metrics[found.series]))
+			}
+			found.series = series[found.series] - 1
+			if err := visit(found); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	return out, err
+}
+
+// isTotalRow knows a row that sums up others by "Total" in place of its time or,
+// where times are headers, in place of its labels.
+func (l *layout) isTotalRow(r row) bool {
+	if l.clock != nil {
+		cell := r.cell(l.clock.main)
+		return isTotal(cell) || cell == "" && slices.ContainsFunc(r.cells, isTotal)
+	}
+	return l.rows > 1 && slices.ContainsFunc(r.cells, isTotal) &&
+		!slices.ContainsFunc(l.labels, func(c *column) bool { return r.cell(c) != "" && !isTotal(r.cell(c)) })
+}
+
+// readRow appends the row's numbers, each with its index in seriesColumns as its series.
+func (l *layout) readRow(r row, readings []reading) (_ []reading, err error) {
+	if err := l.checkWidth(r); err != nil {
+		return nil, err
+	}
+	var day date
+	var t int64
+	if l.clock != nil {
+		if day, t, err = l.rowTime(r); err != nil {
+			return nil, err
+		}
+	}
+	for i, c := range l.metrics {
+		if l.opts.isMissing(r.cell(c)) {
+			continue
+		}
+		found := reading{series: i, time: t, line: r.line}
+		if found.value, err = l.number(r, c); err != nil {
+			return nil, err
+		}
+		if slices.Contains(l.opts.missingNumbers, found.value) {
+			continue
+		}
+		if l.periods != nil {
+			period := l.periods[i]
+			if l.clock != nil {
+				period.year, period.day = day.year, 1
+			}
+			moment, _ := period.in(l.opts.Location) // headers are checked, and every month has a first day
+			found.series, found.time = 0, moment.UnixMilli()
+		}
+		readings = append(readings, found)
+	}
+	return readings, nil
+}
+
+func (l *layout) number(r row, c *column) (float64, error) {
+	cell := r.cell(c)
+	if c.decimal == '.' || c.marks.point == 0 && c.marks.open == "" {
+		if v, ok := parseNumber(cell); ok {
+			return v, nil
+		}
+	}
+	n, ok := splitNumber(cell)
+	if !ok || n.worded && !c.isAny(l.opts.Values) {
+		return 0, l.errorf(r.line, c, "%s is not a number; write it like 1234.5, or leave the cell empty if there is no value "+
+			"(if it marks a missing value, give it to --missing; if the column names things, give --label-column %s)", quote(cell), cmp.Or(snakeCase(c.header), strconv.Itoa(c.index+1)))
+	}
+	if n.unit != "" && n.unit != c.unit {
+		return 0, l.errorf(r.line, c, "%s is not in %s like the numbers above it; use one unit in a column", quote(cell), c.unit)
+	}
+	v, ok := n.value(c.decimal)
+	if !ok {
+		return 0, l.errorf(r.line, c, "%s does not fit the column's decimal mark %q; write all numbers one way, or give --decimal", quote(cell), string(c.decimal))
+	}
+	return v, nil
+}
+
+func (l *layout) rowTime(r row) (date, int64, error) {
+	main := l.clock.main
+	cell := r.cell(main)
+	if cell == "" {
+		return date{}, 0, l.errorf(r.line, main, "the time is empty; fill it in, or remove the row")
+	}
+	d, err := l.clock.parse(cell)
+	if err != nil {
+		return d, 0, l.errorf(r.line, main, "%s %v", quote(cell), err)
+	}
+	for _, part := range l.clock.parts {
+		if !part.set(&d, r.cell(part.column)) {
+			return d, 0, l.errorf(r.line, part.column, "%s is not %s; correct it, or remove the row", quote(r.cell(part.column)), part.want)
+		}
+	}
+	t, err := d.in(l.opts.Location)
+	if err != nil {
+		return d, 0, l.errorf(r.line, main, "%s %v", quote(cell), err)
+	}
+	if d.year <= 1 {
+		return d, 0, l.errorf(r.line, main, "%s is what programs write for an unknown time; fill in the real one, or remove the row", quote(cell))
+	}
+	return d, t.UnixMilli(), nil
+}
+
+// seriesLabels composes accents, so that text which looks the same is the same.
+func (l *layout) seriesLabels(r row, metric *column) labels.Labels {
+	b := labels.NewBuilder(labels.EmptyLabels())
+	b.Set(model.MetricNameLabel, metric.name)
+	for _, c := range l.labels {
+		b.Set(c.name, norm.NFC.String(r.cell(c)))
+	}
+	return b.Labels()
+}

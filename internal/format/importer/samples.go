@@ -1,0 +1,219 @@
+package importer
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/prometheus/common/model"
+	"github.com/prometheus/prometheus/model/labels"
+	"github.com/prometheus/prometheus/model/textparse"
+
+	"github.com/almanac/almanac/internal/format/lineproto"
+)
+
+// sampleFile is in a format whose lines name their own series.
+type sampleFile struct {
+	src    Source
+	opts   *Options
+	format string
+	// parse calls add for each sample in an entry, or returns its fault.
+	parse     func(entry []byte, add func(series labels.Labels, t *int64, v float64)) error
+	multiline bool  // an entry goes on while a quote is open
+	now       int64 // for samples without a time
+
+	untimed, texts  bool
+	metrics, labels map[string]bool
+}
+
+func newSampleFile(src Source, opts *Options) *sampleFile {
+	return &sampleFile{src: src, opts: opts, now: time.Now().UnixMilli(), metrics: map[string]bool{}, labels: map[string]bool{}}
+}
+
+// eachEntry calls visit for every entry that is not a comment.
+func (f *sampleFile) eachEntry(ctx context.Context, visit func(line int, entry []byte) error) error {
+	var entry []byte
+	start, open := 0, false
+	err := eachLine(f.src, f.opts.Encoding, func(number int, line []byte) error {
+		if !open {
+			if line = bytes.TrimSpace(line); len(line) == 0 || line[0] == '#' {
+				return nil
+			}
+			entry, start = entry[:0], number
+		}
+		entry = append(append(entry, line...), '\n')
+		if open = f.multiline && endsInString(line, open); open && len(entry) <= maxRecord {
+			return nil
+		}
+		open = false
+		return cmp.Or(visit(start, entry), ctx.Err())
+	})
+	if err == nil && open {
+		return visit(start, entry)
+	}
+	return err
+}
+
+// endsInString reports whether a line of line protocol ends inside a string field.
+func endsInString(line []byte, open bool) bool {
+	fields := open
+	for i := 0; i < len(line); i++ {
+		switch line[i] {
+		case '\\':
+			i++
+		case ' ':
+			fields = true
+		case '"':
+			open = !open && fields && line[i-1] == '='
+		}
+	}
+	return open
+}
+
+func (f *sampleFile) each(ctx context.Context, identify func(labels.Labels) int, visit func(reading) error) (out leftOut, err error) {
+	var readings []reading
+	newest := -1
+	add := func(series labels.Labels, t *int64, v float64) {
+		if math.IsNaN(v) {
+			out.missing++
+			return
+		}
+		f.untimed = f.untimed || t == nil
+		id := identify(series)
+		if id > newest {
+			newest = id
+			f.metrics[series.Get(model.MetricNameLabel)] = true
+			series.Range(func(l labels.Label) { f.labels[l.Name] = true })
+		}
+		readings = append(readings, reading{series: id, time: *cmp.Or(t, &f.now), value: v})
+	}
+	err = f.eachEntry(ctx, func(line int, entry []byte) error {
+		readings = readings[:0]
+		if !utf8.Valid(entry) {
+			return f.src.errorf(line, notUTF8)
+		}
+		if fault := f.parse(entry, add); fault != nil {
+			return out.forgive(f.src.errorf(line, "%.300s; mend the line, or give --skip-bad-rows", strings.TrimPrefix(fault.Error(), "line 1: ")), f.opts)
+		}
+		for _, r := range readings {
+			r.line = line
+			if err := visit(r); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	return out, err
+}
+
+func (f *sampleFile) describe() (summary Summary, notes []string) {
+	delete(f.labels, model.MetricNameLabel)
+	if f.untimed {
+		notes = append(notes, "samples without a timestamp get the present time")
+	}
+	if f.texts {
+		notes = append(notes, "string fields are skipped")
+	}
+	return Summary{Format: f.format, Times: "timestamps", Metrics: slices.Sorted(maps.Keys(f.metrics)), Labels: slices.Sorted(maps.Keys(f.labels))}, notes
+}
+
+func openLineProtocol(ctx context.Context, src Source, opts *Options) (reader, error) {
+	f := newSampleFile(src, opts)
+	f.multiline = true
+	name, err := f.protocolUnit(ctx)
+	if err != nil {
+		return nil, err
+	}
+	f.format = "line protocol in " + name
+	unit, b := epochUnits[name], labels.NewBuilder(labels.EmptyLabels())
+	f.parse = func(entry []byte, add func(labels.Labels, *int64, float64)) error {
+		for point, err := range lineproto.Parse(entry, unit, time.Time{}) {
+			if err != nil {
+				return err
+			}
+			var t *int64
+			if !point.Time.IsZero() {
+				t = new(point.Time.UnixMilli())
+			}
+			f.texts = f.texts || point.Strings > 0
+			b.Reset(labels.EmptyLabels())
+			for _, tag := range point.Tags {
+				b.Set(tag.Name, tag.Value)
+			}
+			for _, field := range point.Fields {
+				add(b.Set(model.MetricNameLabel, point.Metric(field)).Labels(), t, field.Value)
+			}
+		}
+		return nil
+	}
+	return f, nil
+}
+
+// protocolUnit is the protocol's nanoseconds, unless a coarser unit puts the
+// newest timestamp between 1980 and 2100.
+func (f *sampleFile) protocolUnit(ctx context.Context) (string, error) {
+	if name := f.opts.TimeUnit; name != "" {
+		if epochUnits[name] == 0 {
+			return "", f.src.errorf(0, "--time-unit %s does not suit line protocol; choose s, ms, us or ns", name)
+		}
+		return name, nil
+	}
+	newest := 0.0
+	err := f.eachEntry(ctx, func(_ int, entry []byte) error {
+		stamp, _ := parseNumber(string(entry[bytes.LastIndexByte(entry, ' ')+1 : len(entry)-1]))
+		newest = max(newest, math.Abs(stamp))
+		return nil
+	})
+	name := epochUnit(newest)
+	if year := 1970 + newest*epochUnits[name].Seconds()/(365.25*86400); year < 1980 || year > 2100 {
+		name = "ns"
+	}
+	return name, err
+}
+
+func openPrometheus(ctx context.Context, src Source, opts *Options) (reader, error) {
+	const end = "# EOF" // marks OpenMetrics, whose timestamps are in seconds
+	f, open := newSampleFile(src, opts), false
+	err := eachLine(src, opts.Encoding, func(_ int, line []byte) error {
+		open = open || string(line) == end
+		return ctx.Err()
+	})
+	if f.format = "Prometheus text"; open {
+		f.format = "OpenMetrics"
+	}
+	symbols := labels.NewSymbolTable()
+	f.parse = func(entry []byte, add func(labels.Labels, *int64, float64)) error {
+		var parser textparse.Parser
+		if open {
+			parser = textparse.NewOpenMetricsParser(append(entry, end...), symbols)
+		} else {
+			parser = textparse.NewPromParser(entry, symbols, false)
+		}
+		if kind, err := parser.Next(); err != nil || kind != textparse.EntrySeries {
+			return cmp.Or(err, errors.New("this is not a sample"))
+		}
+		var series labels.Labels
+		parser.Labels(&series)
+		if name, twice := series.HasDuplicateLabelNames(); twice {
+			return fmt.Errorf("the label %s comes twice", quote(name))
+		}
+		_, t, v := parser.Series()
+		if t != nil && math.Abs(float64(*t)) >= maxUnixSeconds*1000 {
+			return errors.New("the timestamp is after the year 5000")
+		}
+		if !series.IsValid(model.UTF8Validation) || series.Get(model.MetricNameLabel) == "" {
+			return errors.New("the metric or a label has no name")
+		}
+		add(series.WithoutEmpty(), t, v)
+		return nil
+	}
+	return f, err
+}

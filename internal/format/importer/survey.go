@@ -1,0 +1,280 @@
+package importer
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+	"unicode/utf8"
+)
+
+// column is a header and a count of the kinds of cell under it.
+type column struct {
+	index  int
+	header string
+	name   string // the header in snake case
+
+	numbers   int // however they are spelled
+	words     int // everything else that is not missing
+	calendar  int // words such as 2024-03-31
+	clocks    int // words such as 14:30
+	months    int // words such as March
+	measures  int // words such as 12 kg
+	firstWord string
+	timed     bool // some date has a time of day
+	manyWords bool // some word differs from the first
+
+	marks   marks
+	spread  spread
+	orders  orders
+	decimal byte   // once it is settled
+	unit    string // of the first number that has one
+}
+
+// spread is what the numbers of a column show about being times.
+type spread struct {
+	min, max  float64
+	fractions int // numbers that are not whole
+	compact   int // numbers that could be dates, such as 20240331
+	// Read as years, some number is neither the start nor the middle of a month,
+	// or is not the middle of a year.
+	offMonths, offMidMonths, offMidYears bool
+}
+
+func (c *column) count(cell string, line int, typed bool) {
+	if v, ok := parseNumber(cell); ok {
+		c.marks.seePlain(cell, line, typed)
+		c.countNumber(cell, v)
+		return
+	}
+	if d, ok := splitDate(cell); ok {
+		c.calendar++
+		c.timed = c.timed || d.since != 0
+		c.orders.see(d, cell, line)
+	} else if n, ok := splitNumber(cell); ok {
+		c.marks.see(n, cell, line)
+		if c.unit == "" {
+			c.unit = strings.Clone(n.unit)
+		}
+		if !n.worded {
+			v, comma := n.value(',')
+			if !comma {
+				v, _ = n.value('.')
+			}
+			c.countNumber(cell, v)
+			return
+		}
+		c.measures++
+	} else if _, ok := splitClock(cell); ok {
+		c.clocks++
+	} else if monthNumber(cell) > 0 {
+		c.months++
+	}
+	if c.words++; c.words == 1 {
+		c.firstWord = cell
+	}
+	c.manyWords = c.manyWords || cell != c.firstWord
+}
+
+func (c *column) countNumber(cell string, v float64) {
+	s := &c.spread
+	if c.numbers++; c.numbers == 1 {
+		s.min, s.max = v, v
+	}
+	s.min, s.max = min(s.min, v), max(s.max, v)
+	fraction := v - math.Floor(v)
+	if fraction != 0 {
+		s.fractions++
+	}
+	month := 12*fraction - math.Floor(12*fraction)
+	s.offMidYears = s.offMidYears || fraction != 0.5
+	s.offMonths = s.offMonths || min(month, 1-month) > 0.07
+	s.offMidMonths = s.offMidMonths || math.Abs(month-0.5) > 0.09
+	if c.numbers-s.compact <= 100 { // spares plain numbers the date parser
+		if _, ok := compactDate(cell); ok {
+			s.compact++
+		}
+	}
+}
+
+func (c *column) filled() int { return c.numbers + c.words }
+
+// mostly reports whether n is at least half of the column's cells.
+func (c *column) mostly(n int) bool { return n > 0 && 2*n >= c.filled() }
+
+// within reports whether the column holds numbers, all from low to high.
+func (c *column) within(low, high float64) bool {
+	return c.mostly(c.numbers) && low <= c.spread.min && c.spread.max <= high
+}
+
+// holdsNumbers is true if the words in the column are strays: they are
+// outnumbered, or all the same, as a logger's "error" is.
+func (c *column) holdsNumbers() bool {
+	return c.mostly(c.numbers) || c.numbers > 0 && (!c.manyWords || c.name == valueColumn)
+}
+
+// is reports whether a flag's value names the column.
+func (c *column) is(name string) bool {
+	return c.header == name || c.name != "" && c.name == snakeCase(name) || name == strconv.Itoa(c.index+1)
+}
+
+func (c *column) isAny(names []string) bool { return slices.ContainsFunc(names, c.is) }
+
+// Headers that mark the time column. Small numbers under the first kind may be
+// Unix seconds; under the second they cannot.
+var (
+	instantHeaders = []string{"time", "timestamp", "time_stamp", "ts", "t", "datetime", "date_time",
+		"epoch", "unix", "unixtime", "unix_time", "unix_seconds", "unix_timestamp"}
+	dateHeaders = []string{"date", "ds", "day", "week", "month", "quarter", "year", "period", "decimal_year", "yr"}
+)
+
+func namesTime(name string) bool {
+	for _, unit := range []string{"_s", "_ms", "_us", "_ns"} {
+		if stem := strings.TrimSuffix(name, unit); stem != "t" && slices.Contains(instantHeaders, stem) {
+			return true
+		}
+	}
+	return name == "t" || slices.Contains(dateHeaders, name) || strings.HasSuffix(name, "_date") || strings.HasSuffix(name, "_at")
+}
+
+// eachRow calls visit for every row of data. A header that comes again, as in
+// files joined end to end, is none.
+func (l *layout) eachRow(ctx context.Context, visit func(row) error) error {
+	return l.grid.rows(ctx, func(r row) error {
+		if r.line < l.heading.dataLine || slices.Equal(r.cells, l.heading.header.cells) {
+			return nil
+		}
+		return visit(r)
+	})
+}
+
+// survey reads the file once, and sets its columns.
+func (l *layout) survey(ctx context.Context) (err error) {
+	if l.grid.keys == nil {
+		if l.heading, err = findHeading(ctx, l.grid, l.opts); err != nil {
+			return err
+		}
+	}
+	l.grow(len(l.heading.header.cells))
+	var misfit error
+	err = l.eachRow(ctx, func(r row) error {
+		if l.grid.keys != nil || l.heading.header.line == 0 && (l.rows == 0 || l.grid.typed) {
+			l.grow(len(r.cells))
+		}
+		if misfit = l.checkWidth(r); misfit != nil {
+			return new(leftOut).forgive(misfit, l.opts)
+		}
+		l.rows++
+		for i, c := range l.columns[:min(len(l.columns), len(r.cells))] {
+			cell := r.cells[i]
+			if !utf8.ValidString(cell) && !c.isAny(l.opts.Skip) {
+				return l.errorf(r.line, c, notUTF8)
+			}
+			if !l.opts.isMissing(cell) {
+				c.count(cell, r.line, l.grid.typed && !l.grid.textual[i])
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	for _, c := range l.columns {
+		if !utf8.ValidString(c.header) {
+			return l.errorf(l.heading.header.line, c, notUTF8)
+		}
+	}
+	switch {
+	case l.rows == 0 && misfit != nil:
+		return misfit
+	case l.rows == 0:
+		return l.errorf(0, nil, "there are no rows of data; the file needs a header such as time,value and a row for each time")
+	case len(l.columns) == 1:
+		return l.errorf(0, nil, "there is only one column; the file needs times and numbers, separated by commas, semicolons or tabs")
+	case l.opts.Columns != nil && len(l.opts.Columns) != len(l.columns):
+		return l.errorf(0, nil, "--columns gives %d names, but there are %d columns; name each", len(l.opts.Columns), len(l.columns))
+	}
+	return nil
+}
+
+// grow adds columns until there are n.
+func (l *layout) grow(n int) {
+	for i := len(l.columns); i < n; i++ {
+		c := &column{index: i}
+		switch {
+		case i < len(l.opts.Columns):
+			c.header = l.opts.Columns[i]
+		case l.grid.keys != nil:
+			c.header = l.grid.keys()[i]
+		case l.heading.header.line > 0:
+			c.header = l.heading.header.cells[i]
+		}
+		c.name = snakeCase(c.header)
+		l.columns = append(l.columns, c)
+	}
+}
+
+// checkWidth lets a row differ from the header only by empty cells or empty
+// headers at the end.
+func (l *layout) checkWidth(r row) error {
+	for i := len(r.cells); i < len(l.columns) && !l.grid.typed; i++ {
+		if c := l.columns[i]; c.header != "" || l.headless() && c.filled() > 0 {
+			return l.errorf(r.line, c, "the row ends after %d of the table's %d columns; add the rest, leaving a cell empty where there is no value, or give --skip-bad-rows",
+				len(r.cells), len(l.columns))
+		}
+	}
+	for i := len(l.columns); i < len(r.cells); i++ {
+		if r.cells[i] != "" {
+			return &Error{File: l.source.name, Line: r.line, Column: i + 1, Problem: fmt.Sprintf(
+				"the row has %d cells but the table has %d columns; remove the extra ones, or put quotes around text that holds the separator", len(r.cells), len(l.columns))}
+		}
+	}
+	return nil
+}
+
+// orders is what dates such as 01/02/03 show about the order of their parts.
+type orders struct {
+	dayFirst, monthFirst int
+	open                 string // the first date that reads differently each way
+	openLine             int
+	undotted, longYear   bool
+	firsts, lasts        [100]bool // the values met in those places
+}
+
+func (o *orders) see(d date, cell string, line int) {
+	if !d.unordered {
+		return
+	}
+	o.undotted, o.longYear = o.undotted || !d.dotted, o.longYear || !d.shortYear
+	o.firsts[d.day], o.lasts[d.year%100] = true, true
+	_, dmy := d.in(time.UTC)
+	_, mdy := d.ordered("mdy").in(time.UTC)
+	switch {
+	case dmy == nil && mdy != nil:
+		o.dayFirst++
+	case dmy != nil && mdy == nil:
+		o.monthFirst++
+	case dmy == nil && d.day != d.month && o.open == "":
+		o.open, o.openLine = cell, line
+	}
+}
+
+// settle returns the order, or "" if the dates leave it open. Dots put the day
+// first wherever they are the custom.
+func (o *orders) settle() string {
+	met := func(values []bool) int {
+		return len(slices.DeleteFunc(slices.Clone(values), func(b bool) bool { return !b }))
+	}
+	switch {
+	case o.monthFirst > o.dayFirst:
+		return "mdy"
+	case !o.longYear && met(o.lasts[:]) > met(o.firsts[:]) && met(o.lasts[32:]) == 0: // 24/01/31
+		return ""
+	case o.dayFirst > 0 || o.open == "" || !o.undotted:
+		return "dmy"
+	}
+	return ""
+}

@@ -1,0 +1,78 @@
+package text
+
+import (
+	"encoding/csv"
+	"io"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/prometheus/common/model"
+)
+
+// csvWriter writes the columns metric, the labels, time, and some numbers.
+type csvWriter struct {
+	out    *csv.Writer
+	labels []string
+}
+
+// newCSVWriter writes the header, with a column for each label of any series.
+// A label that is named like a fixed column gets the prefix "label_".
+func newCSVWriter(w io.Writer, series []map[string]string, numbers ...string) *csvWriter {
+	names := map[string]bool{}
+	for _, s := range series {
+		for name := range s {
+			names[name] = true
+		}
+	}
+	delete(names, model.MetricNameLabel)
+	c := &csvWriter{out: csv.NewWriter(w), labels: slices.Sorted(maps.Keys(names))}
+	fixed := append([]string{"metric", "time"}, numbers...)
+	header := []string{"metric"}
+	for _, name := range c.labels {
+		if slices.Contains(fixed, name) {
+			for names[name] {
+				name = "label_" + name
+			}
+		}
+		header = append(header, Inert(name))
+	}
+	c.write(append(header, fixed[1:]...))
+	return c
+}
+
+func (c *csvWriter) row(series map[string]string, t time.Time, numbers ...float64) {
+	record := []string{Inert(series[model.MetricNameLabel])}
+	for _, name := range c.labels {
+		record = append(record, Inert(series[name]))
+	}
+	record = append(record, t.Format(time.RFC3339Nano))
+	for _, v := range numbers {
+		record = append(record, exact(v))
+	}
+	c.write(record)
+}
+
+func (c *csvWriter) write(record []string) {
+	_ = c.out.Write(record) // the writer keeps its first error for flush
+}
+
+func (c *csvWriter) flush() error {
+	c.out.Flush()
+	return c.out.Error()
+}
+
+// Inert puts an apostrophe before text that a spreadsheet would run as a formula.
+// Signed numbers, such as the bucket bound +Inf, are harmless and stay as they are.
+func Inert(text string) string {
+	start := strings.TrimLeft(text, " ")
+	if start == "" || !strings.ContainsRune("=+-@\t\r\n", rune(start[0])) {
+		return text
+	}
+	if _, err := strconv.ParseFloat(text, 64); err == nil {
+		return text
+	}
+	return "'" + text
+}

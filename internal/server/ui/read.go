@@ -1,0 +1,158 @@
+package ui
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/prometheus/prometheus/model/labels"
+	"github.com/prometheus/prometheus/storage"
+	"github.com/prometheus/prometheus/tsdb/chunkenc"
+
+	"github.com/almanac/almanac/internal/model/slot"
+	"github.com/almanac/almanac/internal/present/text"
+)
+
+// The page looks for data from the year 1 to the year 9999, in Unix milliseconds.
+const earliest, latest int64 = -62_135_596_800_000, 253_402_300_799_999
+
+// maxSamples bounds what is read of one series.
+const maxSamples = 2_000_000
+
+var errNoData = errors.New("no series with numbers matches; it may have been deleted, or hold only native histograms")
+
+// each visits the series that hints and matchers select.
+func (p *page) each(ctx context.Context, hints storage.SelectHints, matchers []*labels.Matcher, visit func(storage.Series) error) error {
+	querier, err := p.Queryable.Querier(hints.Start, hints.End)
+	if err != nil {
+		return err
+	}
+	defer querier.Close()
+	set := querier.Select(ctx, false, &hints, slices.Clone(matchers)...)
+	for n := 0; (hints.Limit == 0 || n < hints.Limit) && set.Next(); n++ {
+		if err := errors.Join(ctx.Err(), visit(set.At())); err != nil {
+			return err
+		}
+	}
+	return set.Err()
+}
+
+// list returns up to limit series that have a sample from start to end.
+func (p *page) list(ctx context.Context, matchers []*labels.Matcher, start, end int64, limit int) (all []labels.Labels, err error) {
+	err = p.each(ctx, storage.SelectHints{Start: start, End: end, Limit: limit, Func: "series"}, matchers, func(s storage.Series) error {
+		all = append(all, s.Labels())
+		return nil
+	})
+	return all, err
+}
+
+// floats returns the finite samples of a series from start to end.
+func floats(series storage.Series, start, end int64) (s slot.Samples, err error) {
+	it := series.Iterator(nil)
+	for kind := it.Seek(start); kind != chunkenc.ValNone && it.AtT() <= end; kind = it.Next() {
+		if kind != chunkenc.ValFloat {
+			continue
+		}
+		if t, v := it.At(); text.Finite(v) {
+			s.Times, s.Values = append(s.Times, t), append(s.Values, v)
+		}
+		if s.Len() > maxSamples {
+			return s, fmt.Errorf("the page reads up to %d samples of a series; use the query console", maxSamples)
+		}
+	}
+	return s, it.Err()
+}
+
+// extent is where some series have data, and how often.
+type extent struct {
+	first, last int64     // first may be a little early
+	spacing     slot.Size // of the series that reported last
+}
+
+// locate finds the extent by bisection, so it reads few samples however many there are.
+func (p *page) locate(ctx context.Context, matchers []*labels.Matcher) (extent, error) {
+	if p.isRemote() {
+		return p.locateRemote(ctx, matchers)
+	}
+	var failed error
+	has := func(start, end int64) bool {
+		if failed != nil {
+			return false
+		}
+		var found []labels.Labels
+		found, failed = p.list(ctx, matchers, start, end, 1)
+		return len(found) > 0
+	}
+	first, _ := bisect(func(t int64) bool { return has(earliest, t) })
+	_, end := bisect(func(t int64) bool { return !has(t, latest) })
+	if failed != nil {
+		return extent{}, failed
+	}
+	return p.newest(ctx, matchers, first, end)
+}
+
+// newest completes an extent by looking back from end, as far as first if need be.
+func (p *page) newest(ctx context.Context, matchers []*labels.Matcher, first, end int64) (extent, error) {
+	const probed, enough = 8, 16 // series, and samples of one of them
+	var newest slot.Samples
+	for reach := 2 * slot.Minute; ; reach *= 8 {
+		start := max(end-reach, first)
+		err := p.each(ctx, storage.SelectHints{Start: start, End: end, Limit: probed}, matchers, func(series storage.Series) error {
+			s, err := floats(series, start, end)
+			if s.Len() > 0 && (newest.Len() == 0 || cmp.Or(cmp.Compare(lastTime(s), lastTime(newest)), s.Len()-newest.Len()) > 0) {
+				newest = s
+			}
+			return err
+		})
+		if err != nil {
+			return extent{}, err
+		}
+		if newest.Len() >= enough || start <= first {
+			break
+		}
+	}
+	if newest.Len() == 0 {
+		return extent{}, errNoData
+	}
+	return extent{first, lastTime(newest), slot.Nearest(cmp.Or(slot.Spacing(newest.Times), slot.Minute))}, nil
+}
+
+func lastTime(s slot.Samples) int64 { return s.Times[s.Len()-1] }
+
+// bisect brackets, to a minute, the time from which reached is true.
+func bisect(reached func(int64) bool) (before, after int64) {
+	before, after = earliest, latest
+	for after-before > slot.Minute {
+		if middle := before + (after-before)/2; reached(middle) {
+			after = middle
+		} else {
+			before = middle
+		}
+	}
+	return before, after
+}
+
+// evaluate runs an expression from start to end, and returns its first series and its annotations.
+func (p *page) evaluate(ctx context.Context, expr string, start, end, step int64) (s slot.Samples, lset labels.Labels, notes []string, err error) {
+	query, err := p.Engine.NewRangeQuery(ctx, p.Queryable, nil, expr, time.UnixMilli(start), time.UnixMilli(end), time.Duration(step)*time.Millisecond)
+	if err != nil {
+		return s, lset, nil, err
+	}
+	defer query.Close()
+	result := query.Exec(ctx)
+	matrix, err := result.Matrix()
+	if err != nil {
+		return s, lset, nil, err
+	}
+	warnings, infos := result.Warnings.AsStrings("", 5, 5)
+	if len(matrix) > 0 {
+		lset = matrix[0].Metric
+		for _, point := range matrix[0].Floats {
+			s.Times, s.Values = append(s.Times, point.T), append(s.Values, point.F)
+		}
+	}
+	return s, lset, append(warnings, infos...), nil
+}

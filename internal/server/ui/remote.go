@@ -1,0 +1,72 @@
+package ui
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/prometheus/prometheus/model/labels"
+
+	"github.com/almanac/almanac/internal/engine/plan"
+	"github.com/almanac/almanac/internal/engine/pushdown"
+	"github.com/almanac/almanac/internal/model/option"
+	"github.com/almanac/almanac/internal/model/slot"
+)
+
+// remoteYears is how far back the page looks for the newest sample of an upstream.
+const remoteYears = 10
+
+func (p *page) isRemote() bool {
+	_, ok := p.Queryable.(pushdown.Source)
+	return ok
+}
+
+// listAll returns up to limit of the series that have an extent. An upstream is given
+// the times, as some list only the last few minutes by default.
+func (p *page) listAll(ctx context.Context, matchers []*labels.Matcher, where extent, limit int) ([]labels.Labels, error) {
+	if p.isRemote() {
+		return p.list(ctx, matchers, where.first, where.last, limit)
+	}
+	return p.list(ctx, matchers, earliest, latest, limit)
+}
+
+// locateRemote finds the extent by queries, as other engines list series only by the
+// chunk, the block or the day. It goes back no further than a chart would.
+func (p *page) locateRemote(ctx context.Context, matchers []*labels.Matcher) (extent, error) {
+	if local := p.Queryable.(pushdown.Source).Session(0).Local(); local != nil {
+		// Uploads and recorded series, however old.
+		own := page{Config: Config{Queryable: local}}
+		if where, err := own.locate(ctx, matchers); !errors.Is(err, errNoData) {
+			return where, err
+		}
+	}
+	now, all := time.Now().UnixMilli(), selector(matchers)
+	_, freshest, _, err := p.evaluate(ctx, fmt.Sprintf("topk(1, timestamp(%s))", all), now, now, slot.Minute)
+	if err != nil {
+		return extent{}, err
+	}
+	where, err := p.newest(ctx, slices.Concat(matchers, plan.Matching(freshest)), now-remoteYears*slot.Year, now)
+	if err != nil {
+		return extent{}, err
+	}
+	window := windowFor(where.spacing)
+	span := min(max(window, historySlots*where.spacing.Coarsen(window, option.MaxSlots).Span()), maxSpan)
+	present := fmt.Sprintf("count(last_over_time(%s[%s]))", all, slot.FormatDuration(3*where.spacing.Span()))
+	// The second pass searches the step before the first one's first point.
+	const passes, steps = 2, 200
+	where.first = where.last
+	for range passes {
+		span = max(span/steps, slot.Second)
+		found, _, _, err := p.evaluate(ctx, present, where.first-steps*span, where.first, span)
+		if err != nil {
+			return extent{}, err
+		}
+		if found.Len() > 0 {
+			where.first = found.Times[0]
+		}
+	}
+	where.first -= span
+	return where, nil
+}

@@ -1,0 +1,264 @@
+package ui
+
+import (
+	"context"
+	"fmt"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/prometheus/common/model"
+	"github.com/prometheus/prometheus/model/labels"
+	"github.com/prometheus/prometheus/promql/parser"
+	"github.com/prometheus/prometheus/storage"
+
+	"github.com/almanac/almanac/internal/model/option"
+	"github.com/almanac/almanac/internal/model/slot"
+	"github.com/almanac/almanac/internal/present/text"
+	"github.com/almanac/almanac/promql"
+)
+
+const (
+	// historySlots is how far back a chart goes, if the window is not longer.
+	historySlots = 10_000
+	// maxSpan keeps a range query within a time.Duration.
+	maxSpan    = 200 * slot.Year
+	maxHorizon = 1000
+)
+
+// subject is what a chart is about: one series or the total of several, as it
+// is stored or as its change from slot to slot.
+type subject struct {
+	extent
+	matchers      []*labels.Matcher
+	total, change bool
+	grid          slot.Grid
+	window        int64 // that models are fitted to
+	horizon       int   // in slots
+	options       []string
+}
+
+// subject reads the parameters select, change, model, level, and horizon or until.
+func (p *page) subject(ctx context.Context, form url.Values) (*subject, error) {
+	matchers, err := promql.NewParser().ParseMetricSelector(form.Get("select"))
+	if err != nil {
+		return nil, fmt.Errorf("the link does not name a series: %w", err)
+	}
+	var options []string
+	for _, name := range []string{"model", "level"} {
+		if value := form.Get(name); value != "" {
+			options = append(options, name+"="+value)
+		}
+	}
+	if _, err := option.Parse(options, option.AnyModel); err != nil {
+		return nil, err
+	}
+	s, err := p.subjectOf(ctx, matchers)
+	if err != nil {
+		return nil, err
+	}
+	s.options, s.change = options, form.Get("change") == "1"
+	limit := int(min(maxHorizon, maxSpan/s.grid.Size().Span()))
+	if until, err := strconv.ParseInt(form.Get("until"), 10, 64); err == nil {
+		slots := s.grid.Index(min(max(until, earliest), latest)) - s.grid.Index(s.end())
+		s.horizon = int(min(max(slots, 1), int64(limit)))
+	}
+	if text := form.Get("horizon"); text != "" {
+		if s.horizon, err = strconv.Atoi(text); err != nil || s.horizon < 1 || s.horizon > limit {
+			return nil, fmt.Errorf("the horizon must be a whole number from 1 to %d", limit)
+		}
+	}
+	return s, nil
+}
+
+func (p *page) subjectOf(ctx context.Context, matchers []*labels.Matcher) (*subject, error) {
+	where, err := p.locate(ctx, matchers)
+	if err != nil {
+		return nil, err
+	}
+	found, err := p.listAll(ctx, matchers, where, 2)
+	if err != nil {
+		return nil, err
+	}
+	s := &subject{extent: where, matchers: matchers, total: len(found) > 1, window: windowFor(where.spacing)}
+	s.grid = slot.NewGrid(s.spacing.Coarsen(min(s.window, s.last-s.first), option.MaxSlots), time.UTC)
+	s.horizon = s.usualHorizon()
+	return s, nil
+}
+
+// windowFor holds several of the seasons that such data may have. It does not
+// depend on the data's length, so a growing series keeps its live model.
+func windowFor(spacing slot.Size) int64 {
+	const year = 365 * slot.Day // as PromQL counts
+	switch span := spacing.Span(); {
+	case span < slot.Second:
+		return slot.Hour
+	case span < 5*slot.Second:
+		return slot.Day
+	case span < slot.Hour:
+		return slot.Week
+	case span < slot.Day:
+		return 8 * slot.Week
+	case span < slot.Week:
+		return 3 * year
+	case span < slot.Month:
+		return 10 * year
+	case span < slot.Year:
+		return 30 * year
+	default:
+		return 100 * year
+	}
+}
+
+// usualHorizon is a day, four weeks, half a year or two years, by the slot, and
+// at most a fifth of the data.
+func (s *subject) usualHorizon() int {
+	span, ahead := s.grid.Size().Span(), 2*slot.Year
+	switch {
+	case span < slot.Day:
+		ahead = slot.Day
+	case span < slot.Week:
+		ahead = 4 * slot.Week
+	case span < slot.Month:
+		ahead = 26 * slot.Week
+	}
+	return int(max(1, min(max(ahead/span, 8), (s.last-s.first)/span/5, 720)))
+}
+
+func (s *subject) derived() bool   { return s.total || s.change }
+func (s *subject) coarsened() bool { return s.grid.Size() != s.spacing }
+
+// step is that of a derived subject's subquery. PromQL cannot step by months or
+// from Monday to Monday, so longer slots are sought day by day.
+func (s *subject) step() int64 { return min(s.grid.Size().Span(), slot.Day) }
+
+// end is the time of the subject's newest point.
+func (s *subject) end() int64 {
+	switch step := s.step(); {
+	case !s.derived():
+		return s.last
+	case s.coarsened(): // the open slot is incomplete
+		return slot.FloorDiv(s.last, step) * step
+	default:
+		return slot.FloorDiv(s.last+step-1, step) * step
+	}
+}
+
+// instant is the expression of a derived subject. It names its ranges, as a plain
+// selector would miss data that is over five minutes apart.
+func (s *subject) instant() string {
+	series, step := selector(s.matchers), slot.FormatDuration(s.step())
+	expr := fmt.Sprintf("last_over_time(%s[%s])", series, step)
+	if size := s.grid.Size(); s.change {
+		previous := max(size.Millis, size.Months*31*slot.Day)
+		expr += fmt.Sprintf(" - last_over_time(%s[%s] offset %s)", series, slot.FormatDuration(previous), step)
+	}
+	switch {
+	case s.total:
+		return "sum(" + expr + ")"
+	case s.change:
+		return "(" + expr + ")"
+	}
+	return expr
+}
+
+// call writes a call of a function on the subject's window. The modifier follows
+// the window, and args come before the options.
+func (s *subject) call(function, modifier string, args ...string) string {
+	window := fmt.Sprintf("%s[%s]", selector(s.matchers), slot.FormatDuration(s.window))
+	if s.derived() {
+		window = fmt.Sprintf("%s[%s:%s]", s.instant(), slot.FormatDuration(s.window), slot.FormatDuration(s.step()))
+		if size := s.grid.Size(); size.Span() != s.step() {
+			args = append(args, strconv.Quote("slot="+size.String()))
+		}
+	}
+	for _, option := range s.options {
+		args = append(args, strconv.Quote(option))
+	}
+	return function + "(" + strings.Join(append([]string{window + modifier}, args...), ", ") + ")"
+}
+
+// score is the call of anomaly_score, with the model that forecast would take.
+func (s *subject) score() string {
+	if len(s.options) > 0 && strings.HasPrefix(s.options[0], "model=") {
+		return s.call("anomaly_score", "")
+	}
+	return s.call("anomaly_score", "", `"model=auto"`)
+}
+
+// pinned is the modifier that ends the data at the newest point.
+func (s *subject) pinned() string { return fmt.Sprintf(" @ %.3f", float64(s.end())/1000) }
+
+// target is a time well inside the slot that is n after the newest.
+func (s *subject) target(n int) int64 {
+	span := s.grid.Size().Span()
+	return s.grid.Start(s.grid.Index(s.end())+1) + span/2 + int64(n-1)*span
+}
+
+// shownAt continues the data's own place in its slots, so Sundays follow Sundays.
+func (s *subject) shownAt(t int64) int64 {
+	i := s.grid.Index(t)
+	if s.coarsened() {
+		return s.grid.Start(i)
+	}
+	return min(s.grid.Start(i)+s.end()-s.grid.Floor(s.end()), s.grid.Start(i+1)-s.step())
+}
+
+// samples returns the subject's finite points within reach of its end.
+func (p *page) samples(ctx context.Context, s *subject, reach int64) (points slot.Samples, err error) {
+	end := s.end()
+	if !s.derived() {
+		start := max(end-reach+1, earliest)
+		err = p.each(ctx, storage.SelectHints{Start: start, End: end, Limit: 1}, s.matchers, func(series storage.Series) (err error) {
+			points, err = floats(series, start, end)
+			return err
+		})
+		return points, err
+	}
+	steps := max(0, min(reach-1, end-s.first, maxSpan)) / s.step()
+	all, _, _, err := p.evaluate(ctx, s.instant(), end-steps*s.step(), end, s.step())
+	for i, v := range all.Values {
+		if text.Finite(v) {
+			points.Times, points.Values = append(points.Times, all.Times[i]), append(points.Values, v)
+		}
+	}
+	return points, err
+}
+
+// selector writes matchers as PromQL, with the metric's name in front if it may stand there.
+func selector(matchers []*labels.Matcher) string {
+	var name string
+	var inside []string
+	for _, m := range matchers {
+		if name == "" && m.Name == model.MetricNameLabel && m.Type == labels.MatchEqual && isBareName(m.Value) {
+			name = m.Value
+		} else {
+			inside = append(inside, m.String())
+		}
+	}
+	if len(inside) == 0 {
+		return name
+	}
+	return name + "{" + strings.Join(inside, ", ") + "}"
+}
+
+// isBareName is false for "inf", "on" and the like, as well as for odd characters.
+func isBareName(name string) bool {
+	if !model.LegacyValidation.IsValidMetricName(name) {
+		return false
+	}
+	var item parser.Item
+	parser.Lex(name).NextItem(&item)
+	return item.Typ == parser.IDENTIFIER || item.Typ == parser.METRIC_IDENTIFIER
+}
+
+// exactly selects the series with these values of the named labels. An absent
+// label is matched as empty, or a country would take in its provinces.
+func exactly(lset labels.Labels, names []string) string {
+	matchers := make([]*labels.Matcher, len(names))
+	for i, name := range names {
+		matchers[i] = labels.MustNewMatcher(labels.MatchEqual, name, lset.Get(name))
+	}
+	return selector(matchers)
+}

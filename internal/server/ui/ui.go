@@ -1,0 +1,121 @@
+// Package ui is the web page: its assets, and the routes under /ui/ that feed it.
+//
+// It reads through a storage.Queryable and forecasts through the query engine, so
+// the page shows what the PromQL that it offers would give. Its routes change with
+// the page and are not a stable API. Its manual is docs/web.md.
+package ui
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"embed"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"path"
+	"runtime"
+	"time"
+
+	"github.com/prometheus/prometheus/promql"
+	"github.com/prometheus/prometheus/storage"
+
+	"github.com/almanac/almanac/internal/model/slot"
+)
+
+//go:embed assets
+var assets embed.FS
+
+// policy lets the page load and reach nothing but its own server's files and routes.
+const policy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
+	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+
+// Config is what the page shows.
+type Config struct {
+	Queryable storage.Queryable
+	Engine    promql.QueryEngine
+	Timeout   time.Duration // bounds the work for one request
+	// Uploads says that POST /ui/upload is served, by way of [Upload].
+	Uploads bool
+}
+
+// Route is a handler for one method at a path, in the syntax of http.ServeMux.
+type Route struct {
+	Method, Path string
+	Handler      http.Handler
+}
+
+type page struct {
+	Config
+	// studies holds a token for each analysis or backtest, which no engine limits.
+	studies chan struct{}
+}
+
+// Routes returns the page and the routes that it reads. None of them writes.
+func Routes(cfg Config) []Route {
+	p := &page{cfg, make(chan struct{}, runtime.GOMAXPROCS(0))}
+	return []Route{
+		{http.MethodGet, "/{$}", http.HandlerFunc(serveAsset)},
+		{http.MethodGet, "/ui/assets/{name}", http.HandlerFunc(serveAsset)},
+		{http.MethodGet, "/ui/catalog", answer(cfg.Timeout, p.catalog)},
+		{http.MethodGet, "/ui/table", answer(cfg.Timeout, p.table)},
+		{http.MethodGet, "/ui/outlook", answer(cfg.Timeout, p.outlook)},
+		{http.MethodGet, "/ui/history", answer(cfg.Timeout, p.history)},
+		{http.MethodGet, "/ui/forecast", answer(cfg.Timeout, p.forecast)},
+		{http.MethodGet, "/ui/diagnostics", answer(cfg.Timeout, p.diagnostics)},
+		{http.MethodGet, "/ui/backtest", answer(cfg.Timeout, p.backtest)},
+		{http.MethodGet, "/ui/extent", answer(cfg.Timeout, p.queryExtent)},
+		{http.MethodGet, "/ui/models", answer(cfg.Timeout, p.models)},
+		{http.MethodPost, "/ui/chart", answer(cfg.Timeout, drawChart)},
+	}
+}
+
+func serveAsset(w http.ResponseWriter, r *http.Request) {
+	name := r.PathValue("name")
+	if name == "" {
+		name = "index.html"
+	}
+	file, err := assets.ReadFile("assets/" + name)
+	if err != nil {
+		http.NotFound(w, r)
+		return
+	}
+	w.Header().Set("Content-Type", contentTypes[path.Ext(name)])
+	w.Header().Set("Content-Security-Policy", policy)
+	w.Header().Set("Referrer-Policy", "same-origin")
+	w.Header().Set("Cache-Control", "no-cache")
+	w.Header().Set("ETag", fmt.Sprintf(`"%x"`, sha256.Sum256(file)))
+	http.ServeContent(w, r, name, time.Time{}, bytes.NewReader(file))
+}
+
+// contentTypes does not depend on the system's table, which may call a script plain text.
+var contentTypes = map[string]string{
+	".html": "text/html; charset=utf-8",
+	".css":  "text/css; charset=utf-8",
+	".js":   "text/javascript; charset=utf-8",
+	".svg":  "image/svg+xml",
+}
+
+// answer serves a result as JSON, and an error as Prometheus's API does.
+func answer[T any](patience time.Duration, compute func(context.Context, *http.Request) (T, error)) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		ctx, cancel := context.WithTimeout(r.Context(), patience)
+		defer cancel()
+		var body []byte
+		result, err := compute(ctx, r)
+		if err == nil {
+			body, err = json.Marshal(result)
+		}
+		if errors.Is(err, context.DeadlineExceeded) {
+			err = fmt.Errorf("this took over %s; choose fewer series or a simpler model", slot.FormatDuration(patience.Milliseconds()))
+		}
+		w.Header().Set("Content-Type", "application/json")
+		w.Header().Set("Cache-Control", "no-store")
+		if err != nil {
+			w.WriteHeader(http.StatusBadRequest)
+			body, _ = json.Marshal(map[string]string{"status": "error", "error": err.Error()}) // strings always encode
+		}
+		_, _ = w.Write(body) // fails only if the client has gone
+	})
+}
