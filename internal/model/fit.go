@@ -24,7 +24,7 @@ func Fit(ctx context.Context, s slot.Series, set option.Settings) (*Model, error
 		evidence = s.Floats()
 	}
 	m := &Model{Next: s.End(), grid: s.Grid, Counter: looksLikeCounter(s), Range: adaptive.NewRange(set.Min, set.Max, evidence)}
-	s.Helpers = slices.DeleteFunc(slices.Clone(s.Helpers), func(h slot.Helper) bool {
+	s.Regressors = slices.DeleteFunc(slices.Clone(s.Regressors), func(h slot.Regressor) bool {
 		if sparse(h, s) {
 			m.Notes = append(m.Notes, h.Name+" is left out, as it is missing in over half of the slots")
 			return true
@@ -34,7 +34,7 @@ func Fit(ctx context.Context, s slot.Series, set option.Settings) (*Model, error
 	})
 	var err error
 	switch {
-	case (set.Model == "arimax" || set.Model == "argo") && len(s.Helpers) == 0:
+	case (set.Model == "arimax" || set.Model == "argo") && len(s.Regressors) == 0:
 		return nil, fmt.Errorf("%w: no series of x has values in half of the window's slots", forecast.ErrTooShort)
 	case set.Model == "argo":
 		m.Method, err = fitNowcast(ctx, s, set)
@@ -58,7 +58,7 @@ func Fit(ctx context.Context, s slot.Series, set option.Settings) (*Model, error
 	}
 	if err != nil && ctx.Err() == nil && !errors.Is(err, forecast.ErrTooShort) {
 		m.Notes = append(m.Notes, fmt.Sprintf("the fit failed (%v), so a random walk stands in", err))
-		s.Helpers, m.Inputs, m.Fallback = nil, nil, true
+		s.Regressors, m.Inputs, m.Fallback = nil, nil, true
 		m.Method, err = fitTextbook(ctx, s, option.Settings{Order: &arima.Order{D: 1}})
 	}
 	if err != nil {
@@ -74,7 +74,7 @@ func Fit(ctx context.Context, s slot.Series, set option.Settings) (*Model, error
 }
 
 // sparse reports whether a helper would cost the series most of its slots.
-func sparse(h slot.Helper, s slot.Series) bool {
+func sparse(h slot.Regressor, s slot.Series) bool {
 	balance := 0
 	for i, v := range s.Slots {
 		if !math.IsNaN(v.Y) && math.IsNaN(h.Y[i]) {
@@ -90,8 +90,8 @@ func sparse(h slot.Helper, s slot.Series) bool {
 // that no longer fits. The receiver is unchanged.
 func (m *Model) Refit(ctx context.Context, s slot.Series, set option.Settings) (*Model, error) {
 	kept := s
-	kept.Helpers = slices.DeleteFunc(slices.Clone(s.Helpers), func(h slot.Helper) bool { return !slices.Contains(m.Inputs, h.Name) })
-	if !m.Fallback && len(kept.Helpers) == len(m.Inputs) {
+	kept.Regressors = slices.DeleteFunc(slices.Clone(s.Regressors), func(h slot.Regressor) bool { return !slices.Contains(m.Inputs, h.Name) })
+	if !m.Fallback && len(kept.Regressors) == len(m.Inputs) {
 		refitted, err := *m, error(nil)
 		if refitted.Method, err = m.Method.refit(ctx, kept, set); err == nil {
 			refitted.Next = s.End()

@@ -40,7 +40,7 @@ func fitTextbook(ctx context.Context, s slot.Series, set option.Settings) (metho
 
 func regressors(s slot.Series) []arima.Regressor {
 	var x []arima.Regressor
-	for _, h := range s.Helpers {
+	for _, h := range s.Regressors {
 		x = append(x, arima.Regressor{Name: h.Name, Values: h.Y})
 	}
 	return x

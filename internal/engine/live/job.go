@@ -105,7 +105,7 @@ func (j *Job) slots(h *History, g slot.Grid, from, to int64) slot.Series {
 	s := g.Collect(h.between(from, to), j.Settings.Sum)
 	for _, helper := range h.helpers {
 		if helper.between(from, to).Len() > 0 {
-			s.Helpers = append(s.Helpers, slot.Helper{Name: helper.Name, Y: helper.Column(g, s.First, s.End(), false)})
+			s.Regressors = append(s.Regressors, slot.Regressor{Name: helper.Name, Y: helper.Column(g, s.First, s.End(), false)})
 		}
 	}
 	return s

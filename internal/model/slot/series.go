@@ -78,12 +78,12 @@ type Series struct {
 	Grid  Grid
 	First int64 // index of Slots[0]
 	Slots []Value
-	// Helpers are other series that may explain this one, in the same slots.
-	Helpers []Helper
+	// Regressors are other series that may explain this one, in the same slots.
+	Regressors []Regressor
 }
 
-// Helper is a regressor: a value for each slot, NaN where it is missing.
-type Helper struct {
+// Regressor is a series that may explain another: a value for each slot, NaN where it is missing.
+type Regressor struct {
 	Name string
 	Y    []float64
 }
