@@ -85,33 +85,11 @@ func slots(s slot.Samples, set option.Settings) (slot.Series, error) {
 	if first < -slot.MaxTime || last > slot.MaxTime {
 		return slot.Series{}, errors.New("a time is more than a million years from now: check its unit")
 	}
-	size := set.Slot
-	if size.IsZero() {
-		size = ownSize(s.Times)
-	}
+	size := SlotSize(s.Times, 0, set, NoSlotLimit)
 	if n := (last - first) / size.Span(); n > MaxSlots {
 		return slot.Series{}, fmt.Errorf("the data spans %d slots of %s and the limit is %d: give a larger --slot", n, size, MaxSlots)
 	}
 	return slot.NewGrid(size, set.Zone).Collect(s, set.Sum), nil
-}
-
-// ownSize is the ladder's size for the data's spacing, unless the data keeps to
-// a spacing of its own, such as every seven minutes.
-func ownSize(times []int64) slot.Size {
-	spacing := slot.Spacing(times)
-	size := slot.Nearest(spacing)
-	regular := 0
-	for i := range times[1:] {
-		if (times[i+1]-times[i])%spacing == 0 {
-			regular++
-		}
-	}
-	// A few months or years in a row can be equally long, too.
-	calendar := size.Months > 0 && (spacing-size.Span())/(2*slot.Day) == 0
-	if !calendar && regular*10 >= (len(times)-1)*9 {
-		return slot.Size{Millis: spacing}
-	}
-	return size
 }
 
 // futureTimes continues the data's own place in its slots, so that Sundays are

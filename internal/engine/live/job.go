@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/almanac/almanac/forecast"
+	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/model/slot"
 )
@@ -53,15 +54,11 @@ func (j *Job) settle(s slot.Samples) (layout, bool) {
 		return layout{}, false
 	}
 	spacing, span := slot.Spacing(s.Times), s.Times[s.Len()-1]-s.Times[0]
-	size := j.Settings.Slot
-	if size.IsZero() {
-		if size = (slot.Size{Millis: j.Step}); j.Step == 0 {
-			size = slot.Nearest(spacing)
-		}
-		if !j.CountsSlots {
-			size = size.Coarsen(span, option.MaxSlots)
-		}
+	limit := option.MaxSlots
+	if j.CountsSlots {
+		limit = model.NoSlotLimit // checkLimit refuses the data instead
 	}
+	size := model.SlotSize(s.Times, j.Step, j.Settings, limit)
 	l := layout{grid: slot.NewGrid(size, j.Settings.Zone), first: s.Times[0], covered: min(span, int64(s.Len())*spacing)}
 	l.filled = min(int64(s.Len()), l.covered/size.Span()+1)
 	return l, true

@@ -132,8 +132,8 @@ func settings(call *parser.Call, f catalog.Function) (option.Settings, *parser.P
 		options[i] = literal.Val
 	}
 	set, err := option.Parse(options, f.Scope)
-	if err == nil && f.Scope&option.Live&^option.Nowcast != 0 && !set.Textbook && set.Min == nil && (set.Max == nil || *set.Max > 0) && nonNegative(call.Args[0]) {
-		set, err = option.Parse(append(options, "min=0"), f.Scope)
+	if err == nil && f.Scope&option.Live&^option.Nowcast != 0 {
+		set = WithFloor(call.Args[0], set)
 	}
 	if err == nil {
 		return set, nil
