@@ -1,28 +1,27 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"path/filepath"
-	"runtime"
 	"slices"
 	"strings"
 
 	"github.com/prometheus/prometheus/promql/parser"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
-	"golang.org/x/sync/errgroup"
 
+	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/present/report"
 	"github.com/almanac/almanac/internal/present/text"
 	"github.com/almanac/almanac/internal/study/analysis"
-	"github.com/almanac/almanac/promql"
 )
 
-// analyzeCommand takes the input of forecast, and its options for a textbook ARIMA.
+// analyzeCommand takes the input of forecast, and its options for ARIMA.
 type analyzeCommand struct{ forecastCommand }
 
 func newAnalyzeCommand(c console) *cobra.Command {
@@ -32,7 +31,8 @@ func newAnalyzeCommand(c console) *cobra.Command {
 		Short: "Explain a series: its trend, its season, a model and how well that fits",
 		Long: `Walk through the Box-Jenkins method for each series, and say in plain words whether
 it is stationary, what season it has, which ARIMA model suits it, whether that
-model's errors are clean, and what comes next.
+model's errors are clean, and what comes next. The forecast is the one that
+"almanac forecast" gives for the same flags.
 
 The argument is a file, or a PromQL expression with --db or --url, as for
 "almanac forecast". A series that cannot be modelled is reported as such.`,
@@ -52,19 +52,11 @@ The argument is a file, or a PromQL expression with --db or --url, as for
 		if !o.AppliesTo("arima") {
 			continue
 		}
-		switch o.Name {
-		case "min", "max":
-			continue
-		case "lambda":
-			o.Default = "none"
-		case "order":
-			o.Default = "auto"
-		case "season":
-			o.Default = "found"
+		if o.Name != "min" && o.Name != "max" {
+			addOptionFlag(flags, o)
 		}
-		addOptionFlag(flags, o)
 	}
-	flags.Lookup("model").Hidden = true
+	flags.Lookup("model").Usage = "the kind of model that makes the forecast:\nauto or arima (default: auto; arima with an order)"
 	a.input.register(flags)
 	return cmd
 }
@@ -86,11 +78,11 @@ func (a *analyzeCommand) run(ctx context.Context, flags *pflag.FlagSet, arg stri
 	if err != nil {
 		return err
 	}
-	common := analysis.Input{Settings: settings, Horizon: a.horizon}
-	if a.input.target.given() {
-		common.Range, common.Instant = subqueryOf(arg)
+	common := analysis.Input{Settings: a.input.withFloor(arg, settings), Horizon: a.horizon}
+	if subquery, ok := a.input.expression(arg).(*parser.SubqueryExpr); ok {
+		common.Range, common.Instant = subquery.String(), subquery.Expr.String()
 	}
-	reports, err := analyzeAll(ctx, all, common)
+	reports, err := analyzeAll(ctx, a.console, all, common)
 	if err != nil {
 		return err
 	}
@@ -98,10 +90,7 @@ func (a *analyzeCommand) run(ctx context.Context, flags *pflag.FlagSet, arg stri
 		err = replaceFile(a.picture, func(w io.Writer) error { return report.Write(w, reports) })
 		a.warnOfUndrawn(len(reports))
 	}
-	if a.format == text.JSON {
-		return errors.Join(err, analysis.WriteJSON(a.out, reports))
-	}
-	return errors.Join(err, analysis.WriteText(a.out, reports))
+	return errors.Join(err, text.Analyses(a.out, a.format, reports))
 }
 
 // checkReport insists on the extension, which also keeps a slip from replacing the data.
@@ -113,40 +102,34 @@ func checkReport(path string) error {
 }
 
 func (a *analyzeCommand) checkFlags(flags *pflag.FlagSet) error {
-	switch model := flags.Lookup("model").Value.String(); {
+	switch kind := flags.Lookup("model").Value.String(); {
 	case a.format != text.Table && a.format != text.JSON:
 		return fmt.Errorf("--format: a report cannot be written as %q; choose table or json", a.format)
 	case a.horizon < 1 || a.horizon > option.MaxHorizon:
 		return fmt.Errorf("--horizon: give a number of slots from 1 to %d", option.MaxHorizon)
-	case model != "" && model != "auto" && model != "arima":
+	case kind != "" && kind != "auto" && kind != "arima":
 		return errors.New("--model: analyze fits ARIMA models only; use almanac forecast for the others")
-	case !flags.Changed("order"):
+	case flags.Changed("constant") && !flags.Changed("order"): // only a textbook model has one
 		return flags.Set("order", "auto")
 	}
 	return nil
 }
 
-// subqueryOf returns expr and the expression inside it, if it is a subquery.
-func subqueryOf(expr string) (whole, inner string) {
-	tree, err := promql.NewParser().ParseExpr(expr)
-	if subquery, ok := tree.(*parser.SubqueryExpr); ok && err == nil {
-		return subquery.String(), subquery.Expr.String()
-	}
-	return "", ""
-}
-
 // analyzeAll works on all cores, and keeps the order of the series.
-func analyzeAll(ctx context.Context, all []history, common analysis.Input) ([]analysis.Report, error) {
+func analyzeAll(ctx context.Context, c console, all []history, common analysis.Input) ([]analysis.Report, error) {
 	reports := make([]analysis.Report, len(all))
-	var workers errgroup.Group
-	workers.SetLimit(runtime.GOMAXPROCS(0))
-	for i, h := range all {
-		workers.Go(func() (err error) {
-			in := common
-			in.Labels, in.Times, in.Values = h.labels.Map(), h.times, h.values
-			reports[i], err = analysis.Series(ctx, in)
-			return err
-		})
+	faults := model.ForEach(ctx, len(all), func(i int) (err error) {
+		in := common
+		in.Labels = all[i].labels.Map()
+		in.Name = text.Name(in.Labels)
+		in.History = all[i].History
+		reports[i], err = analysis.Series(ctx, in)
+		return err
+	})
+	for _, r := range reports {
+		if r.Panic != nil {
+			c.reportPanic(r.Panic)
+		}
 	}
-	return reports, workers.Wait()
+	return reports, cmp.Or(faults...)
 }

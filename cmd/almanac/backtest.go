@@ -4,11 +4,13 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/almanac/almanac/cmd/almanac/internal/progress"
+	"github.com/almanac/almanac/internal/format/importer"
 	"github.com/almanac/almanac/internal/present/text"
 	"github.com/almanac/almanac/internal/study/backtest"
 )
@@ -74,17 +76,25 @@ func (b *backtestCommand) run(ctx context.Context, flags *pflag.FlagSet, arg str
 	}
 	inputs := make([]backtest.Input, len(all))
 	for i, h := range all {
-		inputs[i] = backtest.Input{Labels: h.labels.Map(), Times: h.times, Values: h.values}
+		labels := h.labels.Map()
+		inputs[i] = backtest.Input{Name: text.Name(labels), Labels: labels, History: h.History}
+	}
+	for i, c := range b.settings.Candidates {
+		b.settings.Candidates[i].Settings = b.input.withFloor(arg, c.Settings)
 	}
 	bar := progress.New(b.err, "backtest")
 	b.settings.Progress = bar.Set
 	result, err := backtest.Run(ctx, inputs, b.settings)
 	bar.Close()
 	if err != nil {
+		b.reportPanic(err)
 		return err
 	}
+	for _, bug := range result.Panics {
+		b.reportPanic(bug)
+	}
 	b.warn(result.Warnings()...)
-	if err := backtest.Write(b.out, b.format, result, b.columns); err != nil {
+	if err := text.Backtest(b.out, b.format, result, b.columns); err != nil {
 		return err
 	}
 	if b.format == text.CSV {
@@ -103,7 +113,8 @@ func (b *backtestCommand) readFlags(flags *pflag.FlagSet) (err error) {
 		return err
 	}
 	zone := cmp.Or(b.input.table.inputTZ.zone, b.settings.Candidates[0].Settings.Zone)
-	if b.settings.Holdout, err = backtest.ParseHoldout(b.holdout, zone); err != nil {
+	parseDate := func(date string) (time.Time, error) { return importer.ParseTime(date, zone) }
+	if b.settings.Holdout, err = backtest.ParseHoldout(b.holdout, parseDate); err != nil {
 		return fmt.Errorf("--holdout: %w", err)
 	}
 	if flags.Changed("refit") {

@@ -5,12 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"runtime"
 	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/model/option"
@@ -106,7 +104,7 @@ func (f *forecastCommand) run(ctx context.Context, flags *pflag.FlagSet, arg str
 	if err != nil {
 		return err
 	}
-	forecasts, err := forecastAll(ctx, f.console, all, settings, f.horizon)
+	forecasts, err := forecastAll(ctx, f.console, all, f.input.withFloor(arg, settings), f.horizon)
 	if err != nil {
 		return err
 	}
@@ -156,18 +154,12 @@ func parseOptions[T any](flags *pflag.FlagSet, in *input, parse func(options []s
 // forecastAll fits the series on all cores, and keeps their order. A series that
 // fails is a warning, unless they all do.
 func forecastAll(ctx context.Context, c console, all []history, settings option.Settings, horizon int) ([]text.Forecast, error) {
-	results, faults := make([]text.Forecast, len(all)), make([]error, len(all))
-	var workers errgroup.Group
-	workers.SetLimit(runtime.GOMAXPROCS(0))
-	for i, h := range all {
-		workers.Go(func() error {
-			if ctx.Err() == nil {
-				results[i], faults[i] = forecastOne(ctx, h, settings, horizon)
-			}
-			return ctx.Err()
-		})
-	}
-	if err := workers.Wait(); err != nil {
+	results := make([]text.Forecast, len(all))
+	faults := model.ForEach(ctx, len(all), func(i int) (err error) {
+		results[i], err = forecastOne(ctx, all[i], settings, horizon)
+		return err
+	})
+	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
 	var forecasts []text.Forecast
@@ -175,6 +167,7 @@ func forecastAll(ctx context.Context, c console, all []history, settings option.
 	for i, h := range all {
 		labels := h.labels.Map()
 		if faults[i] != nil {
+			c.reportPanic(faults[i])
 			warnings = append(warnings, fmt.Sprintf("%s has no forecast: %v", text.Name(labels), faults[i]))
 			continue
 		}
@@ -194,13 +187,9 @@ func forecastAll(ctx context.Context, c console, all []history, settings option.
 }
 
 func forecastOne(ctx context.Context, h history, settings option.Settings, horizon int) (text.Forecast, error) {
-	result, err := model.Series(ctx, h.times, h.values, settings, horizon)
+	result, slots, err := model.Predict(ctx, h.History, settings, horizon)
 	if err != nil {
 		return text.Forecast{}, err
 	}
-	slots, _, err := model.Slots(h.times, h.values, settings, 1)
-	if err != nil {
-		return text.Forecast{}, err
-	}
-	return text.Forecast{Labels: h.labels.Map(), Level: settings.Level, History: text.History(slots, result.Times[0]), Result: result}, nil
+	return text.Forecast{Labels: h.labels.Map(), Level: settings.Level, History: text.History(slots, result.Times[0]), Prediction: result}, nil
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bufio"
 	"cmp"
 	"context"
 	"errors"
@@ -10,7 +11,6 @@ import (
 	"os"
 	"strconv"
 	"strings"
-	"text/tabwriter"
 	"time"
 
 	"github.com/prometheus/common/model"
@@ -23,6 +23,7 @@ import (
 	"github.com/almanac/almanac/internal/format/export"
 	"github.com/almanac/almanac/internal/format/importer"
 	"github.com/almanac/almanac/internal/model/option"
+	"github.com/almanac/almanac/internal/model/slot"
 	"github.com/almanac/almanac/internal/present/text"
 )
 
@@ -127,18 +128,22 @@ func (i *importCommand) run(ctx context.Context, paths []string) (err error) {
 // preview writes the first samples that an import would store, and counts all.
 func (i *importCommand) preview(ctx context.Context, files *checkedFiles) error {
 	const shown = 10
-	out, samples := tabwriter.NewWriter(i.out, 0, 0, 2, ' ', 0), 0
+	var rows [][]string
+	samples := 0
 	err := files.samples(ctx, func(s almanac.Sample) error {
-		if samples++; samples <= shown {
+		samples++
+		if samples <= shown {
 			name := map[string]string{model.MetricNameLabel: s.Metric}
 			maps.Copy(name, s.Labels)
-			fmt.Fprintf(out, "%s\t%s\t%s\n", text.Name(name), text.Time(s.Time.In(cmp.Or(i.table.inputTZ.zone, time.UTC))), strconv.FormatFloat(s.Value, 'g', -1, 64))
+			rows = append(rows, []string{text.Name(name), slot.FormatTime(s.Time.In(cmp.Or(i.table.inputTZ.zone, time.UTC))), strconv.FormatFloat(s.Value, 'g', -1, 64)})
 		}
 		return nil
 	})
 	if err != nil {
 		return err
 	}
+	out := bufio.NewWriter(i.out)
+	text.WriteTable(out, rows, 3)
 	fmt.Fprintf(out, "Would import %s in %d series.\n", count(samples, "sample"), len(files.series))
 	return out.Flush()
 }
@@ -299,7 +304,7 @@ func load(ctx context.Context, db client.Database, samples sampleSource) (stored
 
 func describeFile(file importer.Summary) string {
 	text := fmt.Sprintf("%s: %s; %s from %s to %s (%s); metrics: %s", file.Name, file.Format, count(file.Values, "value"),
-		text.Time(file.First), text.Time(file.Last), file.Times, abridge(file.Metrics))
+		slot.FormatTime(file.First), slot.FormatTime(file.Last), file.Times, abridge(file.Metrics))
 	if len(file.Labels) > 0 {
 		text += "; labels: " + abridge(file.Labels)
 	}

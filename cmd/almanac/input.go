@@ -17,7 +17,9 @@ import (
 
 	"github.com/almanac/almanac"
 	"github.com/almanac/almanac/cmd/almanac/internal/client"
+	"github.com/almanac/almanac/internal/engine/plan"
 	"github.com/almanac/almanac/internal/format/importer"
+	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/model/slot"
 	"github.com/almanac/almanac/promql"
@@ -30,11 +32,10 @@ type input struct {
 	end    string
 }
 
-// history is one series, with distinct times in Unix milliseconds, oldest first.
+// history is the samples of one series, with its labels.
 type history struct {
 	labels labels.Labels
-	times  []int64
-	values []float64
+	model.History
 }
 
 func (in *input) register(flags *pflag.FlagSet) {
@@ -66,13 +67,31 @@ func (in *input) read(ctx context.Context, c console, arg string, settings optio
 		zone := cmp.Or(settings.Zone, time.UTC)
 		cover := importer.NewCoverage(slot.NewGrid(settings.Slot, zone))
 		for _, h := range all {
-			for _, t := range h.times {
+			for _, t := range h.Times {
 				cover.See(t)
 			}
 		}
 		c.warn(cover.Notes(zone)...)
 	}
 	return all, err
+}
+
+// expression returns the argument's syntax tree, or nil if it is a file or is
+// malformed, which read reports.
+func (in *input) expression(arg string) parser.Expr {
+	if !in.target.given() {
+		return nil
+	}
+	tree, err := promql.NewParser().ParseExpr(arg)
+	if err != nil {
+		return nil
+	}
+	return plan.Unwrap(tree)
+}
+
+// withFloor adds the floor at zero that PromQL gives a model of the same expression.
+func (in *input) withFloor(arg string, settings option.Settings) option.Settings {
+	return plan.WithFloor(in.expression(arg), settings)
 }
 
 // lastMilli returns the newest time that end admits.
@@ -100,7 +119,8 @@ func (in *input) readFile(ctx context.Context, c console, path string, end *time
 	samples := make([][]importer.Sample, len(series))
 	first, last := int64(math.MaxInt64), lastMilli(end)
 	keep := func(s importer.Sample) {
-		if first = min(first, s.Time); s.Time <= last {
+		first = min(first, s.Time)
+		if s.Time <= last {
 			samples[s.Series] = append(samples[s.Series], s)
 		}
 	}
@@ -113,8 +133,10 @@ func (in *input) readFile(ctx context.Context, c console, path string, end *time
 		err = file.Each(ctx, func(name labels.Labels, t int64, v float64) error {
 			if id < 0 || !labels.Equal(name, series[id]) {
 				var known bool
-				if id, known = ids[name.String()]; !known {
-					id, ids[name.String()] = len(series), len(series)
+				id, known = ids[name.String()]
+				if !known {
+					id = len(series)
+					ids[name.String()] = id
 					series, samples = append(series, name), append(samples, nil)
 				}
 			}
@@ -144,7 +166,7 @@ func sortedHistory(series labels.Labels, samples []importer.Sample) history {
 	h := history{labels: series}
 	for i, s := range samples {
 		if i+1 == len(samples) || samples[i+1].Time != s.Time {
-			h.times, h.values = append(h.times, s.Time), append(h.values, s.Value)
+			h.Times, h.Values = append(h.Times, s.Time), append(h.Values, s.Value)
 		}
 	}
 	return h
@@ -196,7 +218,13 @@ func readExpr(ctx context.Context, c console, db client.Database, expr string, e
 	if len(result.Series) == 0 {
 		return nil, errors.New(empty)
 	}
-	return histories(result.Series), nil
+	all := histories(result.Series)
+	if subquery, ok := plan.Unwrap(tree).(*parser.SubqueryExpr); ok {
+		for i := range all {
+			all[i].Step = subquery.Step.Milliseconds()
+		}
+	}
+	return all, nil
 }
 
 func histories(series []almanac.Series) []history {
@@ -205,7 +233,7 @@ func histories(series []almanac.Series) []history {
 		h := &all[i]
 		h.labels = labels.FromMap(s.Labels)
 		for _, p := range s.Points {
-			h.times, h.values = append(h.times, p.Time.UnixMilli()), append(h.values, p.Value)
+			h.Times, h.Values = append(h.Times, p.Time.UnixMilli()), append(h.Values, p.Value)
 		}
 	}
 	return all

@@ -11,6 +11,7 @@ import (
 
 	"github.com/almanac/almanac"
 	"github.com/almanac/almanac/cmd/almanac/internal/client"
+	"github.com/almanac/almanac/internal/model/slot"
 	"github.com/almanac/almanac/internal/present/text"
 )
 
@@ -72,10 +73,19 @@ func (q *queryCommand) run(ctx context.Context, expr string) (err error) {
 			q.notef("%s", hint)
 		}
 	}
-	if err := text.Query(q.out, q.format, result.Series); err != nil || q.format != text.Table || when.step == 0 {
+	series := textSeries(result.Series)
+	if err := text.Query(q.out, q.format, series); err != nil || q.format != text.Table || when.step == 0 {
 		return err
 	}
-	return text.QueryCharts(q.out, result.Series, when.step)
+	return text.QueryCharts(q.out, series, when.step)
+}
+
+func textSeries(series []almanac.Series) []text.Series {
+	all := make([]text.Series, len(series))
+	for i, h := range histories(series) {
+		all[i] = text.Series{Labels: series[i].Labels, Trace: text.Trace{Times: h.Times, Values: h.Values}}
+	}
+	return all
 }
 
 // evalTimes is when an expression is evaluated. Without a step that is once, at end.
@@ -109,7 +119,7 @@ func (q *queryCommand) times(now time.Time) (e evalTimes, err error) {
 		return e, err
 	}
 	if e.end.Before(e.start) {
-		return e, fmt.Errorf("--start %s is after --end %s; give a later --end", text.Time(e.start.UTC()), text.Time(e.end.UTC()))
+		return e, fmt.Errorf("--start %s is after --end %s; give a later --end", slot.FormatTime(e.start.UTC()), slot.FormatTime(e.end.UTC()))
 	}
 	if steps := (e.end.UnixMilli() - e.start.UnixMilli()) / e.step.Milliseconds(); steps > maxSteps {
 		return e, fmt.Errorf("the range has %d steps and the limit is %d; give a larger --step", steps, maxSteps)
@@ -128,7 +138,7 @@ func parseEvalTime(flag, text string, now time.Time) (time.Time, error) {
 // checkEvalTime refuses the times at which the engine's nanosecond clock overflows.
 func checkEvalTime(flag string, t time.Time) error {
 	if t.Year() < 1678 || t.Year() > 2261 {
-		return fmt.Errorf("--%s: PromQL cannot be evaluated at %s; give a time in the years 1678 to 2261", flag, text.Time(t))
+		return fmt.Errorf("--%s: PromQL cannot be evaluated at %s; give a time in the years 1678 to 2261", flag, slot.FormatTime(t))
 	}
 	return nil
 }

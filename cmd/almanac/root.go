@@ -10,6 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+
+	"github.com/almanac/almanac/internal/model"
 )
 
 // console is where a command writes: results to out, all else to err.
@@ -24,6 +26,13 @@ func (c console) notef(format string, args ...any) {
 func (c console) warn(warnings ...string) {
 	for _, warning := range warnings {
 		c.notef("warning: %s", strings.TrimPrefix(warning, "PromQL warning: "))
+	}
+}
+
+// reportPanic prints the stack behind err if err is a panic, which a bug report needs.
+func (c console) reportPanic(err error) {
+	if bug, ok := errors.AsType[*model.PanicError](err); ok {
+		c.notef("%v\n%s", bug, bug.Stack)
 	}
 }
 

@@ -42,54 +42,8 @@ func adaptiveOptions(s slot.Series, set option.Settings) (adaptive.Options, erro
 	return adaptive.Options{
 		Periods: givenPeriods(size, set), Calendar: size.CalendarPeriods(),
 		Sparse: size.Span() >= slot.Day, Natural: size.NaturalPeriod(),
-		Lambda: lambda, Min: set.Min, Max: set.Max,
+		Lambda: lambda,
 	}, err
-}
-
-// givenPeriods is season= in slots, or nil if it was not given.
-func givenPeriods(size slot.Size, set option.Settings) []float64 {
-	if set.Seasons == nil {
-		return nil
-	}
-	periods := make([]float64, len(set.Seasons))
-	for i, season := range set.Seasons {
-		periods[i] = season.Period(size)
-	}
-	return periods
-}
-
-// Periods returns the seasons of a series in slots, strongest first: those given, or else those found.
-func Periods(s slot.Series, set option.Settings) []float64 {
-	if given := givenPeriods(s.Grid.Size(), set); given != nil {
-		return given
-	}
-	return adaptive.Seasons(adaptiveData(s), s.Grid.Size().CalendarPeriods())
-}
-
-// MainPeriod is the one season that a statistic such as MASE goes by: the one
-// given, or else the slot's natural one, or else the one found, or else 1.
-func MainPeriod(s slot.Series, set option.Settings) int {
-	if set.Order != nil && set.Order.Period > 0 {
-		return set.Order.Period
-	}
-	if period := Period(s.Grid.Size(), set); period > 1 {
-		return period
-	}
-	return max(1, WholePeriod(Periods(s, set)))
-}
-
-// WholePeriod turns the strongest of the periods into a whole number of slots, or
-// gives 0 if there is none. A short one is repeated until it is whole: 2.4 gives 12.
-func WholePeriod(periods []float64) int {
-	if len(periods) == 0 {
-		return 0
-	}
-	for whole := periods[0]; periods[0] < 12 && whole <= 6*periods[0]; whole += periods[0] {
-		if math.Abs(whole-math.Round(whole)) < 0.05 {
-			return int(math.Round(whole))
-		}
-	}
-	return int(math.Round(periods[0]))
 }
 
 func adaptiveData(s slot.Series) adaptive.Data {
@@ -136,7 +90,7 @@ func (a *adapted) stats() []Stat {
 		out = append(out, figure("lambda", lambda))
 	}
 	if core := a.Model.Core(); core != nil {
-		return append(out, (&textbook{core}).stats()...)
+		return append(out, (&textbook{ARIMA: core}).stats()...)
 	}
 	core := a.Model.Subset()
 	for i, lag := range core.Lags {

@@ -68,10 +68,7 @@ func fitAuto(ctx context.Context, s slot.Series, set option.Settings) (method, e
 
 // addSmoothers adds those of the members for slots of a day or more that can be fitted.
 func (a *auto) addSmoothers(ctx context.Context, s slot.Series, set option.Settings) {
-	period := max(1, WholePeriod(a.periods()))
-	if period == 1 && set.Seasons == nil {
-		period = s.Grid.Size().NaturalPeriod() // each member drops it if it does not help
-	}
+	period := singlePeriod(a.periods(), s.Grid.Size(), set)
 	// Theta and drift take logarithms where they can, unless the options name a scale.
 	given := set.Lambda != nil || set.AutoLambda
 	asked := given && a.Base.Model.Lambda() == 0
@@ -117,13 +114,17 @@ func (a *auto) observe(g slot.Grid, i int64, v slot.Value, _ []float64) {
 }
 
 func (a *auto) forecast(g slot.Grid, i int64, h int, level float64, _ [][]float64) []forecast.Point {
-	base := a.Base.forecast(g, i, h, level, nil)
+	return a.forecastWithin(unlimited, g, i, h, level)
+}
+
+func (a *auto) forecastWithin(valid Range, g slot.Grid, i int64, h int, level float64) []forecast.Point {
+	base := valid.limit(a.Base.forecast(g, i, h, level, nil))
 	if !slices.ContainsFunc(a.Members, func(m member) bool { return h > 1 || m.Delay == 0 }) {
 		return base
 	}
 	band, path := base, slices.Clone(base)
 	if level != trustLevel {
-		band = a.Base.forecast(g, i, h, trustLevel, nil)
+		band = valid.limit(a.Base.forecast(g, i, h, trustLevel, nil))
 	}
 	for _, m := range a.Members {
 		for k, p := range m.Method.forecast(g, i, h, level, nil) {
@@ -147,7 +148,7 @@ func (a *auto) forecast(g slot.Grid, i int64, h int, level float64, _ [][]float6
 			// On logarithms the base never reaches zero, and a shift must not take it there.
 			p.Lower = max(p.Lower, base[k].Lower/2)
 		}
-		path[k] = a.Base.Model.Range.Limit(forecast.Point{Mean: p.Mean, Lower: min(p.Lower, p.Mean), Upper: max(p.Upper, p.Mean)})
+		path[k] = forecast.Point{Mean: p.Mean, Lower: min(p.Lower, p.Mean), Upper: max(p.Upper, p.Mean)}
 	}
 	return path
 }

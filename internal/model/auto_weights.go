@@ -32,6 +32,7 @@ func (a *auto) holdOut(ctx context.Context, s slot.Series, set option.Settings, 
 		return nil
 	}
 	past, stride := refitted.(*auto), (slots/origins)|1
+	valid := newRange(early, set)
 	var out []outcome
 	for t := n - slots; t < n && ctx.Err() == nil; t++ {
 		if i, steps := s.First+int64(t), min(h, n-t); (n-slots-t)%stride == 0 {
@@ -39,7 +40,7 @@ func (a *auto) holdOut(ctx context.Context, s slot.Series, set option.Settings, 
 			for j, m := range past.Members {
 				paths[j] = m.Method.forecast(s.Grid, i, steps, trustLevel, nil)
 			}
-			for k, p := range past.Base.forecast(s.Grid, i, steps, trustLevel, nil) {
+			for k, p := range valid.limit(past.Base.forecast(s.Grid, i, steps, trustLevel, nil)) {
 				if o := (outcome{y: s.Slots[t+k].Y, step: k, base: p}); !math.IsNaN(o.y) {
 					for _, path := range paths {
 						o.members = append(o.members, path[k])
@@ -49,6 +50,7 @@ func (a *auto) holdOut(ctx context.Context, s slot.Series, set option.Settings, 
 			}
 		}
 		past.observe(s.Grid, s.First+int64(t), s.Slots[t], nil)
+		valid.observe(s.Slots[t].Y)
 	}
 	return out
 }

@@ -7,7 +7,8 @@ import (
 )
 
 // looksLikeCounter reports whether a series holds whole numbers that keep growing,
-// by uneven amounts, except when they start again from near zero.
+// by uneven amounts, except when they start again from near zero. It only decides
+// whether to suggest rate(), and its thresholds are rules of thumb.
 func looksLikeCounter(s slot.Series) bool {
 	var rises, falls, changes int
 	last, lastRise := math.NaN(), math.NaN()
@@ -24,7 +25,8 @@ func looksLikeCounter(s slot.Series) bool {
 		case rise < 0:
 			falls++
 		case rise > 0:
-			if rises++; rise != lastRise {
+			rises++
+			if rise != lastRise {
 				changes++
 			}
 			lastRise = rise

@@ -10,26 +10,21 @@ import (
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/forecast/arima"
 	"github.com/almanac/almanac/forecast/explore"
-	"github.com/almanac/almanac/internal/model/adaptive"
 	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/model/slot"
 )
 
-// Fit settles a model's structure and estimates it. If that fails for a reason
+// Fit chooses a model's structure, such as its seasons and orders, and estimates its
+// coefficients. If that fails for a reason
 // other than too little data, a random walk stands in, with a note.
 func Fit(ctx context.Context, s slot.Series, set option.Settings) (*Model, error) {
-	// A textbook model takes no floor from the data, and the adaptive one finds its own at each refit.
-	var evidence []float64
-	if !set.Textbook && set.Model != "arima" {
-		evidence = s.Floats()
-	}
-	m := &Model{Next: s.End(), grid: s.Grid, Counter: looksLikeCounter(s), Range: adaptive.NewRange(set.Min, set.Max, evidence)}
-	s.Regressors = slices.DeleteFunc(slices.Clone(s.Regressors), func(h slot.Regressor) bool {
-		if sparse(h, s) {
-			m.Notes = append(m.Notes, h.Name+" is left out, as it is missing in over half of the slots")
+	m := &Model{Next: s.End(), grid: s.Grid, Counter: looksLikeCounter(s), Range: newRange(s, set)}
+	s.Regressors = slices.DeleteFunc(slices.Clone(s.Regressors), func(x slot.Regressor) bool {
+		if mostlyMissing(x, s) {
+			m.Notes = append(m.Notes, x.Name+" is left out, as it is missing in over half of the slots")
 			return true
 		}
-		m.Inputs = append(m.Inputs, h.Name)
+		m.Inputs = append(m.Inputs, x.Name)
 		return false
 	})
 	var err error
@@ -64,47 +59,44 @@ func Fit(ctx context.Context, s slot.Series, set option.Settings) (*Model, error
 	if err != nil {
 		return nil, err
 	}
-	for i, period := range givenPeriods(s.Grid.Size(), set) {
-		// A count of one slot is a way to say that there is no season.
-		if period < 2 && set.Seasons[i].Slots != 1 || adaptive.LeastCycles*period > float64(len(s.Slots)) {
-			m.Notes = append(m.Notes, fmt.Sprintf("the season of %.5g slots of %s is left out: it needs two slots, and data for two seasons", period, s.Grid.Size()))
-		}
-	}
+	m.Notes = append(m.Notes, unusableSeasons(s, set)...)
 	return m, nil
 }
 
-// sparse reports whether a helper would cost the series most of its slots.
-func sparse(h slot.Regressor, s slot.Series) bool {
-	balance := 0
+// mostlyMissing reports whether a regressor is missing in over half of the series' filled slots.
+func mostlyMissing(x slot.Regressor, s slot.Series) bool {
+	filled, missing := 0, 0
 	for i, v := range s.Slots {
-		if !math.IsNaN(v.Y) && math.IsNaN(h.Y[i]) {
-			balance++
-		} else if !math.IsNaN(v.Y) {
-			balance--
+		if math.IsNaN(v.Y) {
+			continue
+		}
+		filled++
+		if math.IsNaN(x.Y[i]) {
+			missing++
 		}
 	}
-	return balance > 0
+	return 2*missing > filled
 }
 
 // Refit estimates the coefficients anew on s and keeps the structure, unless
 // that no longer fits. The receiver is unchanged.
 func (m *Model) Refit(ctx context.Context, s slot.Series, set option.Settings) (*Model, error) {
 	kept := s
-	kept.Regressors = slices.DeleteFunc(slices.Clone(s.Regressors), func(h slot.Regressor) bool { return !slices.Contains(m.Inputs, h.Name) })
+	kept.Regressors = slices.DeleteFunc(slices.Clone(s.Regressors), func(x slot.Regressor) bool { return !slices.Contains(m.Inputs, x.Name) })
 	if !m.Fallback && len(kept.Regressors) == len(m.Inputs) {
-		refitted, err := *m, error(nil)
-		if refitted.Method, err = m.Method.refit(ctx, kept, set); err == nil {
+		method, err := m.Method.refit(ctx, kept, set)
+		if err == nil {
+			refitted := *m
+			refitted.Method = method
 			refitted.Next = s.End()
-			for _, v := range s.Slots {
-				refitted.Range.Observe(v.Y)
-			}
+			refitted.Range = newRange(s, set)
 			return &refitted, nil
 		}
 	}
 	return Fit(ctx, s, set)
 }
 
-// Searches reports whether Fit settles anything that Refit would keep.
+// Searches reports whether Fit chooses anything that Refit would keep.
 func Searches(set option.Settings) bool { return set.Order == nil && set.Model != "argo" }
 
 // Needs returns how many filled slots are safely enough for a fit, and how many
@@ -119,22 +111,11 @@ func Needs(set option.Settings) (least, plenty int) {
 	return least, plenty
 }
 
-// Period is the one season that textbook methods use: the first given, or the slot's natural one.
-func Period(size slot.Size, set option.Settings) int {
-	switch {
-	case set.Seasons == nil:
-		return size.NaturalPeriod()
-	case len(set.Seasons) == 0:
-		return 1
-	}
-	return max(1, int(math.Round(set.Seasons[0].Period(size))))
-}
-
 // boxCox returns the power that the options ask for, or nil.
 func boxCox(s slot.Series, set option.Settings) (*float64, error) {
 	if !set.AutoLambda {
 		return set.Lambda, nil
 	}
-	lambda, err := explore.GuerreroLambda(s.Floats(), Period(s.Grid.Size(), set))
+	lambda, err := explore.GuerreroLambda(s.Floats(), TextbookPeriod(s.Grid.Size(), set))
 	return &lambda, err
 }

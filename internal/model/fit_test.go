@@ -35,3 +35,10 @@ func TestABoundPastTheRangeOfAPowerStopsAtItsEnd(t *testing.T) {
 		}
 	}
 }
+
+func parsed(t *testing.T, options ...string) option.Settings {
+	t.Helper()
+	set, err := option.Parse(options, option.CommandLine)
+	require.NoError(t, err)
+	return set
+}

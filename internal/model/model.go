@@ -1,24 +1,29 @@
 // Package model turns options and a series of slots into a fitted model. It
-// chooses the method, falls back when a fit fails, and gives all methods one face.
+// chooses the method, falls back when a fit fails, and gives all methods one interface.
+//
+// Every forecast comes from [Fit], on slots of the size that [SlotSize] chooses. The
+// query engine calls those two itself, and the commands by way of [Predict].
 package model
 
 import (
 	"bytes"
 	"context"
 	"encoding/gob"
+	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/forecast/stattest"
-	"github.com/almanac/almanac/internal/model/adaptive"
 	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/model/slot"
 )
 
 // Version changes whenever the same samples would give a different model or a
 // different encoding, so that models saved by another release are rebuilt.
-const Version = 6
+// TestAChangedFitNeedsANewVersion fails if a fit changes and this does not.
+const Version = 7
 
 // method is one way to forecast, fitted. Its types are registered with gob.
 type method interface {
@@ -34,7 +39,7 @@ type method interface {
 	String() string
 }
 
-// boxJenkins is a method with an ARIMA model at its heart.
+// boxJenkins is a method that is built on an ARIMA model.
 type boxJenkins interface {
 	orders() []Stat
 	// residuals returns the one-step errors over s, how many coefficients were
@@ -62,14 +67,15 @@ func figures(parameters []forecast.Parameter) []Stat {
 type Model struct {
 	Method method
 	Next   int64 // index of the first slot that it has not seen
-	// Inputs names the helpers that it regresses on, in the order of a row.
+	// Inputs names the regressors that it uses, in the order of a row.
 	Inputs []string
 	// Notes are warnings for the user, such as that a simpler model stands in.
-	Notes    []string
+	Notes []string
+	// Fallback is set if the model that was asked for failed, and this one stands in.
 	Fallback bool
 	// Counter is set if the values look like those of a raw counter.
 	Counter bool
-	Range   adaptive.Range
+	Range   Range
 
 	grid slot.Grid
 }
@@ -78,18 +84,17 @@ type Model struct {
 func (m *Model) Observe(v slot.Value, row []float64) {
 	m.Method.observe(m.grid, m.Next, v, row)
 	m.Next++
-	m.Range.Observe(v.Y)
+	m.Range.observe(v.Y)
 }
 
 // Forecast returns the next h slots. If the model has inputs, rows holds their
 // values in those slots, NaN where they are not known, and only the last step
 // is meaningful. Otherwise step k does not depend on h.
 func (m *Model) Forecast(h int, level float64, rows [][]float64) []forecast.Point {
-	path := m.Method.forecast(m.grid, m.Next, h, level, rows)
-	for i, p := range path {
-		path[i] = m.Range.Limit(p)
+	if method, ok := m.Method.(rangeAware); ok {
+		return m.Range.limit(method.forecastWithin(m.Range, m.grid, m.Next, h, level))
 	}
-	return path
+	return m.Range.limit(m.Method.forecast(m.grid, m.Next, h, level, rows))
 }
 
 // Clone returns a model that observes independently of this one.
@@ -156,6 +161,18 @@ func (m *Model) Encode() ([]byte, error) {
 func Decode(data []byte, g slot.Grid) (*Model, error) {
 	m := &Model{grid: g}
 	return m, gob.NewDecoder(bytes.NewReader(data)).Decode(m)
+}
+
+// ErrOverflow says that a forecast is not [Finite].
+var ErrOverflow = errors.New("the forecast overflows: rescale the values or shorten the horizon")
+
+// Path returns the next h slots of a model without inputs, or ErrOverflow.
+func (m *Model) Path(h int, level float64) ([]forecast.Point, error) {
+	path := m.Forecast(h, level, nil)
+	if slices.ContainsFunc(path, func(p forecast.Point) bool { return !Finite(p) }) {
+		return nil, ErrOverflow
+	}
+	return path, nil
 }
 
 // Finite reports whether a forecast may be shown. Values near the largest

@@ -21,11 +21,11 @@ func fitNowcast(ctx context.Context, s slot.Series, set option.Settings) (method
 		Transform: map[string]argo.Transform{"logit": argo.Logit, "log": argo.Log, "none": argo.NoTransform}[set.Transform],
 		Penalty:   map[string]argo.Penalty{"l2": argo.L2, "elastic_net": argo.ElasticNet}[set.Penalty],
 	}
-	helpers := make([]argo.Helper, len(s.Regressors))
-	for i, h := range s.Regressors {
-		helpers[i] = argo.Helper{Name: h.Name, Values: h.Y}
+	regressors := make([]argo.Helper, len(s.Regressors))
+	for i, x := range s.Regressors {
+		regressors[i] = argo.Helper{Name: x.Name, Values: x.Y}
 	}
-	m, err := argo.Fit(ctx, s.Floats(), helpers, opts)
+	m, err := argo.Fit(ctx, s.Floats(), regressors, opts)
 	return &nowcast{m}, err
 }
 

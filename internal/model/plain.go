@@ -51,16 +51,14 @@ type plain struct {
 func fitPlain(ctx context.Context, name string, s slot.Series, set option.Settings) (method, error) {
 	p := &plain{Kind: name, Period: 1}
 	if !kinds[name].seasonless {
-		p.Period = max(1, WholePeriod(Periods(s, set)))
-		if p.Period == 1 && set.Seasons == nil && (name == "snaive" || s.Grid.Size().Span() >= slot.Day) {
-			p.Period = s.Grid.Size().NaturalPeriod() // the model drops it if it does not help
-		}
+		p.Period = singlePeriod(Periods(s, set), s.Grid.Size(), set)
 	}
 	lambda, err := boxCox(s, set)
 	if err != nil {
 		return nil, err
 	}
-	if p.Transformed = lambda != nil; p.Transformed {
+	if lambda != nil {
+		p.Transformed = true
 		p.Lambda = *lambda
 	}
 	return p.estimate(ctx, s, set)
@@ -114,14 +112,14 @@ func (p *plain) observe(_ slot.Grid, _ int64, v slot.Value, _ []float64) {
 
 func (p *plain) forecast(_ slot.Grid, _ int64, h int, level float64, _ [][]float64) []forecast.Point {
 	path := p.Model.Forecast(h, level)
-	inside := -distuv.UnitNormal.Quantile((1-level)/2) * math.Sqrt(p.Spread)
+	withinSlot := -distuv.UnitNormal.Quantile((1-level)/2) * math.Sqrt(p.Spread)
 	for i, point := range path {
 		if p.Transformed {
 			point = forecast.Point{Mean: p.restore(point.Mean), Lower: p.restore(point.Lower), Upper: p.restore(point.Upper)}
 		}
-		if inside > 0 {
-			point.Lower = point.Mean - math.Hypot(point.Mean-point.Lower, inside)
-			point.Upper = point.Mean + math.Hypot(point.Upper-point.Mean, inside)
+		if withinSlot > 0 {
+			point.Lower = point.Mean - math.Hypot(point.Mean-point.Lower, withinSlot)
+			point.Upper = point.Mean + math.Hypot(point.Upper-point.Mean, withinSlot)
 		}
 		path[i] = point
 	}

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 	"time"
 
 	"github.com/prometheus/prometheus/model/value"
@@ -15,11 +14,19 @@ import (
 	"github.com/almanac/almanac/internal/model/slot"
 )
 
-// MaxSlots is how many slots a series may span.
-const MaxSlots = 2_000_000
+// MaxHistorySlots is how many slots a History may span.
+const MaxHistorySlots = 2_000_000
 
-// Result is a forecast with the model behind it.
-type Result struct {
+// History is all the samples of one series, as a command has read them.
+type History struct {
+	Times  []int64 // ascending, distinct Unix milliseconds
+	Values []float64
+	// Step is that of the subquery that gave the samples, in milliseconds, or else 0.
+	Step int64
+}
+
+// Prediction is a forecast with the model behind it.
+type Prediction struct {
 	Times    []int64 // Unix milliseconds, one for each point
 	Points   []forecast.Point
 	Model    string
@@ -28,44 +35,54 @@ type Result struct {
 	Location *time.Location // the zone to show the times in
 }
 
-// Series fits a model to all the samples and forecasts horizon slots. Times are
-// ascending, distinct Unix milliseconds. Errors wrap forecast.ErrTooShort where
-// more data would help.
-func Series(ctx context.Context, times []int64, values []float64, set option.Settings, horizon int) (Result, error) {
+// Predict fits a model to all of a history and forecasts horizon slots. It also
+// returns the slots that it fitted. Errors wrap forecast.ErrTooShort where more data
+// would help.
+func Predict(ctx context.Context, h History, set option.Settings, horizon int) (Prediction, slot.Series, error) {
 	if horizon < 1 || horizon > option.MaxHorizon {
-		return Result{}, fmt.Errorf("the horizon must be from 1 to %d slots", option.MaxHorizon)
+		return Prediction{}, slot.Series{}, fmt.Errorf("the horizon must be from 1 to %d slots", option.MaxHorizon)
 	}
-	samples := finite(times, values)
-	series, err := slots(samples, set)
+	series, future, err := h.Slots(set, horizon)
 	if err != nil {
-		return Result{}, err
+		return Prediction{}, series, err
 	}
 	m, err := Fit(ctx, series, set)
 	if err != nil {
-		return Result{}, err
+		return Prediction{}, series, err
 	}
-	points := m.Forecast(horizon, set.Level, nil)
-	if slices.ContainsFunc(points, func(p forecast.Point) bool { return !Finite(p) }) {
-		return Result{}, errors.New("the forecast overflows: rescale the values or shorten the horizon")
-	}
-	return Result{
-		Times:  futureTimes(series, samples, set, horizon),
-		Points: points, Model: m.String(), Stats: m.Stats(), Notes: m.Notes, Location: set.Zone,
-	}, nil
+	p, err := m.Predict(future, set.Level)
+	return p, series, err
 }
 
-// Slots puts the samples on the grid that Series would fit them on, and returns
-// the times that it would give the next horizon slots.
-func Slots(times []int64, values []float64, set option.Settings, horizon int) (slot.Series, []int64, error) {
-	samples := finite(times, values)
-	series, err := slots(samples, set)
+// Predict forecasts the next slots, which [History.Slots] has given these times.
+func (m *Model) Predict(times []int64, level float64) (Prediction, error) {
+	points, err := m.Path(len(times), level)
 	if err != nil {
-		return slot.Series{}, nil, err
+		return Prediction{}, err
 	}
-	return series, futureTimes(series, samples, set, horizon), nil
+	return Prediction{Times: times, Points: points, Model: m.String(), Stats: m.Stats(), Notes: m.Notes, Location: m.grid.Zone()}, nil
 }
 
-func finite(times []int64, values []float64) slot.Samples {
+// Slots puts the samples on the grid that they are fitted on, and returns the times
+// at which to show the next horizon slots.
+func (h History) Slots(set option.Settings, horizon int) (slot.Series, []int64, error) {
+	s := finiteSamples(h.Times, h.Values)
+	if s.Len() < 2 {
+		return slot.Series{}, nil, fmt.Errorf("%w: %d values", forecast.ErrTooShort, s.Len())
+	}
+	first, last := s.Times[0], s.Times[s.Len()-1]
+	if first < -slot.MaxTime || last > slot.MaxTime {
+		return slot.Series{}, nil, errors.New("a time is more than a million years from now: check its unit")
+	}
+	size := SlotSize(s.Times, h.Step, set, NoSlotLimit)
+	if n := (last - first) / size.Span(); n > MaxHistorySlots {
+		return slot.Series{}, nil, fmt.Errorf("the data spans %d slots of %s and the limit is %d: give a larger --slot", n, size, MaxHistorySlots)
+	}
+	series := slot.NewGrid(size, set.Zone).Collect(s, set.Sum)
+	return series, futureTimes(series, s, set, horizon), nil
+}
+
+func finiteSamples(times []int64, values []float64) slot.Samples {
 	var s slot.Samples
 	for i, v := range values {
 		if !math.IsNaN(v) && !math.IsInf(v, 0) {
@@ -77,21 +94,6 @@ func finite(times []int64, values []float64) slot.Samples {
 	return s
 }
 
-func slots(s slot.Samples, set option.Settings) (slot.Series, error) {
-	if s.Len() < 2 {
-		return slot.Series{}, fmt.Errorf("%w: %d values", forecast.ErrTooShort, s.Len())
-	}
-	first, last := s.Times[0], s.Times[s.Len()-1]
-	if first < -slot.MaxTime || last > slot.MaxTime {
-		return slot.Series{}, errors.New("a time is more than a million years from now: check its unit")
-	}
-	size := SlotSize(s.Times, 0, set, NoSlotLimit)
-	if n := (last - first) / size.Span(); n > MaxSlots {
-		return slot.Series{}, fmt.Errorf("the data spans %d slots of %s and the limit is %d: give a larger --slot", n, size, MaxSlots)
-	}
-	return slot.NewGrid(size, set.Zone).Collect(s, set.Sum), nil
-}
-
 // futureTimes continues the data's own place in its slots, so that Sundays are
 // followed by Sundays and month ends by month ends. Slots that the user chose,
 // or that gather samples, are named by their start.
@@ -99,7 +101,8 @@ func futureTimes(series slot.Series, s slot.Samples, set option.Settings, horizo
 	g, last := series.Grid, s.Times[s.Len()-1]
 	var into, left int64 // the last sample's distance from its slot's start and end, on the clock
 	if set.Slot.IsZero() && !set.Sum {
-		into, left = g.Clock(last)-g.Clock(g.Floor(last)), g.Clock(g.Start(series.End()))-g.Clock(last)
+		into = g.Clock(last) - g.Clock(g.Floor(last))
+		left = g.Clock(g.Start(series.End())) - g.Clock(last)
 	}
 	monthEnd := g.Size().Months > 0 && left > 0 && left <= slot.Day
 	times := make([]int64, horizon)

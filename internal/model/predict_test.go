@@ -28,13 +28,13 @@ func TestTimesContinueTheData(t *testing.T) {
 		for i := range 40 {
 			times, values = append(times, at(i).UnixMilli()), append(values, float64(3*i))
 		}
-		result, err := Series(t.Context(), times, values, set, 14)
+		result, _, err := Predict(t.Context(), History{Times: times, Values: values}, set, 14)
 		require.NoError(t, err, name)
 		for i, p := range result.Points {
 			require.Equal(t, at(40+i), time.UnixMilli(result.Times[i]).UTC(), name)
 			require.InDelta(t, 3*(40+i), p.Mean, 1e-6, name)
 		}
 	}
-	_, err = Series(t.Context(), []int64{0}, []float64{1}, set, 1)
+	_, _, err = Predict(t.Context(), History{Times: []int64{0}, Values: []float64{1}}, set, 1)
 	require.ErrorIs(t, err, forecast.ErrTooShort)
 }

@@ -14,9 +14,11 @@ import (
 
 func init() { gob.RegisterName("textbook", &textbook{}) }
 
-// textbook is ARIMA as R gives it, with regressors if the series has helpers.
+// textbook is ARIMA as R gives it, with regressors if the series has any.
 type textbook struct {
 	ARIMA *arima.Model
+	// candidates are the models that a search tried, best first. They are not encoded.
+	candidates []arima.Candidate
 }
 
 func fitTextbook(ctx context.Context, s slot.Series, set option.Settings) (method, error) {
@@ -26,7 +28,8 @@ func fitTextbook(ctx context.Context, s slot.Series, set option.Settings) (metho
 	}
 	t := &textbook{}
 	if set.Order == nil {
-		opts := arima.SearchOptions{Period: Period(s.Grid.Size(), set), Constant: set.Constant, Lambda: lambda}
+		opts := arima.SearchOptions{Period: TextbookPeriod(s.Grid.Size(), set), Constant: set.Constant, Lambda: lambda}
+		opts.Trace = func(c arima.Candidate) { t.candidates = append(t.candidates, c) }
 		t.ARIMA, err = arima.Search(ctx, s.Floats(), opts, regressors(s)...)
 		return t, err
 	}
@@ -38,17 +41,27 @@ func fitTextbook(ctx context.Context, s slot.Series, set option.Settings) (metho
 	return t, err
 }
 
+// Textbook returns the ARIMA model behind order=, or nil for any other method. Straight
+// after a Fit that searched for the order, it also returns the models tried, best first.
+// The caller must not change either.
+func (m *Model) Textbook() (*arima.Model, []arima.Candidate) {
+	if t, ok := m.Method.(*textbook); ok {
+		return t.ARIMA, t.candidates
+	}
+	return nil, nil
+}
+
 func regressors(s slot.Series) []arima.Regressor {
 	var x []arima.Regressor
-	for _, h := range s.Regressors {
-		x = append(x, arima.Regressor{Name: h.Name, Values: h.Y})
+	for _, r := range s.Regressors {
+		x = append(x, arima.Regressor{Name: r.Name, Values: r.Y})
 	}
 	return x
 }
 
 func (t *textbook) refit(ctx context.Context, s slot.Series, _ option.Settings) (method, error) {
 	m, err := t.ARIMA.Refit(ctx, s.Floats(), regressors(s)...)
-	return &textbook{m}, err
+	return &textbook{ARIMA: m}, err
 }
 
 func (t *textbook) observe(_ slot.Grid, _ int64, v slot.Value, row []float64) {
@@ -66,7 +79,7 @@ func (t *textbook) forecast(_ slot.Grid, _ int64, h int, level float64, rows [][
 	return t.ARIMA.Forecast(h, level)
 }
 
-func (t *textbook) clone() method { return &textbook{t.ARIMA.Clone().(*arima.Model)} }
+func (t *textbook) clone() method { return &textbook{ARIMA: t.ARIMA.Clone().(*arima.Model)} }
 
 func (t *textbook) periods() []float64 {
 	if period := t.ARIMA.Spec().Order.Period; period > 0 {

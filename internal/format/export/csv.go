@@ -19,7 +19,7 @@ import (
 	"github.com/prometheus/prometheus/model/labels"
 
 	"github.com/almanac/almanac/internal/format/importer"
-	"github.com/almanac/almanac/internal/present/text"
+	"github.com/almanac/almanac/internal/format/spreadsheet"
 )
 
 // The columns are __name__, the labels, and these. They are known by their place,
@@ -77,7 +77,7 @@ func writable(t time.Time) bool { return t.UTC().Year() > 1 && t.UTC().Year() <=
 func encodeRow(cells []string) []byte {
 	escaped := make([]string, len(cells))
 	for i, cell := range cells {
-		if escaped[i] = text.Inert(cell); strings.HasPrefix(cell, "'") {
+		if escaped[i] = spreadsheet.EscapeFormula(cell); strings.HasPrefix(cell, "'") {
 			escaped[i] = "'" + cell
 		}
 	}

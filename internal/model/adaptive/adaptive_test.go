@@ -74,20 +74,6 @@ func TestCleanTellsSpikesFromSteps(t *testing.T) {
 	require.Equal(t, slices.Repeat([]float64{7}, 90), present(nil, c.y))
 }
 
-func TestFloorNeedsValuesThatSitOnZero(t *testing.T) {
-	for name, c := range map[string]struct {
-		f    func(i int) float64
-		want bool
-	}{
-		"showers":                {func(i int) float64 { return max(0, 9*math.Sin(float64(i))) }, true},
-		"nights at zero degrees": {func(i int) float64 { return math.Round(50+50*math.Cos(math.Pi*float64(i)/12)) / 10 }, false},
-		"never zero":             {func(i int) float64 { return 0.1 + float64(i%9/8) }, false},
-	} {
-		y, _ := series(300, c.f).values()
-		require.Equal(t, c.want, sitsOnZero(y), name)
-	}
-}
-
 func TestNoiseSeldomShowsASeasonOrATrend(t *testing.T) {
 	rng := rand.New(rand.NewPCG(2, 2))
 	for _, phi := range []float64{0, 0.9, 1} {

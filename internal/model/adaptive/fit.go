@@ -20,8 +20,6 @@ type Options struct {
 	Sparse  bool
 	Natural int
 	Lambda  *float64 // nil: logarithms if they fit clearly better
-	// Min and Max are the valid range. A nil Min is zero if the data sits on it.
-	Min, Max *float64
 }
 
 // Data is a series of slots, with the position of each.
@@ -56,7 +54,7 @@ func fit(ctx context.Context, d Data, opts Options, earlier *Model) (*Model, err
 	if count < 3 {
 		return nil, fmt.Errorf("%w: %d slots hold a value, and a forecast needs 3", forecast.ErrTooShort, count)
 	}
-	m := &Model{Periods: opts.Periods, Range: NewRange(opts.Min, opts.Max, y)}
+	m := &Model{Periods: opts.Periods}
 	lambda := 1.0
 	if earlier != nil {
 		m.Periods, lambda = earlier.Periods, earlier.Transform.Lambda

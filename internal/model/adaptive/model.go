@@ -33,8 +33,6 @@ type Model struct {
 	Surprises    int // large errors since the fit
 	Observations int
 	Terms        float64
-
-	Range Range
 }
 
 // Clone returns a model that observes independently of this one.
@@ -54,7 +52,6 @@ func (m *Model) Observe(s Slot, position int64) {
 	if math.IsInf(s.Y, 0) {
 		s.Y = math.NaN()
 	}
-	m.Range.Observe(s.Y)
 	current := m.Filter.current()
 	z := m.Transform.apply(s.Y)
 	predicted, _ := m.Filter.observe(z, position)
@@ -113,11 +110,11 @@ func (m *Model) Forecast(h int, level float64, position func(step int) int64) []
 			q *= max(g.weigh(weights), surge)
 			return math.Sqrt(q*q+z*z*gained) + tiny // or rounding would put an exact line outside
 		}
-		path[i] = m.Range.Limit(forecast.Point{
+		path[i] = forecast.Point{
 			Mean:  m.Transform.invert(mean),
 			Lower: m.Transform.invert(mean - reach(down, &m.Lower.Weights)),
 			Upper: m.Transform.invert(mean + reach(up, &m.Upper.Weights)),
-		})
+		}
 		// A lull does not last, so the band returns to its usual width. It never narrows.
 		for k := medium; k <= fast; k++ {
 			now[k] += gaugeSpeeds[k] * max(0, now[slow]-now[k])

@@ -82,7 +82,8 @@ var Options = []Option{
 		Help:   "Fits the model to the Box-Cox power of the values, where 0 is the logarithm. auto uses Guerrero's method.",
 		scopes: forecasts,
 		set: func(s *Settings, v string) error {
-			if s.AutoLambda = v == "auto"; s.AutoLambda {
+			if v == "auto" {
+				s.AutoLambda = true
 				return nil
 			}
 			lambda, err := strconv.ParseFloat(v, 64)

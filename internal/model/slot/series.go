@@ -65,9 +65,10 @@ func aggregate(values []float64, index int64, sum bool) Value {
 	if n > 1 {
 		// The picks move from slot to slot, or a burst at each slot's start would be missed.
 		v.Picked = min(n, len(v.Picks))
-		turn := int(uint64(index) * 0x9E3779B97F4A7C15 >> 33 % uint64(n))
+		// The multiplier, 2^64 over the golden ratio, scatters consecutive indexes.
+		offset := int(uint64(index) * 0x9E3779B97F4A7C15 >> 33 % uint64(n))
 		for k := range v.Picked {
-			v.Picks[k] = values[(turn+k*n/v.Picked)%n]
+			v.Picks[k] = values[(offset+k*n/v.Picked)%n]
 		}
 	}
 	return v

@@ -98,6 +98,19 @@ func FormatDuration(ms int64) string {
 	return model.Duration(time.Duration(ms) * time.Millisecond).String()
 }
 
+// FormatTime writes one time as briefly as it allows: a date if it is at midnight.
+func FormatTime(t time.Time) string { return t.Format(TimeLayout([]time.Time{t})) }
+
+// TimeLayout is the briefest layout that shows all of the times exactly.
+func TimeLayout(times []time.Time) string {
+	for _, t := range times {
+		if t.Hour() != 0 || t.Minute() != 0 || t.Second() != 0 || t.Nanosecond() != 0 {
+			return time.RFC3339Nano
+		}
+	}
+	return time.DateOnly
+}
+
 // NaturalPeriod is the season, in slots, that such data is assumed to have: 12
 // months, 4 quarters, 7 days or 24 hours. Other sizes give 1.
 func (s Size) NaturalPeriod() int {
@@ -128,7 +141,7 @@ func (s Size) CalendarPeriods() []float64 {
 // Nearest rounds a positive spacing to the ladder, by ratio.
 func Nearest(spacing int64) Size {
 	distance := func(s Size) float64 { return math.Abs(math.Log(float64(s.Span()) / float64(spacing))) }
-	i := rung(spacing)
+	i := ladderIndex(spacing)
 	if i > 0 && distance(ladder[i-1]) < distance(ladder[i]) {
 		i--
 	}
@@ -143,19 +156,19 @@ func (s Size) Coarsen(span int64, limit int) Size {
 		return s
 	}
 	least := span/int64(limit) + 1
-	for _, size := range ladder[rung(least):] {
+	for _, size := range ladder[ladderIndex(least):] {
 		if size.Span()%s.Span() == 0 && size.Span() <= 5*least {
 			return size
 		}
 	}
 	if s.Months > 0 {
-		return ladder[rung(least)]
+		return ladder[ladderIndex(least)]
 	}
 	return Size{Millis: (least + s.Millis - 1) / s.Millis * s.Millis}
 }
 
-// rung finds the first size that is at least span, or the last one.
-func rung(span int64) int {
+// ladderIndex finds the first size that is at least span, or the last one.
+func ladderIndex(span int64) int {
 	i := slices.IndexFunc(ladder, func(s Size) bool { return s.Span() >= span })
 	if i < 0 {
 		return len(ladder) - 1

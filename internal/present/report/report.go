@@ -29,7 +29,7 @@ var page = template.Must(template.New("report").Parse(source))
 type series struct {
 	*analysis.Report
 	Sections []section
-	Figures  []analysis.Table
+	Figures  []text.Figures
 }
 
 // section is some pictures, with a guide to reading them.
@@ -44,7 +44,7 @@ func Write(w io.Writer, reports []analysis.Report) error {
 	all := make([]series, len(reports))
 	for i := range reports {
 		r := &reports[i]
-		all[i] = series{Report: r, Figures: r.Tables(mostCandidates)}
+		all[i] = series{Report: r, Figures: text.AnalysisFigures(r, mostCandidates)}
 		if i < plot.MaxSeries && r.Summary != nil {
 			all[i].Sections = sections(r)
 		}
@@ -137,11 +137,11 @@ func forecastOf(r *analysis.Report, history text.Trace) text.Forecast {
 		labels[prommodel.MetricNameLabel] = r.Metric
 	}
 	f := r.Forecast
-	result := model.Result{Times: f.Times, Model: r.Model.Name, Location: r.Location}
+	result := model.Prediction{Times: f.Times, Model: f.Model, Location: r.Location}
 	for i, mean := range f.Mean {
 		result.Points = append(result.Points, forecast.Point{Mean: float64(mean), Lower: float64(f.Lower[i]), Upper: float64(f.Upper[i])})
 	}
-	return text.Forecast{Labels: labels, Level: f.Level, History: history, Result: result}
+	return text.Forecast{Labels: labels, Level: f.Level, History: history, Prediction: result}
 }
 
 // inline marks pictures as safe, which they are because SVG escapes their text.

@@ -10,8 +10,10 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/net/html"
 
+	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/model/slot"
+	"github.com/almanac/almanac/internal/present/text"
 	"github.com/almanac/almanac/internal/study/analysis"
 )
 
@@ -19,7 +21,8 @@ func analyze(t *testing.T, label string, values []float64, options ...string) an
 	t.Helper()
 	set, err := option.Parse(append(options, "order=auto"), option.CommandLine)
 	require.NoError(t, err)
-	in := analysis.Input{Labels: map[string]string{"__name__": "sales", "shop": label}, Values: values, Settings: set, Horizon: 3}
+	labels := map[string]string{"__name__": "sales", "shop": label}
+	in := analysis.Input{Name: text.Name(labels), Labels: labels, History: model.History{Values: values}, Settings: set, Horizon: 3}
 	for i := range values {
 		in.Times = append(in.Times, int64(i)*slot.Day)
 	}

@@ -7,6 +7,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/almanac/almanac/internal/model/slot"
 )
 
 // A chart is drawn in Braille characters, each of which is 2 dots by 4.
@@ -117,7 +119,7 @@ func (c *chart) write(out *bufio.Writer, zone *time.Location) {
 		fmt.Fprintf(out, "%*s%s\n", margin, label, strings.TrimRight(string(cells), " "))
 	}
 	ends := []time.Time{time.UnixMilli(c.start).In(zone), time.UnixMilli(c.end).In(zone)}
-	layout := timeLayout(ends)
+	layout := slot.TimeLayout(ends)
 	first := ends[0].Format(layout)
 	fmt.Fprintf(out, "%*s └%s\n", margin, "", strings.Repeat("─", chartColumns))
 	fmt.Fprintf(out, "%*s  %s %*s\n", margin, "", first, max(0, chartColumns-len(first)-1), ends[1].Format(layout))

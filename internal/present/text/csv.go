@@ -5,11 +5,11 @@ import (
 	"io"
 	"maps"
 	"slices"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/prometheus/common/model"
+
+	"github.com/almanac/almanac/internal/format/spreadsheet"
 )
 
 // csvWriter writes the columns metric, the labels, time, and some numbers.
@@ -37,16 +37,16 @@ func newCSVWriter(w io.Writer, series []map[string]string, numbers ...string) *c
 				name = "label_" + name
 			}
 		}
-		header = append(header, Inert(name))
+		header = append(header, spreadsheet.EscapeFormula(name))
 	}
 	c.write(append(header, fixed[1:]...))
 	return c
 }
 
 func (c *csvWriter) row(series map[string]string, t time.Time, numbers ...float64) {
-	record := []string{Inert(series[model.MetricNameLabel])}
+	record := []string{spreadsheet.EscapeFormula(series[model.MetricNameLabel])}
 	for _, name := range c.labels {
-		record = append(record, Inert(series[name]))
+		record = append(record, spreadsheet.EscapeFormula(series[name]))
 	}
 	record = append(record, t.Format(time.RFC3339Nano))
 	for _, v := range numbers {
@@ -62,17 +62,4 @@ func (c *csvWriter) write(record []string) {
 func (c *csvWriter) flush() error {
 	c.out.Flush()
 	return c.out.Error()
-}
-
-// Inert puts an apostrophe before text that a spreadsheet would run as a formula.
-// Signed numbers, such as the bucket bound +Inf, are harmless and stay as they are.
-func Inert(text string) string {
-	start := strings.TrimLeft(text, " ")
-	if start == "" || !strings.ContainsRune("=+-@\t\r\n", rune(start[0])) {
-		return text
-	}
-	if _, err := strconv.ParseFloat(text, 64); err == nil {
-		return text
-	}
-	return "'" + text
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/almanac/almanac/internal/model"
+	"github.com/almanac/almanac/internal/model/slot"
 )
 
 // Forecast is the forecast of one series.
@@ -17,7 +18,7 @@ type Forecast struct {
 	Level  float64 // the coverage of the bounds
 	// History is what the model was fitted to. Without it there is no chart.
 	History Trace
-	model.Result
+	model.Prediction
 }
 
 // times returns the start of each slot, in the slots' zone.
@@ -63,7 +64,7 @@ func writeStats(out *bufio.Writer, stats []model.Stat) {
 		}
 		rows = append(rows, []string{s.Name, statistic(s.Value), stdErr})
 	}
-	writeAligned(out, rows, 1)
+	WriteTable(out, rows, 1)
 	fmt.Fprintln(out)
 }
 
@@ -84,14 +85,13 @@ func statistic(v float64) string {
 }
 
 func writePath(out *bufio.Writer, f Forecast) {
-	percent := strconv.FormatFloat(100*f.Level, 'g', 10, 64) + "%"
-	rows := [][]string{{"time", "forecast", "lower " + percent, "upper " + percent}}
+	rows := [][]string{{"time", "forecast", "lower " + percent(f.Level), "upper " + percent(f.Level)}}
 	times := f.times()
-	layout, round := timeLayout(times), rounding(f)
+	layout, round := slot.TimeLayout(times), rounding(f)
 	for i, p := range f.Points {
 		rows = append(rows, []string{times[i].Format(layout), round(p.Mean), round(p.Lower), round(p.Upper)})
 	}
-	writeAligned(out, rows, 1)
+	WriteTable(out, rows, 1)
 }
 
 func writeForecastChart(out *bufio.Writer, f Forecast) {

@@ -7,12 +7,20 @@ import (
 	"math"
 	"time"
 
-	"github.com/almanac/almanac"
+	"github.com/almanac/almanac/internal/model/slot"
 )
+
+// Series is one series of a query's result.
+type Series struct {
+	Labels map[string]string
+	Trace
+}
+
+func (s Series) time(i int) time.Time { return time.UnixMilli(s.Times[i]).UTC() }
 
 // Query writes the series of a query's result, with times in UTC. An empty
 // table is no output at all.
-func Query(w io.Writer, format Format, series []almanac.Series) error {
+func Query(w io.Writer, format Format, series []Series) error {
 	switch format {
 	case CSV:
 		return queryCSV(w, series)
@@ -22,26 +30,26 @@ func Query(w io.Writer, format Format, series []almanac.Series) error {
 	return queryTable(w, series)
 }
 
-func queryTable(w io.Writer, series []almanac.Series) error {
+func queryTable(w io.Writer, series []Series) error {
 	var times []time.Time
 	for _, s := range series {
-		for _, p := range s.Points {
-			times = append(times, p.Time.UTC())
+		for i := range s.Times {
+			times = append(times, s.time(i))
 		}
 	}
 	if len(times) == 0 {
 		return nil
 	}
-	layout := timeLayout(times)
+	layout := slot.TimeLayout(times)
 	rows := [][]string{{"series", "time", "value"}}
 	for _, s := range series {
 		name := Name(s.Labels)
-		for _, p := range s.Points {
-			rows = append(rows, []string{name, p.Time.UTC().Format(layout), exact(p.Value)})
+		for i, v := range s.Values {
+			rows = append(rows, []string{name, s.time(i).Format(layout), exact(v)})
 		}
 	}
 	out := bufio.NewWriter(w)
-	writeAligned(out, rows, len(rows[0]))
+	WriteTable(out, rows, len(rows[0]))
 	return out.Flush()
 }
 
@@ -50,21 +58,22 @@ const mostCharts = 6
 
 // QueryCharts draws the first series of a range query, to follow its table. A
 // range of one or two steps is not worth a chart.
-func QueryCharts(w io.Writer, series []almanac.Series, step time.Duration) error {
+func QueryCharts(w io.Writer, series []Series, step time.Duration) error {
 	out, drawn := bufio.NewWriter(w), 0
 	for _, s := range series {
 		var t Trace
-		for i, p := range s.Points {
-			if i > 0 && p.Time.Sub(s.Points[i-1].Time) > step {
-				t.add(s.Points[i-1].Time.Add(step).UnixMilli(), math.NaN())
+		for i, at := range s.Times {
+			if i > 0 && at-s.Times[i-1] > step.Milliseconds() {
+				t.add(s.Times[i-1]+step.Milliseconds(), math.NaN())
 			}
-			t.add(p.Time.UnixMilli(), p.Value)
+			t.add(at, s.Values[i])
 		}
 		c := newChart(t)
-		if c == nil || len(s.Points) < 3 {
+		if c == nil || len(s.Times) < 3 {
 			continue
 		}
-		if drawn++; drawn > mostCharts {
+		drawn++
+		if drawn > mostCharts {
 			fmt.Fprintf(out, "\nOnly %d of the %d series are drawn.\n", mostCharts, len(series))
 			break
 		}
@@ -75,21 +84,21 @@ func QueryCharts(w io.Writer, series []almanac.Series, step time.Duration) error
 	return out.Flush()
 }
 
-func queryCSV(w io.Writer, series []almanac.Series) error {
+func queryCSV(w io.Writer, series []Series) error {
 	var all []map[string]string
 	for _, s := range series {
 		all = append(all, s.Labels)
 	}
 	out := newCSVWriter(w, all, "value")
 	for _, s := range series {
-		for _, p := range s.Points {
-			out.row(s.Labels, p.Time.UTC(), p.Value)
+		for i, v := range s.Values {
+			out.row(s.Labels, s.time(i), v)
 		}
 	}
 	return out.flush()
 }
 
-func queryJSON(w io.Writer, series []almanac.Series) error {
+func queryJSON(w io.Writer, series []Series) error {
 	type point struct {
 		Time  string `json:"time"`
 		Value number `json:"value"`
@@ -103,9 +112,9 @@ func queryJSON(w io.Writer, series []almanac.Series) error {
 	for i, s := range series {
 		e := &entries[i]
 		e.Metric, e.Labels = split(s.Labels)
-		e.Points = make([]point, len(s.Points))
-		for j, p := range s.Points {
-			e.Points[j] = point{p.Time.UTC().Format(time.RFC3339Nano), number(p.Value)}
+		e.Points = make([]point, len(s.Times))
+		for j, v := range s.Values {
+			e.Points[j] = point{s.time(j).Format(time.RFC3339Nano), number(v)}
 		}
 	}
 	return writeJSON(w, entries)

@@ -14,7 +14,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 	"unicode/utf8"
 
 	"github.com/prometheus/common/model"
@@ -57,24 +56,15 @@ func Name(series map[string]string) string {
 	return metric + labels.FromMap(rest).String()
 }
 
+// percent writes a share such as 0.95 as 95%.
+func percent(share float64) string { return strconv.FormatFloat(100*share, 'g', 10, 64) + "%" }
+
 // split separates the metric name from the other labels.
 func split(series map[string]string) (metric string, rest map[string]string) {
 	rest = map[string]string{}
 	maps.Copy(rest, series)
 	delete(rest, model.MetricNameLabel)
 	return series[model.MetricNameLabel], rest
-}
-
-// Time writes one time as briefly as it allows: a date if it is at midnight.
-func Time(t time.Time) string { return t.Format(timeLayout([]time.Time{t})) }
-
-func timeLayout(times []time.Time) string {
-	for _, t := range times {
-		if t.Hour() != 0 || t.Minute() != 0 || t.Second() != 0 || t.Nanosecond() != 0 {
-			return time.RFC3339Nano
-		}
-	}
-	return time.DateOnly
 }
 
 // exact writes v with every digit that it needs to be read back.
@@ -104,9 +94,12 @@ func writeJSON[T any](w io.Writer, series []T) error {
 	}{series})
 }
 
-// writeAligned writes rows in columns: the first textColumns to the left, the
-// rest to the right. Errors surface when w is flushed.
-func writeAligned(w *bufio.Writer, rows [][]string, textColumns int) {
+// WriteTable writes rows in aligned columns: the first textColumns to the left, the
+// rest to the right. No row may be longer than the first. Errors surface when w is flushed.
+func WriteTable(w *bufio.Writer, rows [][]string, textColumns int) {
+	if len(rows) == 0 {
+		return
+	}
 	widths := make([]int, len(rows[0]))
 	for _, row := range rows {
 		for i, cell := range row {

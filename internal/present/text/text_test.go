@@ -8,7 +8,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/almanac/almanac"
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/internal/model"
 )
@@ -18,7 +17,7 @@ var newYear = time.Date(2020, 1, 1, 0, 0, 0, 0, time.UTC)
 func query(t *testing.T, format Format, labels map[string]string, value float64) string {
 	t.Helper()
 	var out strings.Builder
-	require.NoError(t, Query(&out, format, []almanac.Series{{Labels: labels, Points: []almanac.Point{{Time: newYear, Value: value}}}}))
+	require.NoError(t, Query(&out, format, []Series{{labels, Trace{[]int64{newYear.UnixMilli()}, []float64{value}}}}))
 	return out.String()
 }
 
@@ -50,7 +49,7 @@ func TestForecastFormats(t *testing.T) {
 	forecasts := []Forecast{{
 		Labels: map[string]string{"__name__": "rain", "site": "a"},
 		Level:  0.9,
-		Result: model.Result{
+		Prediction: model.Prediction{
 			Times:    []int64{time.Date(2020, 1, 1, 0, 0, 0, 0, zone).UnixMilli()},
 			Points:   []forecast.Point{{Mean: 81.84, Lower: -215.16, Upper: 378.84}},
 			Model:    "ARIMA(1,0,0)",

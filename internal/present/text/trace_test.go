@@ -10,7 +10,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/almanac/almanac"
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/model/slot"
@@ -55,14 +54,14 @@ func TestHistoryHasOneBreakForARunOfEmptySlots(t *testing.T) {
 
 func chartOf(t *testing.T, count int, values map[int]float64) string {
 	t.Helper()
-	var s almanac.Series
+	var s Series
 	for i := range 100 {
 		if v, ok := values[i]; ok {
-			s.Points = append(s.Points, almanac.Point{Time: newYear.AddDate(0, 0, i), Value: v})
+			s.add(newYear.AddDate(0, 0, i).UnixMilli(), v)
 		}
 	}
 	var out strings.Builder
-	require.NoError(t, QueryCharts(&out, slices.Repeat([]almanac.Series{s}, count), 24*time.Hour))
+	require.NoError(t, QueryCharts(&out, slices.Repeat([]Series{s}, count), 24*time.Hour))
 	return out.String()
 }
 
@@ -84,7 +83,7 @@ func TestQueryChartsOfOddValues(t *testing.T) {
 }
 
 func TestOnlyTheForecastTableHasAChart(t *testing.T) {
-	f := Forecast{History: Trace{[]int64{0, 1}, []float64{1, 2}}, Result: model.Result{
+	f := Forecast{History: Trace{[]int64{0, 1}, []float64{1, 2}}, Prediction: model.Prediction{
 		Times: []int64{2}, Points: []forecast.Point{{Mean: 2, Lower: 0, Upper: 4}}, Location: time.UTC,
 	}}
 	// The band spans all rows, and the forecast covers it in one.

@@ -11,6 +11,7 @@ import (
 	"github.com/prometheus/prometheus/model/labels"
 	"go.yaml.in/yaml/v2"
 
+	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/model/slot"
 	"github.com/almanac/almanac/internal/study/analysis"
@@ -202,9 +203,9 @@ func (p *page) study(ctx context.Context, r *http.Request, work func(s *subject,
 
 func (p *page) diagnostics(ctx context.Context, r *http.Request) (report analysis.Report, err error) {
 	err = p.study(ctx, r, func(s *subject, points slot.Samples, options []string) error {
-		settings, err := option.Parse(append(options, "order=auto"), option.CommandLine)
+		settings, err := option.Parse(options, option.CommandLine)
 		if err == nil {
-			report, err = analysis.Series(ctx, analysis.Input{Times: points.Times, Values: points.Values, Settings: settings, Horizon: s.horizon})
+			report, err = analysis.Series(ctx, analysis.Input{History: model.History{Times: points.Times, Values: points.Values}, Settings: settings, Horizon: s.horizon})
 		}
 		return err
 	})
@@ -222,7 +223,7 @@ func (p *page) backtest(ctx context.Context, r *http.Request) (result backtest.R
 			return err
 		}
 		heldOut := len(s.grid.Collect(points, false).Slots) / 5
-		result, err = backtest.Run(ctx, []backtest.Input{{Times: points.Times, Values: points.Values}},
+		result, err = backtest.Run(ctx, []backtest.Input{{Name: selector(s.matchers), History: model.History{Times: points.Times, Values: points.Values}}},
 			backtest.Settings{Candidates: candidates, Horizon: min(s.horizon, heldOut), KeepPoints: true})
 		return err
 	})

@@ -3,6 +3,7 @@ package analysis
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"math"
@@ -17,14 +18,13 @@ import (
 	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/model/slot"
-	"github.com/almanac/almanac/internal/present/text"
 )
 
 const (
 	// leastValues is the size below which the tests say nothing.
 	leastValues = 10
-	// searchSlots is how many of the newest slots a search reads. With a given
-	// order, the fit reads up to option.MaxChosenSlots.
+	// searchSlots is how many of the newest slots the search for a textbook model reads,
+	// which bounds its time. With a given order, the fit reads up to option.MaxChosenSlots.
 	searchSlots = 4000
 	// significance is the level of every verdict.
 	significance = 0.05
@@ -32,9 +32,9 @@ const (
 
 // Input is one series with what is asked about it.
 type Input struct {
-	Labels   map[string]string
-	Times    []int64 // ascending, distinct Unix milliseconds
-	Values   []float64
+	Name   string // the series as a selector
+	Labels map[string]string
+	model.History
 	Settings option.Settings
 	// Horizon is how many slots to forecast, up to option.MaxHorizon.
 	Horizon int
@@ -43,36 +43,47 @@ type Input struct {
 	Range, Instant string
 }
 
-// Series analyzes one series. Whatever is wrong with it ends up in the report's
-// Problem; the only error is that of ctx.
+// Series analyzes one series. Whatever goes wrong, even a panic, ends up in the
+// report's Problem; the only error is that of ctx.
 func Series(ctx context.Context, in Input) (Report, error) {
 	a := analyst{in: in, Report: Report{
 		Metric: in.Labels[prommodel.MetricNameLabel], Labels: map[string]string{},
-		Name: text.Name(in.Labels), Location: in.Settings.Zone,
+		Name: in.Name, Location: in.Settings.Zone,
 	}}
 	maps.Copy(a.Labels, in.Labels)
 	delete(a.Labels, prommodel.MetricNameLabel)
-	if err := a.walk(ctx); err != nil {
-		a.Problem = err.Error()
+	unstudied := a.Report
+	err := model.CatchPanic(func() error {
+		if err := a.runSteps(ctx); err != nil {
+			a.Problem = err.Error()
+		}
+		a.judge()
+		return nil
+	})
+	if bug, ok := errors.AsType[*model.PanicError](err); ok {
+		// The parts that were filled in before the panic may not fit together.
+		a.Report = unstudied
+		a.Problem, a.Panic = bug.Error(), bug
+		a.judge()
 	}
-	a.judge()
 	return a.Report, ctx.Err()
 }
 
 // analyst fills in a report step by step.
 type analyst struct {
 	Report
-	in     Input
-	size   slot.Size
-	future []int64
-	y      []float64 // all slots
-	recent []float64 // the modelled ones
-	lambda *float64
-	order  arima.Order
-	cycle  int // the length of a swing that the model follows, or 0
+	in         Input
+	series     slot.Series
+	size       slot.Size
+	future     []int64   // the times of the forecast
+	y          []float64 // all slots
+	recent     []float64 // those that the textbook model is fitted to
+	lambda     *float64
+	order      arima.Order
+	cycleSlots int // the length of a swing that the model follows, or 0
 }
 
-func (a *analyst) walk(ctx context.Context) error {
+func (a *analyst) runSteps(ctx context.Context) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
@@ -87,20 +98,30 @@ func (a *analyst) walk(ctx context.Context) error {
 	}
 	a.fitTrends()
 	a.describeSeason()
-	if err := a.chooseLambda(); err != nil {
-		return err
-	}
-	a.identify()
-	return a.estimate(ctx)
-}
-
-func (a *analyst) collect() error {
-	series, future, err := model.Slots(a.in.Times, a.in.Values, a.in.Settings, max(a.in.Horizon, 1))
+	a.suggestLambda()
+	textbook, err := a.fitTextbook(ctx)
+	a.identify() // which says something even of a series that has no model
 	if err != nil {
 		return err
 	}
-	a.size, a.future, a.y = series.Grid.Size(), future, series.Floats()
-	a.Slot, a.Values = a.size.String(), numbers(a.y)
+	if err := a.forecast(ctx, textbook); err != nil {
+		return err
+	}
+	a.describeModel(textbook)
+	a.suggestQueries()
+	return nil
+}
+
+func (a *analyst) collect() error {
+	series, future, err := a.in.Slots(a.in.Settings, max(a.in.Horizon, 1))
+	if err != nil {
+		return err
+	}
+	a.series, a.future = series, future
+	a.size = series.Grid.Size()
+	a.y = series.Floats()
+	a.Slot = a.size.String()
+	a.Values = numbers(a.y)
 	// The past keeps the same place in its slots as the future does.
 	into := future[0] - series.Grid.Start(series.End())
 	for i := series.First; i < series.End(); i++ {
@@ -135,15 +156,8 @@ func (a *analyst) describeSeason() {
 	if frequencies, power, err := explore.Periodogram(a.y); err == nil {
 		a.Periodogram = &Periodogram{numbers(frequencies), numbers(power)}
 	}
-	season := Season{Given: true, Strength: Number(math.NaN())}
-	switch set := a.in.Settings; {
-	case set.Order != nil && set.Order.Period > 1:
-		season.Period = set.Order.Period
-	case len(set.Seasons) > 0:
-		season.Period = int(math.Round(set.Seasons[0].Period(a.size)))
-	case set.Seasons == nil:
-		season.Period, season.Given = findSeason(a.y, a.size), false
-	}
+	season := Season{Strength: Number(math.NaN())}
+	season.Period, season.Given = model.StrongestPeriod(a.series, a.in.Settings)
 	if season.Period < 2 {
 		return
 	}
@@ -169,23 +183,14 @@ func (a *analyst) period() int {
 	return a.Season.Period
 }
 
-func (a *analyst) chooseLambda() error {
-	guerrero, err := explore.GuerreroLambda(a.recent, cmp.Or(a.period(), model.Period(a.size, a.in.Settings)))
+func (a *analyst) suggestLambda() {
+	guerrero, err := explore.GuerreroLambda(a.recent, cmp.Or(a.period(), model.TextbookPeriod(a.size, a.in.Settings)))
 	if err == nil {
 		a.BoxCox = &BoxCox{Guerrero: Number(guerrero), Likelihood: Number(math.NaN())}
 		if lambda, err := explore.LikelihoodLambda(a.recent, a.period()); err == nil {
 			a.BoxCox.Likelihood = Number(lambda)
 		}
 	}
-	a.lambda = a.in.Settings.Lambda
-	if !a.in.Settings.AutoLambda {
-		return nil
-	}
-	a.lambda = &guerrero
-	if err != nil {
-		return fmt.Errorf("--lambda auto does not suit this series: %w", err)
-	}
-	return nil
 }
 
 func (a *analyst) identify() {
@@ -229,7 +234,8 @@ func outcome(r stattest.Result, err error) *Test {
 	return &Test{Statistic: Number(r.Statistic), PValue: Number(r.PValue), Lags: r.Lags}
 }
 
-func (t *Test) rejects() bool { return t != nil && t.PValue < significance }
+// Rejects reports whether the test was made, and is significant at the 5% level.
+func (t *Test) Rejects() bool { return t != nil && t.PValue < significance }
 
 func correlate(y []float64, period int) *Correlations {
 	const mostLags = 1500

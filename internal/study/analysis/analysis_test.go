@@ -1,16 +1,16 @@
 package analysis
 
 import (
-	"bytes"
 	"context"
-	"encoding/json"
 	"math"
 	"math/rand/v2"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/model/slot"
 )
@@ -31,26 +31,23 @@ func hourly(tb testing.TB, y []float64, options ...string) Input {
 	tb.Helper()
 	set, err := option.Parse(options, option.CommandLine)
 	require.NoError(tb, err)
-	in := Input{Labels: map[string]string{"__name__": "load"}, Values: y, Settings: set, Horizon: 3}
+	in := Input{Name: "load", History: model.History{Values: y}, Settings: set, Horizon: 3}
 	for t := range y {
 		in.Times = append(in.Times, int64(t)*slot.Hour)
 	}
 	return in
 }
 
-// analyze also checks that the report can be written in both forms.
+// analyze returns a report, and its verdicts by topic.
 func analyze(t *testing.T, y []float64, options ...string) (Report, map[string]string) {
 	t.Helper()
 	r, err := Series(t.Context(), hourly(t, y, options...))
 	require.NoError(t, err)
-	var text, data bytes.Buffer
-	require.NoError(t, WriteText(&text, []Report{r}))
-	require.NotContains(t, text.String(), "%!")
-	require.NoError(t, WriteJSON(&data, []Report{r}))
-	require.True(t, json.Valid(data.Bytes()))
+	require.Nil(t, r.Panic)
 	verdicts := map[string]string{}
 	for _, v := range r.Verdicts {
 		verdicts[v.Topic] = v.Text + " " + v.Advice
+		require.NotContains(t, verdicts[v.Topic], "%!")
 	}
 	return r, verdicts
 }
@@ -110,6 +107,14 @@ func TestALongSeriesKeepsItsTimes(t *testing.T) {
 }
 
 func TestSeasonsAreFoundAndSeldomInvented(t *testing.T) {
+	findSeason := func(y []float64, size slot.Size) int {
+		s := slot.Series{Grid: slot.NewGrid(size, time.UTC)}
+		for _, v := range y {
+			s.Slots = append(s.Slots, slot.Value{Y: v})
+		}
+		period, _ := model.StrongestPeriod(s, option.Settings{})
+		return period
+	}
 	hour, minutes := slot.Size{Millis: slot.Hour}, slot.Size{Millis: 5 * slot.Minute}
 	require.Equal(t, 17, findSeason(simulate(3, 600, 0.5, 17), hour))
 	require.Equal(t, 288, findSeason(simulate(3, 3000, 0.5, 288), minutes))
@@ -143,6 +148,42 @@ func TestOddSeriesGetAReport(t *testing.T) {
 		require.NotEmpty(t, says["Model"], y)
 		require.Equal(t, r.Problem == "", r.Forecast != nil, y)
 	}
+}
+
+func TestTheForecastIsThatOfPredict(t *testing.T) {
+	for name, c := range map[string]struct {
+		slots   int
+		options []string
+	}{
+		"no options":                      {300, nil},
+		"a search":                        {300, []string{"order=auto"}},
+		"more slots than a search reads":  {searchSlots + 500, []string{"order=auto", "season=none"}},
+		"a power that the data rules out": {300, []string{"order=(1,0,0)", "lambda=0"}},
+	} {
+		y := simulate(1, c.slots, 0.6, 0)
+		y[7] = -1
+		r, says := analyze(t, y, c.options...)
+		in := hourly(t, y, c.options...)
+		want, _, err := model.Predict(t.Context(), in.History, in.Settings, in.Horizon)
+		require.NoError(t, err)
+		require.Equal(t, want.Model, r.Forecast.Model, name)
+		for i, p := range want.Points {
+			require.Equal(t, numbers([]float64{p.Mean, p.Lower, p.Upper}), []Number{r.Forecast.Mean[i], r.Forecast.Lower[i], r.Forecast.Upper[i]}, name)
+		}
+		for _, note := range want.Notes {
+			require.Contains(t, says["Model"]+says["Next"], note, name)
+		}
+	}
+}
+
+func TestAPanicBecomesTheReportsProblem(t *testing.T) {
+	in := hourly(t, simulate(1, 100, 0, 0))
+	in.Settings.Model = "unknown" // which model.Fit panics on
+	r, err := Series(t.Context(), in)
+	require.NoError(t, err)
+	require.Contains(t, r.Problem, "internal error")
+	require.Contains(t, r.Panic.Stack, "model.Fit")
+	require.Nil(t, r.Forecast)
 }
 
 func TestCancellation(t *testing.T) {

@@ -8,53 +8,84 @@ import (
 
 	"github.com/almanac/almanac/forecast/arima"
 	"github.com/almanac/almanac/forecast/stattest"
-	"github.com/almanac/almanac/internal/model/adaptive"
+	"github.com/almanac/almanac/internal/model"
+	"github.com/almanac/almanac/internal/model/option"
 )
 
-func (a *analyst) estimate(ctx context.Context) error {
-	m, candidates, err := a.fit(ctx)
+// fitTextbook fits the model that the report explains: the one that the options ask
+// for if they have an order, and else the best of a search with the season found.
+func (a *analyst) fitTextbook(ctx context.Context) (*model.Model, error) {
+	set := a.in.Settings
+	if !set.Textbook {
+		set.Model, set.Textbook = "arima", true
+		set.Seasons = []option.Season{}
+		if a.Season != nil {
+			set.Seasons = []option.Season{{Slots: a.Season.Period}}
+		}
+	}
+	recent := a.series
+	recent.First += int64(a.ModelledFrom)
+	recent.Slots = recent.Slots[a.ModelledFrom:]
+	m, err := model.Fit(ctx, recent, set)
+	if err != nil {
+		a.lambda = set.Lambda
+		return nil, err
+	}
+	fitted, _ := m.Textbook()
+	a.lambda = fitted.Spec().Lambda
+	return m, nil
+}
+
+// forecastsByTextbook reports whether the model that is explained also makes the forecast.
+func (a *analyst) forecastsByTextbook() bool { return a.in.Settings.Textbook && a.ModelledFrom == 0 }
+
+// forecast gives what model.Predict would, without fitting the same model twice.
+func (a *analyst) forecast(ctx context.Context, textbook *model.Model) error {
+	m, set := textbook, a.in.Settings
+	if !a.forecastsByTextbook() {
+		var err error
+		m, err = model.Fit(ctx, a.series, set)
+		if err != nil {
+			return err
+		}
+	}
+	prediction, err := m.Predict(a.future, set.Level)
 	if err != nil {
 		return err
 	}
+	f := &Forecast{Model: prediction.Model, Notes: prediction.Notes, Level: set.Level, Times: prediction.Times}
+	for _, p := range prediction.Points {
+		f.Mean = append(f.Mean, Number(p.Mean))
+		f.Lower = append(f.Lower, Number(p.Lower))
+		f.Upper = append(f.Upper, Number(p.Upper))
+	}
+	a.Forecast = f
+	return nil
+}
+
+func (a *analyst) describeModel(textbook *model.Model) {
+	m, candidates := textbook.Textbook()
 	ar, ma := m.Process().Roots()
-	a.cycle = int(math.Round(adaptive.Cycle(m, len(a.y))))
+	a.order = m.Spec().Order
+	a.cycleSlots = textbook.Cycle(len(a.y))
 	a.Model = &Model{
-		Name: m.String(), Order: m.Spec().Order.String(), Constant: m.Spec().Constant, Lambda: a.lambda, Converged: m.Converged(),
+		Name: m.String(), Order: a.order.String(), Constant: m.Spec().Constant, Lambda: a.lambda, Converged: m.Converged(),
 		Sigma2: Number(m.Sigma2()), LogLik: Number(m.LogLik()), AIC: Number(m.AIC()), AICc: Number(m.AICc()), BIC: Number(m.BIC()),
-		ARRoots: roots(ar), MARoots: roots(ma), Candidates: candidates, Coefficients: []Coefficient{},
+		ARRoots: roots(ar), MARoots: roots(ma), Candidates: []Candidate{}, Coefficients: []Coefficient{},
+	}
+	if textbook.Fallback {
+		a.Model.Notes = textbook.Notes
 	}
 	for _, c := range m.Coefficients() {
 		a.Model.Coefficients = append(a.Model.Coefficients, Coefficient{c.Name, Number(c.Value), Number(c.StdErr)})
 	}
+	for _, c := range candidates {
+		a.Model.Candidates = append(a.Model.Candidates, Candidate{specName(c.Spec), Number(c.Score), c.Approximate, c.Rejected})
+	}
 	if len(candidates) > 0 {
-		candidates[0].Name = m.String()
+		a.Model.Candidates[0].Name = m.String()
 	}
-	a.order = m.Spec().Order
-	a.check(m.Residuals(a.recent))
-
-	f := &Forecast{Level: a.in.Settings.Level, Times: a.future}
-	for _, p := range m.Forecast(len(a.future), f.Level) {
-		f.Mean, f.Lower, f.Upper = append(f.Mean, Number(p.Mean)), append(f.Lower, Number(p.Lower)), append(f.Upper, Number(p.Upper))
-	}
-	a.Forecast = f
-	a.suggestQueries()
-	return nil
-}
-
-func (a *analyst) fit(ctx context.Context) (*arima.Model, []Candidate, error) {
-	set, candidates := a.in.Settings, []Candidate{}
-	if o := set.Order; o != nil {
-		constant := cmp.Or(set.Constant, new(o.D+o.SeasonalD == 0))
-		m, err := arima.Fit(ctx, a.recent, arima.Spec{Order: *o, Constant: *constant, Lambda: a.lambda})
-		return m, candidates, err
-	}
-	m, err := arima.Search(ctx, a.recent, arima.SearchOptions{
-		Period: a.period(), Constant: set.Constant, Lambda: a.lambda,
-		Trace: func(c arima.Candidate) {
-			candidates = append(candidates, Candidate{specName(c.Spec), Number(c.Score), c.Approximate, c.Rejected})
-		},
-	})
-	return m, candidates, err
+	a.checkResiduals(m.Residuals(a.recent))
 }
 
 func specName(s arima.Spec) string {
@@ -76,9 +107,9 @@ func roots(all []complex128) []Root {
 	return out
 }
 
-// check tests the residuals. Ljung-Box takes them all, as R and ljung_box_pvalue
+// checkResiduals tests the residuals. Ljung-Box takes them all, as R and ljung_box_pvalue
 // do; the rest leaves out the zeros that stand for the start of differencing.
-func (a *analyst) check(e []float64) {
+func (a *analyst) checkResiduals(e []float64) {
 	o := a.order
 	fitted, period := o.P+o.Q+o.SeasonalP+o.SeasonalQ, max(o.Period, a.period())
 	if period == 0 && a.size.Months == 1 {
@@ -94,7 +125,9 @@ func (a *analyst) check(e []float64) {
 		}
 	}
 	r.Values, r.Correlations = numbers(e), correlate(e, period)
-	r.ShapiroWilk, r.JarqueBera, r.Runs = outcome(stattest.ShapiroWilk(e)), outcome(stattest.JarqueBera(e)), outcome(stattest.Runs(e))
+	r.ShapiroWilk = outcome(stattest.ShapiroWilk(e))
+	r.JarqueBera = outcome(stattest.JarqueBera(e))
+	r.Runs = outcome(stattest.Runs(e))
 	normal, sample := stattest.QQ(e)
 	r.QQNormal, r.QQSample = numbers(normal), numbers(sample)
 	// Residuals that are too few or constant have no outliers.

@@ -1,51 +1,89 @@
 package analysis
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
+	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/model/slot"
 )
 
-// suggestQueries writes PromQL that gives the report's model.
+// mostQuerySlots is how many slots a suggested window holds before it is rounded up,
+// which adds at most a fiftieth and must not pass the engine's limit.
+const mostQuerySlots = option.MaxChosenSlots * 49 / 50
+
+// suggestQueries writes PromQL for the report's forecast, and for its textbook model
+// if that is another.
 func (a *analyst) suggestQueries() {
 	set := a.in.Settings
-	options := []string{"order=" + a.Model.Order}
-	add := func(needed bool, option string) {
-		if needed {
-			options = append(options, option)
-		}
+	point, upper := "forecast", "forecast_upper"
+	var options []string
+	switch {
+	case set.Textbook:
+		point, upper = "arima_forecast", "arima_upper"
+	case set.Model != "auto":
+		options = append(options, "model="+set.Model)
 	}
-	add(a.Model.Constant != (a.order.D+a.order.SeasonalD == 0), "constant="+strconv.FormatBool(a.Model.Constant))
+	options = append(options, set.Identity...)
+	if set.Slot.IsZero() {
+		options = append(options, "slot="+a.Slot) // or PromQL might take larger slots
+	}
+	if set.Level != 0.95 {
+		options = append(options, fmt.Sprintf("level=%g", set.Level))
+	}
+
+	purpose := "Forecast the next value, as above"
+	if len(a.y) > mostQuerySlots {
+		purpose = "Forecast the next value, from as many slots as a query may read"
+	}
+	next := duration(a.future[0] - a.Times[len(a.Times)-1])
+	a.Queries = []Query{
+		{purpose, a.call(point, 0, next, append(slices.Clip(options), "refit=always"))},
+		// An alert runs all the time, so it keeps to the schedule of live models.
+		{"Alert when a value is unusually high", cmp.Or(a.in.Instant, a.Name) + " > " + a.call(upper, 0, "0", options)},
+	}
+	if set.Order == nil {
+		a.Queries = append(a.Queries, Query{"Forecast by " + a.Model.Name + " alone", a.call("arima_forecast", a.ModelledFrom, next, a.textbookOptions())})
+	}
+}
+
+// textbookOptions ask for the textbook model without a search.
+func (a *analyst) textbookOptions() []string {
+	set := a.in.Settings
+	options := []string{"order=" + a.Model.Order}
+	if a.Model.Constant != (a.order.D+a.order.SeasonalD == 0) {
+		options = append(options, "constant="+strconv.FormatBool(a.Model.Constant))
+	}
 	if a.lambda != nil {
 		options = append(options, fmt.Sprintf("lambda=%.6g", *a.lambda))
 	}
 	options = append(options, "slot="+a.Slot)
-	add(set.Sum, "agg=sum")
-	add(set.Zone != time.UTC, "tz="+set.Zone.String())
-	add(set.Level != 0.95, fmt.Sprintf("level=%g", set.Level))
-	for i, option := range options {
-		options[i] = strconv.Quote(option)
+	if set.Sum {
+		options = append(options, "agg=sum")
 	}
-
-	history, current := a.in.Range, a.in.Instant
-	if history == "" {
-		history, current = a.Name+"["+duration(a.window())+"]", a.Name
+	if set.Zone != time.UTC {
+		options = append(options, "tz="+set.Zone.String())
 	}
-	call := func(function, ahead string) string {
-		return fmt.Sprintf("%s(%s, %s, %s)", function, history, ahead, strings.Join(options, ", "))
-	}
-	a.Queries = []Query{
-		{"Forecast the next value", call("arima_forecast", duration(a.future[0]-a.Times[len(a.Times)-1]))},
-		{"Alert when a value is unusually high", current + " > " + call("arima_upper", "0")},
-	}
+	return options
 }
 
-// window is the modelled span, rounded up to a unit that reads well and adds few slots.
-func (a *analyst) window() int64 {
-	span := a.future[0] - a.Times[a.ModelledFrom]
+// call writes a call of a function on the slots from index first on.
+func (a *analyst) call(function string, first int, ahead string, options []string) string {
+	args := []string{cmp.Or(a.in.Range, a.Name+"["+duration(a.window(first))+"]"), ahead}
+	for _, o := range options {
+		args = append(args, strconv.Quote(o))
+	}
+	return function + "(" + strings.Join(args, ", ") + ")"
+}
+
+// window is the span of the slots from index first on, rounded up to a unit that reads
+// well and adds few slots.
+func (a *analyst) window(first int) int64 {
+	span := a.future[0] - a.Times[max(first, len(a.y)-mostQuerySlots)]
 	for _, unit := range []int64{365 * slot.Day, slot.Day, slot.Hour, slot.Minute} {
 		if unit <= span/50 || unit <= span && unit <= 12*a.size.Span() {
 			return (span + unit - 1) / unit * unit

@@ -1,18 +1,22 @@
 // Package analysis walks the Box-Jenkins method for one series: explore, identify,
-// estimate, check and forecast. Series computes a Report, which is plain data;
-// WriteText and WriteJSON are two of its forms.
+// estimate, check and forecast. Series computes a Report, which is plain data.
+//
+// A report explains a textbook ARIMA model, whose terms can be read and tested. Its
+// forecast is the one that every other entry point gives for the same options, so
+// without an order it comes from a second model.
 package analysis
 
 import (
 	"encoding/json"
-	"io"
 	"math"
 	"time"
+
+	"github.com/almanac/almanac/internal/model"
 )
 
 // Report is all that was found about a series. A part that could not be computed
 // is nil. Summary, Trends, Season and Decomposition describe all of Values; the
-// later parts describe Values[ModelledFrom:].
+// later parts describe Values[ModelledFrom:], except Forecast, which is fitted to all.
 type Report struct {
 	Metric string            `json:"metric"`
 	Labels map[string]string `json:"labels"`
@@ -41,6 +45,8 @@ type Report struct {
 
 	Name     string         `json:"-"` // the series as a selector
 	Location *time.Location `json:"-"` // the zone to show the times in
+	// Panic is the bug behind Problem, if one is, for a log.
+	Panic *model.PanicError `json:"-"`
 }
 
 // Verdict answers one question in plain words. Advice says what to do, if anything.
@@ -50,7 +56,7 @@ type Verdict struct {
 	Advice string `json:"advice,omitempty"`
 }
 
-// Query is PromQL that uses the model.
+// Query is PromQL that gives the forecast, or uses the textbook model.
 type Query struct {
 	Purpose string `json:"purpose"`
 	Expr    string `json:"expr"`
@@ -138,7 +144,7 @@ type EACF struct {
 	Suggested   *[2]int    `json:"suggested_p_q,omitempty"`
 }
 
-// Model is the fitted ARIMA model.
+// Model is the textbook ARIMA model.
 type Model struct {
 	Name         string        `json:"name"`
 	Order        string        `json:"order"` // as order= takes it
@@ -156,6 +162,8 @@ type Model struct {
 	// Candidates are the models that the search tried, best first. There are
 	// none if the order was given.
 	Candidates []Candidate `json:"candidates"`
+	// Notes say why this model stands in for the one asked for, if it does.
+	Notes []string `json:"notes,omitempty"`
 }
 
 // Coefficient is one estimate.
@@ -202,6 +210,8 @@ type Outlier struct {
 
 // Forecast is the path of the slots that follow the series.
 type Forecast struct {
+	Model string   `json:"model"` // that made it
+	Notes []string `json:"notes,omitempty"`
 	Level float64  `json:"level"`
 	Times []int64  `json:"times_ms"`
 	Mean  []Number `json:"mean"`
@@ -230,11 +240,4 @@ func numbers(values []float64) []Number {
 		out[i] = Number(v)
 	}
 	return out
-}
-
-// WriteJSON writes the reports as one object, with a list under "series".
-func WriteJSON(w io.Writer, reports []Report) error {
-	return json.NewEncoder(w).Encode(struct {
-		Series []Report `json:"series"`
-	}{reports})
 }

@@ -5,8 +5,6 @@ import (
 	"math"
 	"slices"
 	"strings"
-
-	"github.com/almanac/almanac/internal/model/slot"
 )
 
 // judge puts the findings into words.
@@ -33,21 +31,21 @@ func (a *analyst) judgeStationarity() Verdict {
 	switch {
 	case s.Differences > 1:
 		v.Text = "No. Both its level and its rate of change keep moving, so it is best modelled by how that rate changes (2 differences)."
-	case s.Differences > 0 && s.ADF.rejects() && s.SeasonalDifferences == 0:
+	case s.Differences > 0 && s.ADF.Rejects() && s.SeasonalDifferences == 0:
 		v.Text = "Not quite. It returns from its swings, but to a level that shifts, so it is best modelled by its changes (1 difference)."
 	case s.Differences > 0:
 		v.Text = "No. Its level moves over time, so it is best modelled by its changes (1 difference)."
-	case s.SeasonalDifferences > 0 && s.KPSS.rejects():
+	case s.SeasonalDifferences > 0 && s.KPSS.Rejects():
 		v.Text = "No. Its level moves over time."
 	case s.SeasonalDifferences > 0:
 		v.Text = "Apart from its season, yes: there is no clear sign that its level moves."
-	case s.ADF.rejects():
+	case s.ADF.Rejects():
 		v.Text = "Yes. It keeps returning to a steady level."
 	default:
 		v.Text = "Probably. The tests show neither that its level moves nor that it is steady; more data would tell."
 	}
 	if s.SeasonalDifferences > 0 {
-		v.Text += fmt.Sprintf(" Each value is best compared with the one %s before (1 seasonal difference).", a.slots(a.period()))
+		v.Text += fmt.Sprintf(" Each value is best compared with the one %s before (1 seasonal difference).", a.spanOf(a.period()))
 	}
 	if a.Model != nil && (a.order.D != s.Differences || a.order.SeasonalD != s.SeasonalDifferences) && a.in.Settings.Order != nil {
 		v.Advice = "The given order differences otherwise: compare with a run without --order."
@@ -63,15 +61,15 @@ func (a *analyst) judgeSeason() Verdict {
 		return v
 	case s == nil:
 		v.Text, v.Advice = "None found.", "If you know of one, give its length with --season."
-		if a.cycle > 0 {
-			v.Text = fmt.Sprintf("None of a fixed length. The model follows a cycle of about %s, whose timing drifts.", a.slots(a.cycle))
+		if a.cycleSlots > 0 {
+			v.Text = fmt.Sprintf("None of a fixed length. The model follows a cycle of about %s, whose timing drifts.", a.spanOf(a.cycleSlots))
 			v.Advice = ""
 		}
 		return v
 	case s.Given:
-		v.Text = fmt.Sprintf("Every %s, as given.", strings.TrimPrefix(a.slots(s.Period), "1 "))
+		v.Text = fmt.Sprintf("Every %s, as given.", strings.TrimPrefix(a.spanOf(s.Period), "1 "))
 	default:
-		v.Text = fmt.Sprintf("It repeats every %s.", strings.TrimPrefix(a.slots(s.Period), "1 "))
+		v.Text = fmt.Sprintf("It repeats every %s.", strings.TrimPrefix(a.spanOf(s.Period), "1 "))
 	}
 	if s.Strength.finite() {
 		v.Text += fmt.Sprintf(" That explains %.0f%% of the movement about the trend.", 100*s.Strength)
@@ -119,11 +117,13 @@ func (a *analyst) judgeModel() Verdict {
 	if len(uses) > 0 {
 		v.Text = m.Name + ", which forecasts from " + list(uses) + "."
 	}
-	if len(m.Candidates) == 0 {
-		v.Text += " The order was given."
-	} else {
+	if len(m.Candidates) > 0 {
 		v.Text += fmt.Sprintf(" Of %s tried, it best balances fit and simplicity.", plural(len(m.Candidates), "model"))
+	} else if len(m.Notes) == 0 {
+		v.Text += " The order was given."
 	}
+	v.Text += notes(m.Notes)
+	// Models within 2 of the best AICc have substantial support (Burnham and Anderson, 2002).
 	if c := m.Candidates; len(c) > 1 && !c[1].Approximate && c[1].AICc-c[0].AICc < 2 {
 		v.Text += " " + c[1].Name + " is about as good."
 	}
@@ -142,7 +142,7 @@ func (a *analyst) judgeResiduals() Verdict {
 	case r.LjungBox == nil || r.Correlations == nil:
 		v.Text = "Not tested: the model's errors are too few, or all alike."
 		return v
-	case !r.LjungBox.rejects():
+	case !r.LjungBox.Rejects():
 		v.Text = "Clean. The model's errors show no pattern that a better model could use."
 		return v
 	}
@@ -152,7 +152,7 @@ func (a *analyst) judgeResiduals() Verdict {
 			lag = k
 		}
 	}
-	worst := fmt.Sprintf("errors %s apart are correlated by %.2f", a.slots(lag), acf[lag])
+	worst := fmt.Sprintf("errors %s apart are correlated by %.2f", a.spanOf(lag), acf[lag])
 	if acf[lag].abs() < 0.1 {
 		v.Text = "Nearly clean. A pattern is left, but too weak to matter much: at worst, " + worst + "."
 		return v
@@ -185,17 +185,20 @@ func (a *analyst) judgeBounds() Verdict {
 	if normality == nil {
 		normality = r.JarqueBera
 	}
-	doubtful := normality.rejects()
+	doubtful := normality.Rejects()
 	switch {
 	case doubtful:
 		v.Text = "Approximate. The errors do not follow a bell curve, so surprises can be larger or more one-sided than the bounds suggest."
-	case r.LjungBox.rejects():
+	case r.LjungBox.Rejects():
 		v.Text = "Approximate. The errors follow a bell curve, but the bounds ignore the pattern left in them."
 	default:
 		v.Text = "Sound. The errors are close to a bell curve, as the bounds assume."
 	}
+	if !a.in.Settings.Textbook {
+		v.Text += " That is for this model; the forecast below has bounds of its own."
+	}
 	if a.Summary.Min >= 0 && slices.Min(a.Forecast.Lower) < 0 {
-		v.Text += " The lower bound falls below zero, which the data never does."
+		v.Text += " The forecast's lower bound falls below zero, which the data never does."
 		doubtful = true
 	}
 	if b := a.BoxCox; doubtful && b != nil && a.lambda == nil && b.Guerrero < 0.7 {
@@ -216,7 +219,7 @@ func (a *analyst) judgeOutliers() Verdict {
 		if o.Score < 0 {
 			side = "low"
 		}
-		shown = append(shown, fmt.Sprintf("%s at %s (%s)", a.value(o.Value), a.time(o.Time), side))
+		shown = append(shown, fmt.Sprintf("%s at %s (%s)", a.FormatValue(o.Value), a.FormatTime(o.Time), side))
 	}
 	lead := ": "
 	if len(all) > len(shown) {
@@ -232,7 +235,7 @@ func (a *analyst) judgeOutliers() Verdict {
 func (a *analyst) judgeForecast() Verdict {
 	f := a.Forecast
 	at := func(i int) string {
-		return fmt.Sprintf("%s at %s (%s to %s)", a.value(f.Mean[i]), a.time(f.Times[i]), a.value(f.Lower[i]), a.value(f.Upper[i]))
+		return fmt.Sprintf("%s at %s (%s to %s)", a.FormatValue(f.Mean[i]), a.FormatTime(f.Times[i]), a.FormatValue(f.Lower[i]), a.FormatValue(f.Upper[i]))
 	}
 	points := []string{at(0)}
 	last := len(f.Mean) - 1
@@ -242,39 +245,21 @@ func (a *analyst) judgeForecast() Verdict {
 	if last > 0 {
 		points = append(points, at(last))
 	}
-	return Verdict{Topic: "Next", Text: fmt.Sprintf("Expect %s. Each range should hold %s of outcomes.", list(points), percent(f.Level))}
+	by := "the model above"
+	if !a.forecastsByTextbook() {
+		by = f.Model
+	}
+	text := fmt.Sprintf("Expect %s. Each range should hold %.10g%% of outcomes. This is what almanac forecast gives, by %s.", list(points), 100*f.Level, by)
+	if !a.forecastsByTextbook() {
+		text += notes(f.Notes)
+	}
+	return Verdict{Topic: "Next", Text: text}
 }
 
-// slots names a span of slots, such as "12 months" or "1 day (288 slots)".
-func (a *analyst) slots(n int) string {
-	units := []struct {
-		name string
-		span int64
-	}{{"year", slot.Year}, {"month", slot.Month}, {"week", slot.Week}, {"day", slot.Day}, {"hour", slot.Hour}, {"minute", slot.Minute}, {"second", slot.Second}}
-	for _, u := range units {
-		if a.size.Span() == u.span {
-			return plural(n, u.name)
-		}
+// notes turns a model's notes into sentences to follow others.
+func notes(all []string) (text string) {
+	for _, note := range all {
+		text += " Note: " + note + "."
 	}
-	for _, u := range units {
-		if span := int64(n) * a.size.Span(); span%u.span == 0 {
-			return fmt.Sprintf("%s (%s)", plural(int(span/u.span), u.name), plural(n, "slot"))
-		}
-	}
-	return plural(n, "slot")
-}
-
-func plural(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
-}
-
-func list(items []string) string {
-	last := len(items) - 1
-	if last == 0 {
-		return items[0]
-	}
-	return strings.Join(items[:last], ", ") + " and " + items[last]
+	return text
 }

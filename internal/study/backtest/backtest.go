@@ -1,28 +1,25 @@
 // Package backtest compares models by forecasting data that they have not seen.
 //
-// Grid turns options into candidates, Run tests each of them on each series, and
-// Write shows the Result. Equal arguments give equal results on any number of cores.
+// Grid turns options into candidates, and Run tests each of them on each series.
+// Equal arguments give equal results on any number of cores.
 package backtest
 
 import (
 	"context"
 	"errors"
 	"fmt"
-	"runtime"
 	"sync"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/almanac/almanac/forecast/accuracy"
+	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/model/option"
-	"github.com/almanac/almanac/internal/present/text"
 )
 
-// Input is one series, at ascending, distinct times in Unix milliseconds.
+// Input is one series.
 type Input struct {
+	Name   string // what the result and its messages call the series
 	Labels map[string]string
-	Times  []int64
-	Values []float64
+	model.History
 }
 
 // Settings say what to test, and how.
@@ -62,65 +59,91 @@ func (s Settings) Validate() error {
 	return nil
 }
 
-// Run tests every candidate on every series, on all cores. A series or a model
-// that cannot be tested carries its error in the result, unless they all fail.
+// Run tests every candidate on every series, on all cores. A series or a model that
+// cannot be tested, even for a panic, carries its error in the result. If they all
+// fail, Run returns an error, which wraps any panic.
 func Run(ctx context.Context, inputs []Input, set Settings) (Result, error) {
 	if err := set.Validate(); err != nil {
 		return Result{}, err
 	}
-	result := Result{Level: set.Candidates[0].Settings.Level, Series: make([]Series, len(inputs))}
-	splits := make([]*split, len(inputs))
-	err := parallel(ctx, len(inputs), func(i int) {
-		var err error
-		if splits[i], err = newSplit(inputs[i], set); err != nil {
-			result.Series[i].Error = err.Error()
-		} else {
-			result.Series[i] = splits[i].describe()
-			result.Series[i].Trials = make([]Trial, len(set.Candidates))
-		}
-		result.Series[i].Labels, result.Series[i].Name = inputs[i].Labels, text.Name(inputs[i].Labels)
-	})
-	if err == nil {
-		err = runTrials(ctx, splits, set, result.Series)
-	}
-	if err == nil {
-		err = allFailed(result.Series)
-	}
-	if err != nil {
+	r := Result{Level: set.Candidates[0].Settings.Level, Series: make([]Series, len(inputs))}
+	splits := r.splitAll(ctx, inputs, set)
+	misses := r.tryAll(ctx, splits, set)
+	r.compareAll(ctx, splits, misses, len(set.Candidates))
+	if err := ctx.Err(); err != nil {
 		return Result{}, err
 	}
-	result.conclude(set)
-	return result, nil
+	if err := allFailed(r.Series); err != nil {
+		if len(r.Panics) > 0 {
+			return Result{}, fmt.Errorf("no model could be tested: %w", r.Panics[0])
+		}
+		return Result{}, err
+	}
+	r.conclude(set)
+	return r, nil
 }
 
-func runTrials(ctx context.Context, splits []*split, set Settings, all []Series) error {
-	models, tick := len(set.Candidates), ticker(splits, set)
-	misses := make([][]float64, len(splits)*models)
-	err := parallel(ctx, len(misses), func(job int) {
-		if i, k := job/models, job%models; splits[i] != nil {
-			all[i].Trials[k], misses[job] = splits[i].try(ctx, set.Candidates[k], set.KeepPoints, tick)
-		}
-	})
-	if err != nil {
+// splitAll divides each series. One that cannot be divided gets a nil split.
+func (r *Result) splitAll(ctx context.Context, inputs []Input, set Settings) []*split {
+	splits := make([]*split, len(inputs))
+	failures := r.parallel(ctx, len(inputs), func(i int) (err error) {
+		splits[i], err = newSplit(inputs[i], set)
 		return err
+	})
+	for i, in := range inputs {
+		if failures[i] != nil {
+			r.Series[i].Error = failures[i].Error()
+		} else {
+			r.Series[i] = splits[i].describe()
+			r.Series[i].Trials = make([]Trial, len(set.Candidates))
+		}
+		r.Series[i].Labels, r.Series[i].Name = in.Labels, in.Name
 	}
-	return parallel(ctx, len(misses), func(job int) {
+	return splits
+}
+
+// tryAll runs the trials. It returns their errors slot by slot, with those of
+// candidate k on series i at i*len(set.Candidates)+k, and nil for a trial that failed.
+func (r *Result) tryAll(ctx context.Context, splits []*split, set Settings) [][]float64 {
+	models := len(set.Candidates)
+	progress := progressReporter(splits, set)
+	misses := make([][]float64, len(splits)*models)
+	failures := r.parallel(ctx, len(misses), func(job int) (err error) {
+		if i, k := job/models, job%models; splits[i] != nil {
+			r.Series[i].Trials[k], misses[job], err = splits[i].try(ctx, set.Candidates[k], set.KeepPoints, progress)
+		}
+		return err
+	})
+	for job, err := range failures {
+		if i, k := job/models, job%models; err != nil && splits[i] != nil {
+			r.Series[i].Trials[k] = Trial{Model: set.Candidates[k].Name, Error: err.Error()}
+		}
+	}
+	return misses
+}
+
+// compareAll gives each trial its efficiency against the first candidate's.
+func (r *Result) compareAll(ctx context.Context, splits []*split, misses [][]float64, models int) {
+	failures := r.parallel(ctx, len(misses), func(job int) error {
 		i, k := job/models, job%models
 		if k == 0 || misses[job] == nil || misses[job-k] == nil {
-			return
+			return nil
 		}
-		trial := &all[i].Trials[k]
 		e, err := accuracy.RelativeEfficiency(misses[job], misses[job-k], accuracy.EfficiencyOptions{BlockLength: splits[i].blockLength()})
-		if err != nil {
-			trial.Undefined[efficiencyName] = err.Error()
-		} else {
-			trial.Efficiency = new(Efficiency(e))
+		if err == nil {
+			r.Series[i].Trials[k].Efficiency = new(Efficiency(e))
 		}
+		return err
 	})
+	for job, err := range failures {
+		if err != nil && misses[job] != nil {
+			r.Series[job/models].Trials[job%models].Undefined[EfficiencyName] = err.Error()
+		}
+	}
 }
 
-// ticker returns a function that reports some more origins as done.
-func ticker(splits []*split, set Settings) func(origins int) {
+// progressReporter returns a function that reports some more origins as done.
+func progressReporter(splits []*split, set Settings) func(origins int) {
 	if set.Progress == nil {
 		return func(int) {}
 	}
@@ -140,16 +163,16 @@ func ticker(splits []*split, set Settings) func(origins int) {
 	}
 }
 
-func parallel(ctx context.Context, jobs int, do func(job int)) error {
-	var workers errgroup.Group
-	workers.SetLimit(runtime.GOMAXPROCS(0))
-	for job := 0; job < jobs && ctx.Err() == nil; job++ {
-		workers.Go(func() error {
-			do(job)
-			return nil
-		})
+// parallel runs jobs on all cores, and returns the error of each. A panic is the
+// error of its job alone, and is also added to r.Panics.
+func (r *Result) parallel(ctx context.Context, jobs int, do func(job int) error) []error {
+	failures := model.ForEach(ctx, jobs, do)
+	for _, err := range failures {
+		if bug, ok := errors.AsType[*model.PanicError](err); ok {
+			r.Panics = append(r.Panics, bug)
+		}
 	}
-	return errors.Join(workers.Wait(), ctx.Err())
+	return failures
 }
 
 func allFailed(all []Series) error {

@@ -5,8 +5,6 @@ import (
 	"math"
 	"math/rand/v2"
 	"runtime"
-	"slices"
-	"strings"
 	"testing"
 	"time"
 
@@ -14,7 +12,6 @@ import (
 
 	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/model/slot"
-	"github.com/almanac/almanac/internal/present/text"
 )
 
 func grid(t *testing.T, options ...string) []Candidate {
@@ -25,7 +22,7 @@ func grid(t *testing.T, options ...string) []Candidate {
 }
 
 func daily(name string, values []float64) Input {
-	in := Input{Labels: map[string]string{"__name__": name}, Values: values}
+	in := Input{Name: name, History: model.History{Values: values}}
 	for i := range values {
 		in.Times = append(in.Times, int64(i)*slot.Day)
 	}
@@ -50,9 +47,11 @@ func run(t *testing.T, set Settings, inputs ...Input) Result {
 	return result
 }
 
+func parseDate(text string) (time.Time, error) { return time.Parse(time.DateOnly, text) }
+
 func TestHoldouts(t *testing.T) {
 	for text, want := range map[string]int{"20%": 10, "0.3": 15, "7": 7, "1": 1, "0.001": 1, "1970-02-01": 19} {
-		holdout, err := ParseHoldout(text, time.UTC)
+		holdout, err := ParseHoldout(text, parseDate)
 		require.NoError(t, err)
 		s := run(t, Settings{Candidates: grid(t, "model=naive"), Holdout: holdout}, walk("a", 1, 50)).Series[0]
 		require.Equal(t, []int{50 - want, want, want, 1}, []int{s.TrainSlots, s.TestSlots, s.Horizon, s.Origins}, text)
@@ -111,7 +110,7 @@ func TestNoForecastSeesItsFuture(t *testing.T) {
 		}
 		require.True(t, moved, "%s learns nothing", trial.Model)
 
-		alone, err := model.Series(t.Context(), in.Times[:80], in.Values[:80], set.Candidates[k].Settings, 3)
+		alone, _, err := model.Predict(t.Context(), model.History{Times: in.Times[:80], Values: in.Values[:80]}, set.Candidates[k].Settings, 3)
 		require.NoError(t, err)
 		require.Equal(t, alone.Points[2].Mean, trial.Points[2].Forecast, trial.Model)
 	}
@@ -146,20 +145,19 @@ func TestRankingKnowsWhichWayIsBetter(t *testing.T) {
 	}
 }
 
-func TestAwkwardSeriesGiveNoInfinity(t *testing.T) {
-	spike, huge := make([]float64, 60), walk("huge", 1, 60)
-	spike[55] = 1
-	for i := range huge.Values {
-		huge.Values[i] *= 1e150
-	}
-	r := run(t, Settings{Candidates: grid(t, "model=naive,trend,ets")},
-		daily("zeros", make([]float64, 60)), daily("spike", spike), daily("flat", slices.Repeat([]float64{5}, 60)), huge)
-	require.Contains(t, r.Series[1].Trials[0].Undefined["mase"], "no scale")
-	for _, format := range []text.Format{text.Table, text.CSV, text.JSON} {
-		var out strings.Builder
-		require.NoError(t, Write(&out, format, r, nil))
-		require.NotRegexp(t, `NaN|Inf`, out.String())
-	}
+func TestAPanicCostsOnlyItsTrial(t *testing.T) {
+	candidates := grid(t, "model=naive,trend")
+	candidates[1].Settings.Model = "unknown" // which model.Fit panics on
+	var done, total int64
+	r := run(t, Settings{Candidates: candidates, Progress: func(d, n int64) { done, total = d, n }}, walk("a", 1, 50))
+	require.Equal(t, "naive", r.Best)
+	require.Contains(t, r.Series[0].Trials[1].Error, "internal error")
+	require.Len(t, r.Panics, 1)
+	require.Contains(t, r.Panics[0].Stack, "model.Fit")
+	require.Equal(t, total, done)
+
+	_, err := Run(t.Context(), []Input{walk("a", 1, 50)}, Settings{Candidates: candidates[1:]})
+	require.ErrorAs(t, err, new(*model.PanicError))
 }
 
 func TestCancellation(t *testing.T) {

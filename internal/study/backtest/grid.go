@@ -72,7 +72,7 @@ func Grid(options []string) ([]Candidate, error) {
 	return all, nil
 }
 
-// readAxes sorts the options as spec's table does, which has order before season.
+// readAxes sorts the options as option.Options does, which has order before season.
 func readAxes(options []string) (models *axis, axes []*axis, err error) {
 	known := option.CommandLine.Options()
 	place := func(name string) int {

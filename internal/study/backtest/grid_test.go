@@ -3,7 +3,6 @@ package backtest
 import (
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -65,7 +64,7 @@ func FuzzHoldout(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		holdout, err := ParseHoldout(text, time.UTC)
+		holdout, err := ParseHoldout(text, parseDate)
 		if err != nil {
 			return
 		}

@@ -2,13 +2,17 @@ package backtest
 
 import (
 	"fmt"
+	"math"
+	"strconv"
 	"time"
+
+	"github.com/almanac/almanac/internal/model"
 )
 
-// efficiencyName stands beside the measures' names in Trial.Undefined.
-const efficiencyName = "efficiency"
+// EfficiencyName stands beside the measures' names in Trial.Undefined.
+const EfficiencyName = "efficiency"
 
-// Result is a whole backtest. It is also the JSON that Write gives, and every
+// Result is a whole backtest. It is also what --format json writes, and every
 // number in it is finite.
 type Result struct {
 	Level   float64   `json:"level"` // of the forecasts' bounds
@@ -19,6 +23,8 @@ type Result struct {
 	Measure string `json:"measure"`
 	Best    string `json:"best,omitempty"`
 	Verdict string `json:"verdict"`
+	// Panics are the bugs that cost a series or a trial its result, for a log.
+	Panics []*model.PanicError `json:"-"`
 }
 
 // Series is the test of one series, or the Error that prevented it.
@@ -100,4 +106,18 @@ func (s Series) warnings() []string {
 		}
 	}
 	return all
+}
+
+// FormatScore rounds a score for people. It keeps at least three significant digits, and a decimal below 1,000.
+func FormatScore(v float64) string {
+	switch size := math.Abs(v); {
+	case size == 0:
+		return "0"
+	case size < 1e-4 || size >= 1e12:
+		return strconv.FormatFloat(v, 'e', 2, 64)
+	case size >= 1000:
+		return strconv.FormatFloat(v, 'f', 0, 64)
+	default:
+		return strconv.FormatFloat(v, 'f', max(1, 2-int(math.Floor(math.Log10(size)))), 64)
+	}
 }

@@ -10,11 +10,9 @@ import (
 	"time"
 
 	"github.com/almanac/almanac/forecast"
-	"github.com/almanac/almanac/internal/format/importer"
 	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/model/slot"
-	"github.com/almanac/almanac/internal/present/text"
 )
 
 // maxForecasts is how many forecasts one model may make of one series.
@@ -28,21 +26,21 @@ type Holdout struct {
 }
 
 // ParseHoldout reads a share (0.2 or 20%), a count of slots, or the first time to
-// hold out, which is in zone unless it names its own.
-func ParseHoldout(text string, zone *time.Location) (Holdout, error) {
+// hold out. It hands any text that is not a number to parseTime.
+func ParseHoldout(text string, parseTime func(string) (time.Time, error)) (Holdout, error) {
 	text = strings.TrimSpace(text)
 	digits, percent := strings.CutSuffix(text, "%")
 	number, err := strconv.ParseFloat(digits, 64)
 	switch {
 	case err != nil:
-		if from, err := importer.ParseTime(text, zone); err == nil {
+		if from, err := parseTime(text); err == nil {
 			return Holdout{from: &from}, nil
 		}
 	case percent && number/100 > 0 && number < 100:
 		return Holdout{share: number / 100}, nil
 	case !percent && number > 0 && number < 1:
 		return Holdout{share: number}, nil
-	case !percent && number >= 1 && number <= model.MaxSlots && number == math.Trunc(number):
+	case !percent && number >= 1 && number <= model.MaxHistorySlots && number == math.Trunc(number):
 		return Holdout{slots: int(number)}, nil
 	}
 	return Holdout{}, fmt.Errorf("%.60q is no hold-out; give a share such as 20%%, a count of slots such as 12, or a date such as 2018-01-01", text)
@@ -56,7 +54,7 @@ func (h Holdout) trainSlots(s slot.Series) (int, error) {
 		from := h.from.UnixMilli()
 		if first, end := s.Grid.Start(s.First+1), s.Grid.Start(s.End()); from < first || from >= end {
 			return 0, fmt.Errorf("a hold-out from %s leaves nothing to train on or to test; give a time from %s and before %s",
-				text.Time(*h.from), text.Time(slotTime(s, 1)), text.Time(slotTime(s, n)))
+				slot.FormatTime(*h.from), slot.FormatTime(slotTime(s, 1)), slot.FormatTime(slotTime(s, n)))
 		}
 		return int(s.Grid.Index(from) - s.First), nil
 	case h.slots >= n:
@@ -82,7 +80,7 @@ type split struct {
 
 func newSplit(in Input, set Settings) (*split, error) {
 	common := commonSettings(set.Candidates)
-	series, _, err := model.Slots(in.Times, in.Values, common, 0)
+	series, _, err := in.Slots(common, 0)
 	if err != nil {
 		return nil, err
 	}
@@ -124,8 +122,9 @@ func (s *split) before(n int) slot.Series {
 
 func (s *split) origins() int { return (s.test + s.stride - 1) / s.stride }
 
-// blockLength spans the errors of one origin, which go together, as long as that
-// leaves five blocks to resample.
+// blockLength is the length of the runs of errors that the bootstrap resamples. The
+// errors from one origin are correlated, so it is the horizon if that leaves five
+// runs, and at least the usual cube root of the sample's size.
 func (s *split) blockLength() float64 {
 	return max(math.Cbrt(float64(s.test)), float64(min(s.horizon, s.test/5)))
 }

@@ -49,7 +49,8 @@ func (r *Result) conclude(set Settings) {
 	for _, measure := range accuracy.Measures() {
 		r.average(tested, measure)
 	}
-	if r.Measure = set.Measure; r.Measure == "" {
+	r.Measure = set.Measure
+	if r.Measure == "" {
 		r.Measure = "rmse"
 		if len(tested) > 1 && len(r.ranking("mase")) > 0 {
 			r.Measure = "mase"
@@ -66,16 +67,16 @@ func (r *Result) conclude(set Settings) {
 // so that none gains by failing on a hard one. A candidate that never has it is left out.
 func (r *Result) average(tested []Series, measure string) {
 	has := func(s Series, k int) bool { _, ok := s.Trials[k].Scores[measure]; return ok }
-	var entrants []int
+	var scored []int
 	for k := range r.Summary {
 		if slices.ContainsFunc(tested, func(s Series) bool { return has(s, k) }) {
-			entrants = append(entrants, k)
+			scored = append(scored, k)
 		}
 	}
 	common := slices.DeleteFunc(slices.Clone(tested), func(s Series) bool {
-		return slices.ContainsFunc(entrants, func(k int) bool { return !has(s, k) })
+		return slices.ContainsFunc(scored, func(k int) bool { return !has(s, k) })
 	})
-	for _, k := range entrants {
+	for _, k := range scored {
 		for i, s := range common {
 			mean, n := r.Summary[k].Scores[measure], float64(i+1)
 			r.Summary[k].Scores[measure] = mean + (s.Trials[k].Scores[measure]/n - mean/n)
@@ -136,7 +137,7 @@ func (r *Result) verdict(ranking []Summary) string {
 		return fmt.Sprintf("The models cannot be ranked, as no series has %s for all of them.", r.Measure)
 	}
 	best := ranking[0]
-	score := r.Measure + " " + figure(best.Scores[r.Measure])
+	score := r.Measure + " " + FormatScore(best.Scores[r.Measure])
 	if len(r.Series) > 1 {
 		score = fmt.Sprintf("mean %s over %d series", score, best.Counts[r.Measure])
 	}
@@ -147,7 +148,7 @@ func (r *Result) verdict(ranking []Summary) string {
 	if r.loss(r.Measure, second.Scores[r.Measure]) == r.loss(r.Measure, best.Scores[r.Measure]) {
 		return fmt.Sprintf("%s and %s tie for best: %s.", best.Model, second.Model, score)
 	}
-	verdict := fmt.Sprintf("%s did best: %s, against %s for %s.", best.Model, score, figure(second.Scores[r.Measure]), second.Model)
+	verdict := fmt.Sprintf("%s did best: %s, against %s for %s.", best.Model, score, FormatScore(second.Scores[r.Measure]), second.Model)
 	// Efficiencies compare with the first candidate only.
 	rival, e := r.Summary[0], best.Efficiency
 	if rival.Model == best.Model {

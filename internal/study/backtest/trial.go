@@ -15,21 +15,26 @@ import (
 
 // try tests one candidate. It also returns the error in each test slot, as the
 // root of the sum of squares where several origins forecast it.
-func (s *split) try(ctx context.Context, c Candidate, keepPoints bool, tick func(origins int)) (Trial, []float64) {
+func (s *split) try(ctx context.Context, c Candidate, keepPoints bool, progress func(origins int)) (Trial, []float64, error) {
 	trial := Trial{Model: c.Name}
 	scored := accuracy.Case{Level: c.Settings.Level, History: s.values[:s.train], Period: s.period}
 	misses := slices.Repeat([]float64{math.NaN()}, s.test)
 	left, next := s.origins(), s.train
-	err := s.walk(ctx, c.Settings, func(origin int, m *model.Model, path []forecast.Point) {
+	defer func() { progress(left) }() // a trial that fails is done, too
+	err := s.rollOrigin(ctx, c.Settings, func(origin int, m *model.Model, path []forecast.Point) {
 		trial.note(m)
-		if origin != next { // an increment joins neighbouring slots only
-			scored.Actual, scored.Forecast = append(scored.Actual, math.NaN()), append(scored.Forecast, forecast.Point{})
+		if origin != next {
+			// Some measures compare the changes from slot to slot. A missing value keeps
+			// them from taking the jump between two origins for such a change.
+			scored.Actual = append(scored.Actual, math.NaN())
+			scored.Forecast = append(scored.Forecast, forecast.Point{})
 		}
 		next = origin + len(path)
-		scored.Actual, scored.Forecast = append(scored.Actual, s.values[origin:next]...), append(scored.Forecast, path...)
+		scored.Actual = append(scored.Actual, s.values[origin:next]...)
+		scored.Forecast = append(scored.Forecast, path...)
 		for step, p := range path {
 			y, miss := s.values[origin+step], &misses[origin+step-s.train]
-			if y-y != 0 {
+			if math.IsNaN(y) || math.IsInf(y, 0) {
 				continue
 			}
 			if math.IsNaN(*miss) {
@@ -41,18 +46,17 @@ func (s *split) try(ctx context.Context, c Candidate, keepPoints bool, tick func
 			}
 		}
 		left--
-		tick(1)
+		progress(1)
 	})
 	if err != nil {
-		tick(left)
-		return Trial{Model: c.Name, Error: err.Error()}, nil
+		return Trial{}, nil, err
 	}
 	trial.score(scored)
-	return trial, misses
+	return trial, misses, nil
 }
 
-// walk forecasts from each origin with a model that has seen only the slots before it.
-func (s *split) walk(ctx context.Context, set option.Settings, visit func(origin int, m *model.Model, path []forecast.Point)) error {
+// rollOrigin forecasts from each origin with a model that has seen only the slots before it.
+func (s *split) rollOrigin(ctx context.Context, set option.Settings, visit func(origin int, m *model.Model, path []forecast.Point)) error {
 	m, err := model.Fit(ctx, s.before(s.train), set)
 	if errors.Is(err, forecast.ErrTooShort) {
 		return fmt.Errorf("%w; the hold-out leaves %d slots to train on", err, s.train)
@@ -74,9 +78,9 @@ func (s *split) walk(ctx context.Context, set option.Settings, visit func(origin
 		for ; seen < origin; seen++ {
 			m.Observe(s.series.Slots[seen], nil)
 		}
-		path := m.Forecast(min(s.horizon, len(s.values)-origin), set.Level, nil)
-		if slices.ContainsFunc(path, func(p forecast.Point) bool { return !model.Finite(p) }) {
-			return errors.New("the forecast overflows: rescale the values or shorten the horizon")
+		path, err := m.Path(min(s.horizon, len(s.values)-origin), set.Level)
+		if err != nil {
+			return err
 		}
 		visit(origin, m, path)
 	}
