@@ -28,7 +28,7 @@ func (wr *writer) upload(w http.ResponseWriter, r *http.Request) {
 	form.Set("name", strings.TrimSuffix(form.Get("name"), ".gz"))
 	receipt, err := ui.Upload(r.Context(), wr.cfg.Store, form, file)
 	if err != nil {
-		refuse(w, r, http.StatusBadRequest, err.Error())
+		refuse(w, r, ui.Status(err), err.Error())
 		return
 	}
 	if form.Get("store") == "1" {

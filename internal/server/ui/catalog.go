@@ -46,7 +46,7 @@ type queryExtent struct {
 func (p *page) queryExtent(ctx context.Context, r *http.Request) (queryExtent, error) {
 	expr, err := promql.NewParser().ParseExpr(r.URL.Query().Get("expr"))
 	if err != nil {
-		return queryExtent{}, err
+		return queryExtent{}, badRequest(err)
 	}
 	for _, matchers := range parser.ExtractSelectors(expr) {
 		if where, err := p.locate(ctx, matchers); !errors.Is(err, errNoData) {

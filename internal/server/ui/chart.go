@@ -63,11 +63,11 @@ func (i ink) color() color.Color { return color.NRGBA{R: 1, B: uint8(i), A: 255}
 func drawChart(_ context.Context, r *http.Request) (*drawing, error) {
 	var c chart
 	if err := json.NewDecoder(r.Body).Decode(&c); err != nil {
-		return nil, fmt.Errorf("read the chart: %w", err)
+		return nil, badRequestf("read the chart: %w", err)
 	}
 	low, high, err := c.check()
 	if err != nil {
-		return nil, err
+		return nil, badRequest(err)
 	}
 	p := plot.New()
 	p.BackgroundColor = nil
@@ -112,7 +112,8 @@ func (c *chart) check() (low, high float64, err error) {
 	low, high = math.Inf(1), math.Inf(-1)
 	bandLow, bandHigh, points := low, high, 0
 	for _, l := range c.Layers {
-		if points += len(l.X) + 1; points > maxChartPoints {
+		points += len(l.X) + 1
+		if points > maxChartPoints {
 			return 0, 0, fmt.Errorf("a chart has up to %d points; choose fewer series or a shorter range", maxChartPoints)
 		}
 		if len(l.Y) != len(l.X) || l.Kind == "band" && len(l.Y2) != len(l.X) {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
@@ -12,6 +11,8 @@ import (
 	"github.com/prometheus/prometheus/storage"
 	"github.com/prometheus/prometheus/tsdb/chunkenc"
 
+	"github.com/almanac/almanac/internal/model"
+	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/model/slot"
 	"github.com/almanac/almanac/internal/present/text"
 )
@@ -22,7 +23,7 @@ const earliest, latest int64 = -62_135_596_800_000, 253_402_300_799_999
 // maxSamples bounds what is read of one series.
 const maxSamples = 2_000_000
 
-var errNoData = errors.New("no series with numbers matches; it may have been deleted, or hold only native histograms")
+var errNoData = badRequestf("no series with numbers matches; it may have been deleted, or hold only native histograms")
 
 // each visits the series that hints and matchers select.
 func (p *page) each(ctx context.Context, hints storage.SelectHints, matchers []*labels.Matcher, visit func(storage.Series) error) error {
@@ -60,7 +61,7 @@ func floats(series storage.Series, start, end int64) (s slot.Samples, err error)
 			s.Times, s.Values = append(s.Times, t), append(s.Values, v)
 		}
 		if s.Len() > maxSamples {
-			return s, fmt.Errorf("the page reads up to %d samples of a series; use the query console", maxSamples)
+			return s, badRequestf("the page reads up to %d samples of a series; use the query console", maxSamples)
 		}
 	}
 	return s, it.Err()
@@ -117,7 +118,11 @@ func (p *page) newest(ctx context.Context, matchers []*labels.Matcher, first, en
 	if newest.Len() == 0 {
 		return extent{}, errNoData
 	}
-	return extent{first, lastTime(newest), slot.Nearest(cmp.Or(slot.Spacing(newest.Times), slot.Minute))}, nil
+	spacing := slot.Size{Millis: slot.Minute} // a guess, for a single sample
+	if newest.Len() > 1 {
+		spacing = model.SlotSize(newest.Times, 0, option.Settings{}, model.NoSlotLimit)
+	}
+	return extent{first, lastTime(newest), spacing}, nil
 }
 
 func lastTime(s slot.Samples) int64 { return s.Times[s.Len()-1] }
@@ -139,13 +144,13 @@ func bisect(reached func(int64) bool) (before, after int64) {
 func (p *page) evaluate(ctx context.Context, expr string, start, end, step int64) (s slot.Samples, lset labels.Labels, notes []string, err error) {
 	query, err := p.Engine.NewRangeQuery(ctx, p.Queryable, nil, expr, time.UnixMilli(start), time.UnixMilli(end), time.Duration(step)*time.Millisecond)
 	if err != nil {
-		return s, lset, nil, err
+		return s, lset, nil, blameQuery(err)
 	}
 	defer query.Close()
 	result := query.Exec(ctx)
 	matrix, err := result.Matrix()
 	if err != nil {
-		return s, lset, nil, err
+		return s, lset, nil, blameQuery(err)
 	}
 	warnings, infos := result.Warnings.AsStrings("", 5, 5)
 	if len(matrix) > 0 {

@@ -43,7 +43,7 @@ type history struct {
 }
 
 func (p *page) history(ctx context.Context, r *http.Request) (*history, error) {
-	s, err := p.subject(ctx, r.URL.Query())
+	s, err := p.selection(ctx, r.URL.Query())
 	if err != nil {
 		return nil, err
 	}
@@ -53,7 +53,7 @@ func (p *page) history(ctx context.Context, r *http.Request) (*history, error) {
 		return nil, err
 	}
 	if points.Len() == 0 {
-		return nil, errors.New("there are too few samples to show this; a change needs two in a row")
+		return nil, badRequestf("there are too few samples to show this; a change needs two in a row")
 	}
 	h := &history{
 		Labels: map[string]string{}, Total: s.total, Slot: size.String(), SlotMs: size.Span(), Horizon: s.horizon,
@@ -84,14 +84,14 @@ type outlook struct {
 }
 
 func (p *page) outlook(ctx context.Context, r *http.Request) (outlook, error) {
-	s, err := p.subject(ctx, r.URL.Query())
+	s, err := p.selection(ctx, r.URL.Query())
 	if err != nil {
 		return outlook{}, err
 	}
-	return p.outlookOf(ctx, s)
+	return p.outlookOf(ctx, s.refitAlways())
 }
 
-func (p *page) outlookOf(ctx context.Context, s *subject) (outlook, error) {
+func (p *page) outlookOf(ctx context.Context, s *selection) (outlook, error) {
 	t := s.target(s.horizon)
 	o := outlook{Time: s.shownAt(t), Forecast: missing}
 	point, _, notes, err := p.evaluate(ctx, s.call("forecast", s.pinned(), "0"), t, t, 1)
@@ -129,11 +129,16 @@ type forecast struct {
 }
 
 func (p *page) forecast(ctx context.Context, r *http.Request) (*forecast, error) {
-	s, err := p.subject(ctx, r.URL.Query())
+	s, err := p.selection(ctx, r.URL.Query())
 	if err != nil {
 		return nil, err
 	}
 	f := &forecast{Window: slot.FormatDuration(s.window), At: s.end(), Times: []int64{}}
+	// A rule runs all the time, so it alone keeps to the schedule.
+	if f.Rule, err = s.rule(); err != nil {
+		return nil, err
+	}
+	s = s.refitAlways()
 	if f.outlook, err = p.outlookOf(ctx, s); err != nil {
 		return nil, err
 	}
@@ -159,13 +164,12 @@ func (p *page) forecast(ctx context.Context, r *http.Request) (*forecast, error)
 		return nil, err
 	}
 	f.Model = info.Get("model")
-	f.Rule, err = s.rule()
-	return f, err
+	return f, nil
 }
 
-// rule is a rule file that alerts when the subject leaves its band. No label
+// rule is a rule file that alerts when the selection leaves its band. No label
 // value goes into the summary, which is a template.
-func (s *subject) rule() (string, error) {
+func (s *selection) rule() (string, error) {
 	type rule struct {
 		Alert, Expr string
 		Annotations map[string]string
@@ -181,15 +185,16 @@ func (s *subject) rule() (string, error) {
 	return string(text), err
 }
 
-// study runs work on the window of the request's subject, once it has a turn.
-func (p *page) study(ctx context.Context, r *http.Request, work func(s *subject, points slot.Samples, options []string) error) error {
+// study runs work on the window of the request's selection, once fewer studies are
+// running than there are cores. It passes on the selection's options, with its slot size.
+func (p *page) study(ctx context.Context, r *http.Request, work func(s *selection, history model.History, options []string) error) error {
 	select {
 	case p.studies <- struct{}{}:
 		defer func() { <-p.studies }()
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	s, err := p.subject(ctx, r.URL.Query())
+	s, err := p.selection(ctx, r.URL.Query())
 	if err != nil {
 		return err
 	}
@@ -197,15 +202,19 @@ func (p *page) study(ctx context.Context, r *http.Request, work func(s *subject,
 	if err != nil {
 		return err
 	}
-	options := slices.DeleteFunc(slices.Clone(s.options), func(o string) bool { return strings.HasPrefix(o, "model=") })
-	return work(s, points, append(options, "slot="+s.grid.Size().String()))
+	history := model.History{Times: points.Times, Values: points.Values}
+	return work(s, history, append(slices.Clip(s.options), "slot="+s.grid.Size().String()))
 }
 
 func (p *page) diagnostics(ctx context.Context, r *http.Request) (report analysis.Report, err error) {
-	err = p.study(ctx, r, func(s *subject, points slot.Samples, options []string) error {
+	err = p.study(ctx, r, func(s *selection, history model.History, options []string) error {
 		settings, err := option.Parse(options, option.CommandLine)
-		if err == nil {
-			report, err = analysis.Series(ctx, analysis.Input{History: model.History{Times: points.Times, Values: points.Values}, Settings: settings, Horizon: s.horizon})
+		if err != nil {
+			return badRequest(err)
+		}
+		report, err = analysis.Series(ctx, analysis.Input{Name: selector(s.matchers), History: history, Settings: settings, Horizon: s.horizon})
+		if report.Panic != nil {
+			return report.Panic
 		}
 		return err
 	})
@@ -213,19 +222,26 @@ func (p *page) diagnostics(ctx context.Context, r *http.Request) (report analysi
 }
 
 func (p *page) backtest(ctx context.Context, r *http.Request) (result backtest.Result, err error) {
-	err = p.study(ctx, r, func(s *subject, points slot.Samples, options []string) error {
+	err = p.study(ctx, r, func(s *selection, history model.History, options []string) error {
 		models := strings.Split(backtest.DefaultModels, ",")
 		if chosen := r.URL.Query().Get("model"); chosen != "" && !slices.Contains(models, chosen) {
 			models = append(models, chosen)
 		}
+		options = slices.DeleteFunc(options, func(o string) bool { return strings.HasPrefix(o, "model=") })
 		candidates, err := backtest.Grid(append(options, "model="+strings.Join(models, ",")))
 		if err != nil {
+			return badRequest(err)
+		}
+		heldOut := len(s.grid.Collect(slot.Samples{Times: history.Times, Values: history.Values}, false).Slots) / 5
+		result, err = backtest.Run(ctx, []backtest.Input{{Name: selector(s.matchers), History: history}},
+			backtest.Settings{Candidates: candidates, Horizon: min(s.horizon, heldOut), KeepPoints: true})
+		for _, bug := range result.Panics {
+			p.logFault(r, bug)
+		}
+		if _, panicked := errors.AsType[*model.PanicError](err); panicked {
 			return err
 		}
-		heldOut := len(s.grid.Collect(points, false).Slots) / 5
-		result, err = backtest.Run(ctx, []backtest.Input{{Name: selector(s.matchers), History: model.History{Times: points.Times, Values: points.Values}}},
-			backtest.Settings{Candidates: candidates, Horizon: min(s.horizon, heldOut), KeepPoints: true})
-		return err
+		return badRequest(err) // the series is too short, or the like
 	})
 	return result, err
 }

@@ -45,7 +45,7 @@ type row struct {
 func (p *page) table(ctx context.Context, r *http.Request) (*seriesTable, error) {
 	form := r.URL.Query()
 	matchers := []*labels.Matcher{labels.MustNewMatcher(labels.MatchEqual, model.MetricNameLabel, form.Get("metric"))}
-	whole, err := p.subjectOf(ctx, matchers)
+	whole, err := p.selectionOf(ctx, matchers)
 	if err != nil {
 		return nil, err
 	}

@@ -7,12 +7,14 @@ package ui
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"embed"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net/http"
 	"path"
 	"runtime"
@@ -21,6 +23,7 @@ import (
 	"github.com/prometheus/prometheus/promql"
 	"github.com/prometheus/prometheus/storage"
 
+	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/model/slot"
 )
 
@@ -38,6 +41,7 @@ type Config struct {
 	Timeout   time.Duration // bounds the work for one request
 	// Uploads says that POST /ui/upload is served, by way of [Upload].
 	Uploads bool
+	Logger  *slog.Logger // is told of the server's own faults; may be nil
 }
 
 // Route is a handler for one method at a path, in the syntax of http.ServeMux.
@@ -48,26 +52,28 @@ type Route struct {
 
 type page struct {
 	Config
-	// studies holds a token for each analysis or backtest, which no engine limits.
+	// studies limits how many analyses and backtests run at once, as they do not pass
+	// through the query engine and its limit. Each puts a token in while it runs.
 	studies chan struct{}
 }
 
 // Routes returns the page and the routes that it reads. None of them writes.
 func Routes(cfg Config) []Route {
+	cfg.Logger = cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))
 	p := &page{cfg, make(chan struct{}, runtime.GOMAXPROCS(0))}
 	return []Route{
 		{http.MethodGet, "/{$}", http.HandlerFunc(serveAsset)},
 		{http.MethodGet, "/ui/assets/{name}", http.HandlerFunc(serveAsset)},
-		{http.MethodGet, "/ui/catalog", answer(cfg.Timeout, p.catalog)},
-		{http.MethodGet, "/ui/table", answer(cfg.Timeout, p.table)},
-		{http.MethodGet, "/ui/outlook", answer(cfg.Timeout, p.outlook)},
-		{http.MethodGet, "/ui/history", answer(cfg.Timeout, p.history)},
-		{http.MethodGet, "/ui/forecast", answer(cfg.Timeout, p.forecast)},
-		{http.MethodGet, "/ui/diagnostics", answer(cfg.Timeout, p.diagnostics)},
-		{http.MethodGet, "/ui/backtest", answer(cfg.Timeout, p.backtest)},
-		{http.MethodGet, "/ui/extent", answer(cfg.Timeout, p.queryExtent)},
-		{http.MethodGet, "/ui/models", answer(cfg.Timeout, p.models)},
-		{http.MethodPost, "/ui/chart", answer(cfg.Timeout, drawChart)},
+		{http.MethodGet, "/ui/catalog", answer(p, p.catalog)},
+		{http.MethodGet, "/ui/table", answer(p, p.table)},
+		{http.MethodGet, "/ui/outlook", answer(p, p.outlook)},
+		{http.MethodGet, "/ui/history", answer(p, p.history)},
+		{http.MethodGet, "/ui/forecast", answer(p, p.forecast)},
+		{http.MethodGet, "/ui/diagnostics", answer(p, p.diagnostics)},
+		{http.MethodGet, "/ui/backtest", answer(p, p.backtest)},
+		{http.MethodGet, "/ui/extent", answer(p, p.queryExtent)},
+		{http.MethodGet, "/ui/models", answer(p, p.models)},
+		{http.MethodPost, "/ui/chart", answer(p, drawChart)},
 	}
 }
 
@@ -98,24 +104,40 @@ var contentTypes = map[string]string{
 }
 
 // answer serves a result as JSON, and an error as Prometheus's API does.
-func answer[T any](patience time.Duration, compute func(context.Context, *http.Request) (T, error)) http.Handler {
+func answer[T any](p *page, compute func(context.Context, *http.Request) (T, error)) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		ctx, cancel := context.WithTimeout(r.Context(), patience)
+		ctx, cancel := context.WithTimeout(r.Context(), p.Timeout)
 		defer cancel()
 		var body []byte
-		result, err := compute(ctx, r)
-		if err == nil {
-			body, err = json.Marshal(result)
-		}
-		if errors.Is(err, context.DeadlineExceeded) {
-			err = fmt.Errorf("this took over %s; choose fewer series or a simpler model", slot.FormatDuration(patience.Milliseconds()))
-		}
+		err := model.CatchPanic(func() error {
+			result, err := compute(ctx, r)
+			if err == nil {
+				body, err = json.Marshal(result)
+			}
+			return err
+		})
 		w.Header().Set("Content-Type", "application/json")
 		w.Header().Set("Cache-Control", "no-store")
 		if err != nil {
-			w.WriteHeader(http.StatusBadRequest)
+			status := Status(err)
+			switch status {
+			case http.StatusGatewayTimeout:
+				err = fmt.Errorf("this took over %s; choose fewer series or a simpler model", slot.FormatDuration(p.Timeout.Milliseconds()))
+			case http.StatusInternalServerError:
+				p.logFault(r, err)
+			}
+			w.WriteHeader(status)
 			body, _ = json.Marshal(map[string]string{"status": "error", "error": err.Error()}) // strings always encode
 		}
 		_, _ = w.Write(body) // fails only if the client has gone
 	})
+}
+
+// logFault records a fault of the server, with the stack if it is a panic.
+func (p *page) logFault(r *http.Request, err error) {
+	logger := p.Logger
+	if bug, ok := errors.AsType[*model.PanicError](err); ok {
+		logger = logger.With("stack", bug.Stack)
+	}
+	logger.Error("cannot answer the web page", "path", r.URL.Path, "err", err)
 }

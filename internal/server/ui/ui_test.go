@@ -76,12 +76,13 @@ func daily(i int) time.Time { return sunday.AddDate(0, 0, i) }
 func TestEverySpacingOpensOnItsDataAndMatchesItsPromQL(t *testing.T) {
 	const n, horizon = 40, 5
 	for name, at := range map[string]func(int) time.Time{
-		"seconds": func(i int) time.Time { return time.Unix(1_700_000_010+15*int64(i), 0) },
-		"hours":   func(i int) time.Time { return sunday.Add(time.Duration(i) * time.Hour) },
-		"days":    daily,
-		"weeks":   func(i int) time.Time { return sunday.AddDate(0, 0, 7*i) },
-		"months":  func(i int) time.Time { return sunday.AddDate(0, i, 0) },
-		"years":   func(i int) time.Time { return sunday.AddDate(i, 0, 0) },
+		"seconds":   func(i int) time.Time { return time.Unix(1_700_000_010+15*int64(i), 0) },
+		"7 minutes": func(i int) time.Time { return time.Unix(420*(4_000_000+int64(i)), 0) },
+		"hours":     func(i int) time.Time { return sunday.Add(time.Duration(i) * time.Hour) },
+		"days":      daily,
+		"weeks":     func(i int) time.Time { return sunday.AddDate(0, 0, 7*i) },
+		"months":    func(i int) time.Time { return sunday.AddDate(0, i, 0) },
+		"years":     func(i int) time.Time { return sunday.AddDate(i, 0, 0) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t, sales(n, at, map[string]string{"shop": "a"}, map[string]string{"shop": "b"}))
@@ -118,9 +119,10 @@ func TestEverySpacingOpensOnItsDataAndMatchesItsPromQL(t *testing.T) {
 	}
 }
 
-func TestThePageLeavesRefittingToTheEngine(t *testing.T) {
-	r := newRig(t, sales(40, daily, nil))
-	require.Equal(t, `forecast(sales[3y], 5d, "model=trend")`, get[forecast](r, "/ui/forecast", "select", "sales", "model", "trend", "horizon", "5").Queries[0])
+func TestThePageFitsTheWholeWindowAndItsRuleDoesNot(t *testing.T) {
+	f := get[forecast](newRig(t, sales(40, daily, nil)), "/ui/forecast", "select", "sales", "model", "trend", "horizon", "5")
+	require.Equal(t, `forecast(sales[3y], 5d, "model=trend", "refit=always")`, f.Queries[0])
+	require.Contains(t, f.Rule, `anomaly_score(sales[3y], "model=trend")`)
 }
 
 func TestPreviewSaysWhereAWideFileHasItsTimes(t *testing.T) {
@@ -174,7 +176,7 @@ func TestAnyNameIsQuotedInPromQLAndYAML(t *testing.T) {
 		for _, m := range matchers {
 			require.Equal(t, want.Get(m.Name), m.Value)
 		}
-		s := subject{matchers: matchers, window: 1000}
+		s := selection{matchers: matchers, window: 1000}
 		rule, err := s.rule()
 		require.NoError(t, err)
 		var file struct {

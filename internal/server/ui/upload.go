@@ -20,6 +20,7 @@ import (
 	"github.com/almanac/almanac/internal/format/export"
 	"github.com/almanac/almanac/internal/format/importer"
 	"github.com/almanac/almanac/internal/model/slot"
+	"github.com/almanac/almanac/store"
 )
 
 // Receipt is what was understood of a file.
@@ -45,18 +46,20 @@ type visitor = func(series labels.Labels, t int64, v float64) error
 
 // Upload reads a file as "almanac import" does, and with store=1 in the form stores
 // all of it or nothing. The form has the file's name, and that command's flags.
-// The caller bounds its size and decides who may write.
+// The caller bounds its size and decides who may write, and [Status] says whose fault
+// an error is.
 func Upload(ctx context.Context, to storage.Appendable, form url.Values, file []byte) (*Receipt, error) {
 	receipt := &Receipt{First: latest, Last: earliest}
 	each, err := receipt.scan(ctx, form, file)
 	if err != nil {
-		return nil, err
+		return nil, badRequest(err)
 	}
 	const previewed = 8
 	seen, metrics := map[uint64]bool{}, map[string]bool{}
 	storing, app := form.Get("store") == "1", to.Appender(ctx)
 	err = each(func(series labels.Labels, t int64, v float64) (err error) {
-		if receipt.Samples++; receipt.Samples <= previewed {
+		receipt.Samples++
+		if receipt.Samples <= previewed {
 			receipt.Preview = append(receipt.Preview, previewSample{series.Map(), t, number(v)})
 		}
 		receipt.First, receipt.Last = min(receipt.First, t), max(receipt.Last, t)
@@ -71,9 +74,13 @@ func Upload(ctx context.Context, to storage.Appendable, form url.Values, file []
 	}
 	receipt.Series, receipt.Metrics = len(seen), slices.Sorted(maps.Keys(metrics))
 	if err != nil || !storing {
-		return receipt, errors.Join(err, app.Rollback())
+		return receipt, errors.Join(badRequest(err), app.Rollback())
 	}
-	return receipt, app.Commit()
+	err = app.Commit()
+	if errors.Is(err, store.ErrLimit) {
+		err = badRequest(err)
+	}
+	return receipt, err
 }
 
 // scan checks a table or an export, and returns a walk over its samples.
@@ -104,7 +111,8 @@ func (r *Receipt) scan(ctx context.Context, form url.Values, file []byte) (func(
 func tableOptions(form url.Values) (opts importer.Options, err error) {
 	list := func(name string) (items []string) {
 		for item := range strings.SplitSeq(form.Get(name), ",") {
-			if item = strings.TrimSpace(item); item != "" {
+			item = strings.TrimSpace(item)
+			if item != "" {
 				items = append(items, item)
 			}
 		}

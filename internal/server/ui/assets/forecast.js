@@ -6,7 +6,7 @@ import { el, failure, fill, note, sideBadge, stat } from './dom.js';
 import * as format from './format.js';
 
 /** The history at once, and its forecast when that has been fitted, which is passed to onforecast. */
-export function forecastPanel(history, subject, state, signal, onforecast) {
+export function forecastPanel(history, selection, state, signal, onforecast) {
   const { times, values, slot, slotMs } = history;
   const past = { kind: 'line', ink: 0, name: history.averaged ? `Mean per ${slot}` : 'History', ...withGaps(times, values, slotMs) };
   const chart = new Chart({
@@ -14,7 +14,7 @@ export function forecastPanel(history, subject, state, signal, onforecast) {
     range: state.from && [Number(state.from), Number(state.to)],
     onzoom: (range) => remember(state, { from: range?.[0], to: range?.[1] }),
   });
-  const level = `${format.number(100 * (subject.level || 0.95))}%`;
+  const level = `${format.number(100 * (selection.level || 0.95))}%`;
   const [stats, notes] = [el('div.stats'), el('div')];
   const showStats = (...more) => fill(stats,
     stat('Latest', format.number(values.at(-1)), format.time(times.at(-1), slotMs)),
@@ -25,7 +25,7 @@ export function forecastPanel(history, subject, state, signal, onforecast) {
     showStats(stat('Forecast', el('span.loading', { role: 'status' }), 'Fitting a model…'), stat('Latest vs. its band', '–'));
     fill(notes);
     try {
-      const f = await request('ui/forecast', subject, signal);
+      const f = await request('ui/forecast', selection, signal);
       showStats(
         stat(`Forecast for ${format.time(f.time, slotMs)}`, format.number(f.forecast),
           f.times.length > 0 && `${level}: ${format.number(f.lower.at(-1))} to ${format.number(f.upper.at(-1))}`),

@@ -38,14 +38,14 @@ export async function overview(state, signal) {
 }
 
 function total(table, state, signal, showMenu) {
-  const subject = { select: table.select, change: state.change };
+  const selection = { select: table.select, change: state.change };
   const panel = el('div.panel');
   const draw = () => load(panel, signal, 'Reading the history…',
-    async () => forecastPanel(await request('ui/history', subject, signal), subject, state, signal));
+    async () => forecastPanel(await request('ui/history', selection, signal), selection, state, signal));
   if (table.quick) draw();
   else fill(panel, empty('This total takes a while', button('Add them up', draw, 'primary')));
   const title = table.series === 1 ? 'One series' : `Total of ${table.truncated ? 'over ' : ''}${format.count(table.series, 'series', 'series')}`;
   return card(
-    el('div.toolbar', {}, el('h2', {}, title), showMenu, el('a.plain', { href: link('series', subject) }, 'Explore')),
+    el('div.toolbar', {}, el('h2', {}, title), showMenu, el('a.plain', { href: link('series', selection) }, 'Explore')),
     panel);
 }

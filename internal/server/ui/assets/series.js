@@ -25,7 +25,7 @@ function promql(forecast) {
   return [
     el('h3', {}, 'The forecast and its bounds'),
     forecast.queries.map((expr) => snippet(expr, run(expr))),
-    note(`They look ahead from when they are evaluated. At ${format.time(forecast.at)} they give the end of the chart.`),
+    note(`They look ahead from when they are evaluated. At ${format.time(forecast.at)} they give the end of the chart. For a graph, leave out "refit=always", which fits a model at every step.`),
     el('h3', {}, 'An alert for when the series leaves its band'),
     snippet(forecast.rule),
     note('Save it to a file, and start the server with ', el('code', {}, '--rules FILE'), '.'),
@@ -33,7 +33,7 @@ function promql(forecast) {
 }
 
 export async function series(state, signal) {
-  const subject = () => ({ select: state.select, change: state.change, horizon: state.horizon, model: state.model, level: state.level });
+  const selection = () => ({ select: state.select, change: state.change, horizon: state.horizon, model: state.model, level: state.level });
   const [{ models }, first] = await Promise.all([request('ui/catalog', {}, signal), request('ui/history', { select: state.select }, signal)]);
   const [panel, tabPanel] = [el('div.panel'), el('div', { role: 'tabpanel' })];
   let forecast; // a promise
@@ -42,8 +42,8 @@ export async function series(state, signal) {
 
   const tabs = [
     ['promql', 'PromQL and alert', 'Waiting for the forecast…', async () => promql(await forecast)],
-    ['diagnostics', 'Diagnostics', 'Analyzing the series…', (own) => diagnostics(subject(), first, own)],
-    ['backtest', 'Backtest', 'Testing the models on data that they have not seen…', (own) => backtest(subject(), first, own)],
+    ['diagnostics', 'Diagnostics', 'Analyzing the series…', (own) => diagnostics(selection(), first, own)],
+    ['backtest', 'Backtest', 'Testing the models on data that they have not seen…', (own) => backtest(selection(), first, own)],
   ];
   const tabButtons = tabs.map(([tab, title], i) => el('button', {
     role: 'tab',
@@ -62,9 +62,9 @@ export async function series(state, signal) {
     saveButton.disabled = true;
     forecast = new Promise((resolve) => {
       load(panel, signal, 'Reading the history…', async (own) => {
-        const history = await (state.change ? request('ui/history', subject(), own) : Promise.resolve(first))
+        const history = await (state.change ? request('ui/history', selection(), own) : Promise.resolve(first))
           .catch((error) => { resolve(null); throw error; });
-        return forecastPanel(history, subject(), state, own, (result) => {
+        return forecastPanel(history, selection(), state, own, (result) => {
           resolve(result);
           if (own.aborted || !result) return;
           save = () => download(history, result);

@@ -11,8 +11,8 @@ function correlogram(title, values, band, signal) {
   return new Chart({ title, signal, small: true, layers: [bound(band), bound(-band), { kind: 'bars', ink: 0, name: 'Correlation', x, y: values.slice(1) }] }).node;
 }
 
-export async function diagnostics(subject, { slotMs }, signal) {
-  const report = await request('ui/diagnostics', subject, signal);
+export async function diagnostics(selection, { slotMs }, signal) {
+  const report = await request('ui/diagnostics', selection, signal);
   const { decomposition, correlations, residuals, model, times_ms: times } = report;
   const small = (title, layers, more) => new Chart({ title, layers, signal, small: true, ...more }).node;
   const overTime = (title, y) => y?.length > 0 && small(title, [{ kind: 'line', ink: 0, name: title, x: times.slice(-y.length), y }], { slotMs });
@@ -29,12 +29,12 @@ export async function diagnostics(subject, { slotMs }, signal) {
       el('h3', {}, model.name),
       table(['Coefficient', '#Estimate', '#Standard error'], model.coefficients.map((c) => [c.name, format.number(c.value), format.number(c.std_error)])),
     ],
-    note('Diagnostics describe the textbook ARIMA model, as almanac analyze does. It may differ from the model of the chart.'),
+    note('Diagnostics describe the textbook ARIMA model, as almanac analyze does. What comes next is the forecast of the chart, which may be by another model.'),
   ];
 }
 
-export async function backtest(subject, { slot, slotMs }, signal) {
-  const result = await request('ui/backtest', subject, signal);
+export async function backtest(selection, { slot, slotMs }, signal) {
+  const result = await request('ui/backtest', selection, signal);
   const [{ models, origins, horizon, test_start: start }] = result.series;
   const measures = ['rmse', 'mae', 'mase', 'coverage'];
   const points = models.find((trial) => trial.model === result.best)?.points ?? [];

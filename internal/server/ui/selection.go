@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -27,9 +28,9 @@ const (
 	maxHorizon = 1000
 )
 
-// subject is what a chart is about: one series or the total of several, as it
+// selection is what a chart is about: one series or the total of several, as it
 // is stored or as its change from slot to slot.
-type subject struct {
+type selection struct {
 	extent
 	matchers      []*labels.Matcher
 	total, change bool
@@ -39,11 +40,11 @@ type subject struct {
 	options       []string
 }
 
-// subject reads the parameters select, change, model, level, and horizon or until.
-func (p *page) subject(ctx context.Context, form url.Values) (*subject, error) {
+// selection reads the parameters select, change, model, level, and horizon or until.
+func (p *page) selection(ctx context.Context, form url.Values) (*selection, error) {
 	matchers, err := promql.NewParser().ParseMetricSelector(form.Get("select"))
 	if err != nil {
-		return nil, fmt.Errorf("the link does not name a series: %w", err)
+		return nil, badRequestf("the link does not name a series: %w", err)
 	}
 	var options []string
 	for _, name := range []string{"model", "level"} {
@@ -52,9 +53,9 @@ func (p *page) subject(ctx context.Context, form url.Values) (*subject, error) {
 		}
 	}
 	if _, err := option.Parse(options, option.AnyModel); err != nil {
-		return nil, err
+		return nil, badRequest(err)
 	}
-	s, err := p.subjectOf(ctx, matchers)
+	s, err := p.selectionOf(ctx, matchers)
 	if err != nil {
 		return nil, err
 	}
@@ -66,13 +67,13 @@ func (p *page) subject(ctx context.Context, form url.Values) (*subject, error) {
 	}
 	if text := form.Get("horizon"); text != "" {
 		if s.horizon, err = strconv.Atoi(text); err != nil || s.horizon < 1 || s.horizon > limit {
-			return nil, fmt.Errorf("the horizon must be a whole number from 1 to %d", limit)
+			return nil, badRequestf("the horizon must be a whole number from 1 to %d", limit)
 		}
 	}
 	return s, nil
 }
 
-func (p *page) subjectOf(ctx context.Context, matchers []*labels.Matcher) (*subject, error) {
+func (p *page) selectionOf(ctx context.Context, matchers []*labels.Matcher) (*selection, error) {
 	where, err := p.locate(ctx, matchers)
 	if err != nil {
 		return nil, err
@@ -81,7 +82,7 @@ func (p *page) subjectOf(ctx context.Context, matchers []*labels.Matcher) (*subj
 	if err != nil {
 		return nil, err
 	}
-	s := &subject{extent: where, matchers: matchers, total: len(found) > 1, window: windowFor(where.spacing)}
+	s := &selection{extent: where, matchers: matchers, total: len(found) > 1, window: windowFor(where.spacing)}
 	s.grid = slot.NewGrid(s.spacing.Coarsen(min(s.window, s.last-s.first), option.MaxSlots), time.UTC)
 	s.horizon = s.usualHorizon()
 	return s, nil
@@ -113,7 +114,7 @@ func windowFor(spacing slot.Size) int64 {
 
 // usualHorizon is a day, four weeks, half a year or two years, by the slot, and
 // at most a fifth of the data.
-func (s *subject) usualHorizon() int {
+func (s *selection) usualHorizon() int {
 	span, ahead := s.grid.Size().Span(), 2*slot.Year
 	switch {
 	case span < slot.Day:
@@ -126,15 +127,18 @@ func (s *subject) usualHorizon() int {
 	return int(max(1, min(max(ahead/span, 8), (s.last-s.first)/span/5, 720)))
 }
 
-func (s *subject) derived() bool   { return s.total || s.change }
-func (s *subject) coarsened() bool { return s.grid.Size() != s.spacing }
+// derived reports whether the points are computed by a subquery, and not stored.
+func (s *selection) derived() bool { return s.total || s.change }
 
-// step is that of a derived subject's subquery. PromQL cannot step by months or
-// from Monday to Monday, so longer slots are sought day by day.
-func (s *subject) step() int64 { return min(s.grid.Size().Span(), slot.Day) }
+// coarsened reports whether a slot gathers several samples.
+func (s *selection) coarsened() bool { return s.grid.Size() != s.spacing }
 
-// end is the time of the subject's newest point.
-func (s *subject) end() int64 {
+// step is that of a derived selection's subquery. PromQL cannot step by months or
+// from Monday to Monday, so for longer slots it steps by a day.
+func (s *selection) step() int64 { return min(s.grid.Size().Span(), slot.Day) }
+
+// end is the time of the selection's newest point.
+func (s *selection) end() int64 {
 	switch step := s.step(); {
 	case !s.derived():
 		return s.last
@@ -145,9 +149,9 @@ func (s *subject) end() int64 {
 	}
 }
 
-// instant is the expression of a derived subject. It names its ranges, as a plain
+// instant is the expression of a derived selection. It names its ranges, as a plain
 // selector would miss data that is over five minutes apart.
-func (s *subject) instant() string {
+func (s *selection) instant() string {
 	series, step := selector(s.matchers), slot.FormatDuration(s.step())
 	expr := fmt.Sprintf("last_over_time(%s[%s])", series, step)
 	if size := s.grid.Size(); s.change {
@@ -163,9 +167,9 @@ func (s *subject) instant() string {
 	return expr
 }
 
-// call writes a call of a function on the subject's window. The modifier follows
+// call writes a call of a function on the selection's window. The modifier follows
 // the window, and args come before the options.
-func (s *subject) call(function, modifier string, args ...string) string {
+func (s *selection) call(function, modifier string, args ...string) string {
 	window := fmt.Sprintf("%s[%s]", selector(s.matchers), slot.FormatDuration(s.window))
 	if s.derived() {
 		window = fmt.Sprintf("%s[%s:%s]", s.instant(), slot.FormatDuration(s.window), slot.FormatDuration(s.step()))
@@ -179,8 +183,16 @@ func (s *subject) call(function, modifier string, args ...string) string {
 	return function + "(" + strings.Join(append([]string{window + modifier}, args...), ", ") + ")"
 }
 
+// refitAlways returns the selection with a model that is fitted to the whole window,
+// as that of "almanac forecast" is, and not one from the schedule of live models.
+func (s *selection) refitAlways() *selection {
+	exact := *s
+	exact.options = append(slices.Clip(s.options), "refit=always")
+	return &exact
+}
+
 // score is the call of anomaly_score, with the model that forecast would take.
-func (s *subject) score() string {
+func (s *selection) score() string {
 	if len(s.options) > 0 && strings.HasPrefix(s.options[0], "model=") {
 		return s.call("anomaly_score", "")
 	}
@@ -188,16 +200,16 @@ func (s *subject) score() string {
 }
 
 // pinned is the modifier that ends the data at the newest point.
-func (s *subject) pinned() string { return fmt.Sprintf(" @ %.3f", float64(s.end())/1000) }
+func (s *selection) pinned() string { return fmt.Sprintf(" @ %.3f", float64(s.end())/1000) }
 
 // target is a time well inside the slot that is n after the newest.
-func (s *subject) target(n int) int64 {
+func (s *selection) target(n int) int64 {
 	span := s.grid.Size().Span()
 	return s.grid.Start(s.grid.Index(s.end())+1) + span/2 + int64(n-1)*span
 }
 
 // shownAt continues the data's own place in its slots, so Sundays follow Sundays.
-func (s *subject) shownAt(t int64) int64 {
+func (s *selection) shownAt(t int64) int64 {
 	i := s.grid.Index(t)
 	if s.coarsened() {
 		return s.grid.Start(i)
@@ -205,8 +217,8 @@ func (s *subject) shownAt(t int64) int64 {
 	return min(s.grid.Start(i)+s.end()-s.grid.Floor(s.end()), s.grid.Start(i+1)-s.step())
 }
 
-// samples returns the subject's finite points within reach of its end.
-func (p *page) samples(ctx context.Context, s *subject, reach int64) (points slot.Samples, err error) {
+// samples returns the selection's finite points within reach of its end.
+func (p *page) samples(ctx context.Context, s *selection, reach int64) (points slot.Samples, err error) {
 	end := s.end()
 	if !s.derived() {
 		start := max(end-reach+1, earliest)
