@@ -47,14 +47,21 @@ func TestPublicPackagesImportNoCloudSDK(t *testing.T) {
 		public = slices.DeleteFunc(public, func(p string) bool { return strings.Contains(p+"/", "/internal/") })
 		library := goList(t, goos, append([]string{"-deps"}, public...)...)
 		program := goList(t, goos, "-deps", "./cmd/almanac")
-		require.Subset(t, library, []string{"go.etcd.io/bbolt", "github.com/prometheus/prometheus/promql"})
+		// The same search finds what is there, even a package that only a dependency imports.
+		for _, path := range []string{"go.etcd.io", "github.com/prometheus/prometheus/promql", "golang.org/x/sys"} {
+			require.NotEmpty(t, under(library, path), "on %s", goos)
+		}
 		for name, paths := range heavy {
 			require.Empty(t, under(library, paths...), "on %s, a public package imports %s", goos, name)
-			// The program does, which shows that the check above can fail.
-			require.NotEmpty(t, under(program, paths...), "on %s, the program does not import %s", goos, name)
 		}
 		require.Empty(t, under(slices.Concat(library, program), dashboardSDK))
 		require.Contains(t, program, "time/tzdata", "Windows and empty containers have no zone files")
 	}
 	require.NotEmpty(t, under(goList(t, "linux", "-deps", "./internal/tools/dashboard"), dashboardSDK))
+}
+
+func TestUnderMatchesWholePathElements(t *testing.T) {
+	packages := []string{"github.com/aws/aws-sdk-go-v2/config", "github.com/awsome/tool", "k8s.io", "fmt"}
+	require.Equal(t, packages[:1], under(packages, heavy["AWS"]...))
+	require.Equal(t, []string{"k8s.io"}, under(packages, heavy["Kubernetes"]...))
 }

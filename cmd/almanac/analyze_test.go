@@ -13,7 +13,7 @@ type analyzed struct {
 	Problem  string
 	PromQL   []struct{ Expr string }
 	Model    struct{ Name string }
-	Forecast struct{ Mean []float64 }
+	Forecast struct{ Mean, Lower, Upper []float64 }
 }
 
 func analyzeJSON(t *testing.T, args ...string) []analyzed {
@@ -38,10 +38,16 @@ func TestAnalyzeSuggestsPromQLThatGivesItsForecast(t *testing.T) {
 		succeed(t, "import", rainfallFile, where)
 		report := analyzeJSON(t, "rainfall_mm", where, "--lambda=0.5")[0]
 		require.Equal(t, analyzeJSON(t, rainfallFile, "--lambda=0.5")[0], report)
-		expr := strings.TrimSuffix(report.PromQL[0].Expr, ")") + `, "refit=always")`
-		out, _ := succeed(t, "query", expr, where, "--time=2019-12-01", "--format=csv")
-		require.InEpsilon(t, report.Forecast.Mean[0], column(t, out, "value")[0], 1e-3)
+		out, _ := succeed(t, "query", report.PromQL[0].Expr, where, "--time=2019-12-01", "--format=csv")
+		require.InEpsilon(t, report.Forecast.Mean[0], column(t, out, "value")[0], 1e-9)
 		succeed(t, "query", report.PromQL[1].Expr, where, "--time=2019-12-01")
+
+		// The last query is for the textbook model, which forecasts only if it is asked for.
+		textbook := analyzeJSON(t, rainfallFile, "--lambda=0.5", "--order=auto")[0]
+		require.Equal(t, report.Model, textbook.Model)
+		expr := strings.TrimSuffix(report.PromQL[2].Expr, ")") + `, "refit=always")`
+		out, _ = succeed(t, "query", expr, where, "--time=2019-12-01", "--format=csv")
+		require.InEpsilon(t, textbook.Forecast.Mean[0], column(t, out, "value")[0], 1e-3)
 
 		report = analyzeJSON(t, "(2 * last_over_time(rainfall_mm[31d]))[10y:30d]", where, "--end=2019-12-01")[0]
 		out, _ = succeed(t, "query", report.PromQL[0].Expr, where, "--time=2019-12-01", "--format=csv")
