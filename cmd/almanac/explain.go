@@ -122,7 +122,8 @@ func selectorsOf(expr string) []selection {
 		s := selection{VectorSelector: selector}
 		if len(path) > 0 {
 			if ranged, ok := path[len(path)-1].(*parser.MatrixSelector); ok {
-				if s.window = ranged.Range; s.window == 0 {
+				s.window = ranged.Range
+				if s.window == 0 {
 					return nil // the range is an expression
 				}
 			}

@@ -291,7 +291,8 @@ func load(ctx context.Context, db client.Database, samples sampleSource) (stored
 		return nil
 	}
 	err = samples(ctx, func(sample almanac.Sample) error {
-		if batch = append(batch, sample); len(batch) < importBatch {
+		batch = append(batch, sample)
+		if len(batch) < importBatch {
 			return nil
 		}
 		return flush()

@@ -60,7 +60,8 @@ func (l *loginFlags) credentials() (c client.Credentials, err error) {
 	case l.user != "" && l.tokenFile != "":
 		return c, errors.New("give --token-file or --user, not both; the token alone opens every route")
 	case l.user != "":
-		if c.User, c.Password = l.user, os.Getenv(passwordVariable); c.Password == "" {
+		c.User, c.Password = l.user, os.Getenv(passwordVariable)
+		if c.Password == "" {
 			return c, fmt.Errorf("--user needs the password in the environment variable %s", passwordVariable)
 		}
 	default:

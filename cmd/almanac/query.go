@@ -109,7 +109,8 @@ func (q *queryCommand) times(now time.Time) (e evalTimes, err error) {
 	if q.time != "" {
 		return e, errors.New("give --time for one time, or --start, --end and --step for a range, not both")
 	}
-	if e.step = q.step.Duration; q.start == "" || e.step == 0 {
+	e.step = q.step.Duration
+	if q.start == "" || e.step == 0 {
 		return e, errors.New("a range needs --start and --step, such as --start now-1d --step 1h")
 	}
 	if e.start, err = parseEvalTime("start", q.start, now); err != nil {

@@ -44,10 +44,12 @@ type csvColumns []string
 func (c csvColumns) prefix(series labels.Labels) ([]byte, string) {
 	cells, filled := make([]string, len(c)+1), 0
 	for i, name := range c {
-		if cells[i] = series.Get(name); cells[i] == "" {
+		cells[i] = series.Get(name)
+		if cells[i] == "" {
 			continue
 		}
-		if filled++; strings.Contains(name, "\r\n") || strings.Contains(cells[i], "\r\n") {
+		filled++
+		if strings.Contains(name, "\r\n") || strings.Contains(cells[i], "\r\n") {
 			return nil, "CSV cannot hold a carriage return before a line feed in a label"
 		}
 	}
@@ -77,7 +79,8 @@ func writable(t time.Time) bool { return t.UTC().Year() > 1 && t.UTC().Year() <=
 func encodeRow(cells []string) []byte {
 	escaped := make([]string, len(cells))
 	for i, cell := range cells {
-		if escaped[i] = spreadsheet.EscapeFormula(cell); strings.HasPrefix(cell, "'") {
+		escaped[i] = spreadsheet.EscapeFormula(cell)
+		if strings.HasPrefix(cell, "'") {
 			escaped[i] = "'" + cell
 		}
 	}
@@ -149,7 +152,8 @@ func (f *File) Each(ctx context.Context, visit func(series labels.Labels, t int6
 			return &importer.Error{File: f.name, Line: line, Column: i + 1, Problem: "the text is not UTF-8; save the file as CSV in UTF-8"}
 		}
 		if header == nil {
-			if header = row; !validHeader(header) {
+			header = row
+			if !validHeader(header) {
 				return fault(0, "a header that starts with __name__ must go on with distinct label names, then time and value")
 			}
 			continue

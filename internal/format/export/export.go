@@ -77,7 +77,8 @@ func (w *Writer) Write(ctx context.Context, series storage.Series, mint, maxt in
 		if _, err := w.out.Write(w.line); err != nil {
 			return err
 		}
-		if w.Samples++; w.Samples%4096 == 0 && ctx.Err() != nil {
+		w.Samples++
+		if w.Samples%4096 == 0 && ctx.Err() != nil {
 			return ctx.Err()
 		}
 	}

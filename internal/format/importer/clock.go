@@ -201,7 +201,8 @@ func (l *layout) firstWeekday(ctx context.Context, k *clock, week *column) (time
 		k.how = "MMWR weeks, from Sunday"
 		return time.Sunday, nil
 	}
-	if k.how = "ISO weeks, from Monday"; system == "" {
+	k.how = "ISO weeks, from Monday"
+	if system == "" {
 		l.notef("weeks are numbered as in ISO 8601 and start on Monday; for those of the US CDC, which start on Sunday, give --weeks mmwr")
 	}
 	return time.Monday, nil
@@ -211,7 +212,8 @@ func (l *layout) firstWeekday(ctx context.Context, k *clock, week *column) (time
 func (l *layout) dateParser(c *column) (parse func(string) (date, error), how string, err error) {
 	order := l.opts.DateOrder
 	if order == "" && c.calendar > 0 {
-		if order = c.orders.settle(); order == "" {
+		order = c.orders.settle()
+		if order == "" {
 			example := "the dates"
 			if c.orders.open != "" {
 				example = quote(c.orders.open)
@@ -228,7 +230,8 @@ func (l *layout) dateParser(c *column) (parse func(string) (date, error), how st
 		if !ok {
 			return d, errNotTime
 		}
-		if d = d.ordered(order); d.unordered && d.month > 12 {
+		d = d.ordered(order)
+		if d.unordered && d.month > 12 {
 			return d, fmt.Errorf("is not a date with the %s like the others; write all dates one way, or give --date-order", how)
 		}
 		return d, nil

@@ -73,7 +73,8 @@ func (c *column) count(cell string, line int, typed bool) {
 	} else if monthNumber(cell) > 0 {
 		c.months++
 	}
-	if c.words++; c.words == 1 {
+	c.words++
+	if c.words == 1 {
 		c.firstWord = cell
 	}
 	c.manyWords = c.manyWords || cell != c.firstWord
@@ -81,7 +82,8 @@ func (c *column) count(cell string, line int, typed bool) {
 
 func (c *column) countNumber(cell string, v float64) {
 	s := &c.spread
-	if c.numbers++; c.numbers == 1 {
+	c.numbers++
+	if c.numbers == 1 {
 		s.min, s.max = v, v
 	}
 	s.min, s.max = min(s.min, v), max(s.max, v)
@@ -141,7 +143,7 @@ func namesTime(name string) bool {
 }
 
 // eachRow calls visit for every row of data. A header that comes again, as in
-// files joined end to end, is none.
+// files joined end to end, is skipped.
 func (l *layout) eachRow(ctx context.Context, visit func(row) error) error {
 	return l.grid.rows(ctx, func(r row) error {
 		if r.line < l.heading.dataLine || slices.Equal(r.cells, l.heading.header.cells) {
@@ -151,8 +153,8 @@ func (l *layout) eachRow(ctx context.Context, visit func(row) error) error {
 	})
 }
 
-// survey reads the file once, and sets its columns.
-func (l *layout) survey(ctx context.Context) (err error) {
+// countCells reads the file once, and counts the kinds of cell in each column.
+func (l *layout) countCells(ctx context.Context) (err error) {
 	if l.grid.keys == nil {
 		if l.heading, err = findHeading(ctx, l.grid, l.opts); err != nil {
 			return err
@@ -164,7 +166,8 @@ func (l *layout) survey(ctx context.Context) (err error) {
 		if l.grid.keys != nil || l.heading.header.line == 0 && (l.rows == 0 || l.grid.typed) {
 			l.grow(len(r.cells))
 		}
-		if misfit = l.checkWidth(r); misfit != nil {
+		misfit = l.checkWidth(r)
+		if misfit != nil {
 			return new(leftOut).forgive(misfit, l.opts)
 		}
 		l.rows++

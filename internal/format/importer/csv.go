@@ -35,7 +35,8 @@ func detectSeparator(head []byte) rune {
 			if err != nil || len(cells) < 2 {
 				continue
 			}
-			if widths[len(cells)]++; widths[len(cells)] > most {
+			widths[len(cells)]++
+			if widths[len(cells)] > most {
 				best, most = separator, widths[len(cells)]
 			}
 		}

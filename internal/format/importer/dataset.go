@@ -139,7 +139,8 @@ func (d *Dataset) reread(ctx context.Context, visit func(file string, r reading)
 		changed := d.sources[i].errorf(0, "the file changed while it was being read; try again once it is complete")
 		values := 0
 		_, err := file.each(ctx, d.identify, func(r reading) error {
-			if values++; r.series >= known {
+			values++
+			if r.series >= known {
 				return changed
 			}
 			return visit(d.Files[i].Name, r)

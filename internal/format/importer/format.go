@@ -41,7 +41,8 @@ func (o *leftOut) forgive(fault error, opts *Options) error {
 	if !opts.SkipBad {
 		return fault
 	}
-	if o.bad++; o.bad == 1 {
+	o.bad++
+	if o.bad == 1 {
 		o.firstBad = fault
 	}
 	return nil
@@ -92,7 +93,8 @@ func detectFormat(head []byte) string {
 	}
 	var lines, protocol, prometheus int
 	for line := range bytes.Lines(head) {
-		if line = bytes.TrimSpace(line); len(line) == 0 || line[0] == '#' {
+		line = bytes.TrimSpace(line)
+		if len(line) == 0 || line[0] == '#' {
 			continue
 		}
 		if protocolLine.Match(line) {
@@ -100,7 +102,8 @@ func detectFormat(head []byte) string {
 		} else if prometheusLine.Match(line) {
 			prometheus++
 		}
-		if lines++; lines == 50 {
+		lines++
+		if lines == 50 {
 			break
 		}
 	}

@@ -81,7 +81,8 @@ func eachObject(ctx context.Context, src Source, encoding string, visit func(lin
 			}
 		}
 		if depth > 0 {
-			if object = append(append(object, line[from:]...), '\n'); len(object) > maxRecord {
+			object = append(append(object, line[from:]...), '\n')
+			if len(object) > maxRecord {
 				return src.errorf(start, "the object is not closed within 8 MiB; mend or remove the line")
 			}
 		}

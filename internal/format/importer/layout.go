@@ -34,7 +34,7 @@ type layout struct {
 
 func newLayout(ctx context.Context, src Source, g grid, opts *Options) (*layout, error) {
 	l := &layout{source: src, grid: g, opts: opts}
-	if err := l.survey(ctx); err != nil {
+	if err := l.countCells(ctx); err != nil {
 		return nil, err
 	}
 	if err := l.checkFlags(); err != nil {
@@ -98,7 +98,8 @@ func (l *layout) findTimes(ctx context.Context) (taken map[*column]bool, err err
 		for _, c := range l.clock.columns() {
 			taken[c] = true
 		}
-		if l.times = "column " + headers(l.clock.columns()); len(l.clock.parts) > 0 {
+		l.times = "column " + headers(l.clock.columns())
+		if len(l.clock.parts) > 0 {
 			l.times = "columns " + headers(l.clock.columns())
 		}
 		if l.clock.how != "" {
@@ -255,7 +256,8 @@ func (l *layout) settleDecimals() error {
 	}
 	for _, c := range l.metrics {
 		m := c.marks
-		switch c.decimal = '.'; {
+		c.decimal = '.'
+		switch {
 		case l.grid.typed && m.point > 0, l.opts.Decimal == "point":
 		case l.opts.Decimal == "comma", m.comma > m.point:
 			c.decimal = ','
@@ -285,7 +287,8 @@ func (l *layout) nameValueColumns() error {
 		if metric == "" {
 			return l.errorf(0, c, "the metric has no name; give one with --metric, such as --metric rainfall_mm")
 		}
-		if named = true; l.headless() && i > 0 {
+		named = true
+		if l.headless() && i > 0 {
 			c.name = metric + "_" + c.name
 		} else {
 			c.name = metric

@@ -84,7 +84,8 @@ func (d *Dataset) noteRepeats(ctx context.Context) error {
 	var files []string
 	err := d.reread(ctx, func(file string, r reading) error {
 		if _, ok := d.repeats[place{r.series, r.time}]; ok {
-			if counts[file]++; counts[file] == 1 {
+			counts[file]++
+			if counts[file] == 1 {
 				files, firsts[file] = append(files, file), r
 			}
 		}

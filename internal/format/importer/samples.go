@@ -44,13 +44,15 @@ func (f *sampleFile) eachEntry(ctx context.Context, visit func(line int, entry [
 	start, open := 0, false
 	err := eachLine(f.src, f.opts.Encoding, func(number int, line []byte) error {
 		if !open {
-			if line = bytes.TrimSpace(line); len(line) == 0 || line[0] == '#' {
+			line = bytes.TrimSpace(line)
+			if len(line) == 0 || line[0] == '#' {
 				return nil
 			}
 			entry, start = entry[:0], number
 		}
 		entry = append(append(entry, line...), '\n')
-		if open = f.multiline && endsInString(line, open); open && len(entry) <= maxRecord {
+		open = f.multiline && endsInString(line, open)
+		if open && len(entry) <= maxRecord {
 			return nil
 		}
 		open = false
@@ -186,7 +188,8 @@ func openPrometheus(ctx context.Context, src Source, opts *Options) (reader, err
 		open = open || string(line) == end
 		return ctx.Err()
 	})
-	if f.format = "Prometheus text"; open {
+	f.format = "Prometheus text"
+	if open {
 		f.format = "OpenMetrics"
 	}
 	symbols := labels.NewSymbolTable()

@@ -25,7 +25,8 @@ func (d *Dataset) planSlots(grid slot.Grid, orders []order) error {
 	}
 	var slots int64
 	for _, o := range orders {
-		if slots += grid.Index(o.last) - grid.Index(o.first) + 1; slots > maxSlots {
+		slots += grid.Index(o.last) - grid.Index(o.first) + 1
+		if slots > maxSlots {
 			return fmt.Errorf("--slot %s would give over %d million samples; choose a longer one", grid.Size(), maxSlots/1_000_000)
 		}
 	}

@@ -129,7 +129,8 @@ func (s Source) Open() (io.ReadCloser, error) {
 	left := s.unpackLimit()
 	return readCloser{readerFunc(func(p []byte) (int, error) {
 		n, err := unpacked.Read(p)
-		if left -= int64(n); left < 0 {
+		left -= int64(n)
+		if left < 0 {
 			return 0, s.errorf(0, "the file unpacks to over %d times its size; unpack it first", maxExpansion)
 		}
 		if err != nil && !errors.Is(err, io.EOF) {

@@ -65,7 +65,8 @@ func (p *dateParts) split(text string) bool {
 				size++
 			}
 			word := strings.ToLower(text[:size])
-			if letter, number = 'b', monthNumber(word); word == "q" || word == "w" || word == "m" {
+			letter, number = 'b', monthNumber(word)
+			if word == "q" || word == "w" || word == "m" {
 				letter = word[0]
 			} else if number == 0 && isDateFiller(word) {
 				text = text[size:]
@@ -125,7 +126,8 @@ func (d *date) setDay(text string) bool {
 		return marked && n[0] <= 12 && set(n[1], n[0], 1)
 	case "nny", "nnn":
 		d.unordered, d.dotted = true, separator == '.'
-		if d.shortYear = shape == "nnn"; d.shortYear {
+		d.shortYear = shape == "nnn"
+		if d.shortYear {
 			n[2] = fullYear(n[2])
 		}
 		return alike && p.sizes[2] >= 2 && set(n[2], n[1], n[0])
@@ -176,11 +178,13 @@ func splitClock(text string) (c timeOfDay, ok bool) {
 			c.since, rest = c.since+time.Duration(atoi((rest[1:1+size] + "000000000")[:9])), rest[1+size:]
 		}
 	}
-	if rest = strings.TrimLeft(rest, " \u202f"); len(rest) >= 2 && (strings.EqualFold(rest[:2], "am") || strings.EqualFold(rest[:2], "pm")) {
+	rest = strings.TrimLeft(rest, " \u202f")
+	if len(rest) >= 2 && (strings.EqualFold(rest[:2], "am") || strings.EqualFold(rest[:2], "pm")) {
 		if hour > 12 {
 			return c, false
 		}
-		if hour %= 12; rest[0]|0x20 == 'p' {
+		hour %= 12
+		if rest[0]|0x20 == 'p' {
 			hour += 12
 		}
 		rest = rest[2:]
@@ -192,7 +196,8 @@ func splitClock(text string) (c timeOfDay, ok bool) {
 // setZone reads Z, UTC or an offset. Names such as CST mean several zones, so
 // they pass only after an offset, as Go writes them.
 func (c *timeOfDay) setZone(text string) bool {
-	if text = strings.ToUpper(strings.TrimSpace(text)); text == "" {
+	text = strings.ToUpper(strings.TrimSpace(text))
+	if text == "" {
 		return true
 	}
 	c.offUTC = true
@@ -201,14 +206,16 @@ func (c *timeOfDay) setZone(text string) bool {
 		return true
 	}
 	offset, name, _ := strings.Cut(text[1:], " ")
-	if offset = strings.Replace(offset, ":", "", 1); len(offset) <= 2 {
+	offset = strings.Replace(offset, ":", "", 1)
+	if len(offset) <= 2 {
 		offset += "00"
 	}
 	if text[0] != '+' && text[0] != '-' || !allDigits(offset) || len(offset) < 3 || len(offset) > 4 || len(name) > 5 {
 		return false
 	}
 	hours, minutes := atoi(offset)/100, atoi(offset)%100
-	if c.offset = 3600*hours + 60*minutes; text[0] == '-' {
+	c.offset = 3600*hours + 60*minutes
+	if text[0] == '-' {
 		c.offset = -c.offset
 	}
 	return hours < 24 && minutes < 60

@@ -85,7 +85,8 @@ func (l *lineEnds) Read(p []byte) (int, error) {
 	kept := 0
 	for _, b := range p[:n] {
 		dropped := b == '\n' && l.afterCR
-		if l.afterCR = b == '\r'; l.afterCR {
+		l.afterCR = b == '\r'
+		if l.afterCR {
 			b = '\n'
 		}
 		if !dropped {

@@ -84,7 +84,8 @@ func unzipWorkbook(src Source) (*workbook, error) {
 	}
 	var size uint64
 	for _, part := range archive.File {
-		if size += min(part.UncompressedSize64, maxWorkbook+1); size > uint64(limit) {
+		size += min(part.UncompressedSize64, maxWorkbook+1)
+		if size > uint64(limit) {
 			return nil, src.errorf(0, "the workbook unzips to over %d MiB, the limit for its size; save the sheet as CSV", limit>>20)
 		}
 	}
@@ -198,7 +199,8 @@ func (b *workbook) eachRow(ctx context.Context, sheet string, visit func(row) er
 		if err != nil {
 			return err
 		}
-		if total += len(cells); total > maxCells || line > excelize.TotalRows {
+		total += len(cells)
+		if total > maxCells || line > excelize.TotalRows {
 			return errors.New("the sheet has over 100 million cells, or more rows than Excel allows")
 		}
 		for i, cell := range cells {

@@ -157,7 +157,8 @@ var Options = []Option{
 		Help:   "How often the coefficients are estimated.",
 		scopes: Live,
 		set: func(s *Settings, v string) (err error) {
-			if s.RefitAlways = v == "always"; !s.RefitAlways {
+			s.RefitAlways = v == "always"
+			if !s.RefitAlways {
 				s.Refit, err = parseMillis(v)
 			}
 			return err

@@ -38,7 +38,8 @@ func numberAxis(label string, lists ...[]float64) axis {
 	}
 	room := high/25 - low/25
 	if size := max(-low, high); room <= max(size*1e-14, 1e-290) {
-		if room = size / 10; size < 1e-280 {
+		room = size / 10
+		if size < 1e-280 {
 			room = 1
 		}
 	}

@@ -80,7 +80,8 @@ func Roots(kind string, roots []complex128) Figure {
 	var xs, ys, circleX, circleY []float64
 	reach := 1.0
 	for _, z := range roots {
-		if z = 1 / z; text.Finite(cmplx.Abs(z)) {
+		z = 1 / z
+		if text.Finite(cmplx.Abs(z)) {
 			xs, ys, reach = append(xs, real(z)), append(ys, imag(z)), max(reach, cmplx.Abs(z))
 		}
 	}

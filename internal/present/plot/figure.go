@@ -201,7 +201,8 @@ func shorten(s string, style text.Style, room vg.Length, start float64) string {
 	}
 	for keep := min(len(runes), longest) - 1; keep > 4; keep-- {
 		head := int(start * float64(keep))
-		if s = string(runes[:head]) + "…" + string(runes[len(runes)-keep+head:]); widthOf(s, style) <= room {
+		s = string(runes[:head]) + "…" + string(runes[len(runes)-keep+head:])
+		if widthOf(s, style) <= room {
 			return s
 		}
 	}

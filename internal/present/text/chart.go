@@ -40,7 +40,8 @@ func newChart(traces ...Trace) *chart {
 			c.start, c.end, values = min(c.start, t.Times[0]), max(c.end, t.Times[n-1]), append(values, t.Values)
 		}
 	}
-	if c.low, c.high = Extent(values...); c.low > c.high {
+	c.low, c.high = Extent(values...)
+	if c.low > c.high {
 		return nil
 	}
 	return c

@@ -84,7 +84,8 @@ func readAxes(options []string) (models *axis, axes []*axis, err error) {
 		if place(name) < 0 {
 			return nil, nil, a.fault(fmt.Errorf("unknown option %.60q", name))
 		}
-		if a.Option = known[place(name)]; Varies(a.Option) {
+		a.Option = known[place(name)]
+		if Varies(a.Option) {
 			if a.values, err = expand(value); err != nil {
 				return nil, nil, a.fault(err)
 			}

@@ -69,7 +69,8 @@ func plan(ctx context.Context, args []string, usage io.Writer) (release, error) 
 	if r.root, err = output(ctx, ".", []string{"GOWORK=off"}, "go", "list", "-m", "-f", "{{.Dir}}"); err != nil {
 		return r, err
 	}
-	if r.version = flags.Arg(0); flags.NArg() == 0 {
+	r.version = flags.Arg(0)
+	if flags.NArg() == 0 {
 		if r.version, err = output(ctx, r.root, nil, "git", "describe", "--tags", "--always", "--dirty"); err != nil {
 			return r, fmt.Errorf("%w\nWithout git's history, give the version as an argument, such as v1.2.3", err)
 		}

@@ -33,7 +33,8 @@ func (r *Remote) Append(ctx context.Context, samples ...almanac.Sample) error {
 			Samples: []prompb.Sample{{Timestamp: s.Time.UnixMilli(), Value: s.Value}},
 		}
 		request.Timeseries = append(request.Timeseries, series)
-		if size += series.Size(); size < maxWriteBytes && i < len(samples)-1 {
+		size += series.Size()
+		if size < maxWriteBytes && i < len(samples)-1 {
 			continue
 		}
 		if _, err := r.postProto(ctx, "/api/v1/write", &request, http.StatusNoContent); err != nil {
