@@ -52,11 +52,11 @@ func TestAChangedFitNeedsANewVersion(t *testing.T) {
 }
 
 // changedFits names the recorded fits that differ from the current ones. CPUs differ in
-// the last bits, as some fuse a multiplication with an addition, and an optimizer then
-// stops at a slightly different place. So four digits are compared, not all sixteen.
+// the last bits, as some fuse a multiplication with an addition. That moves these figures
+// by about 1e-10 of their size (GOAMD64=v1 against v3), so six digits are compared.
 func changedFits(recorded, current map[string][]forecast.Point) (names []string) {
 	same := func(a, b forecast.Point) bool {
-		tolerance := 1e-4 * max(math.Abs(a.Lower), math.Abs(a.Upper))
+		tolerance := 1e-6 * max(math.Abs(a.Lower), math.Abs(a.Upper))
 		return max(math.Abs(a.Mean-b.Mean), math.Abs(a.Lower-b.Lower), math.Abs(a.Upper-b.Upper)) <= tolerance
 	}
 	for name, points := range recorded {
@@ -105,6 +105,11 @@ func currentFits(t *testing.T) map[string][]forecast.Point {
 // fitted, then saved, restored and shown more slots, and then refitted.
 func lifeOf(t *testing.T, s slot.Series, set option.Settings) []forecast.Point {
 	const later, horizon = 6, 3
+	// The networks take their seed from the values' bits, which must not depend on the CPU.
+	s.Slots = slices.Clone(s.Slots)
+	for i, v := range s.Slots {
+		s.Slots[i].Y = math.Round(v.Y*1024) / 1024
+	}
 	early := s
 	early.Slots, early.Regressors = s.Slots[:len(s.Slots)-later], nil
 	row := func(int) []float64 { return nil }
