@@ -34,15 +34,15 @@ func (k *clock) columns() []*column {
 	return all
 }
 
-// free returns the columns that no flag has given another part.
-func (l *layout) free() []*column {
+// unassigned returns the columns that no flag has given a role.
+func (l *layout) unassigned() []*column {
 	return slices.DeleteFunc(slices.Clone(l.columns), func(c *column) bool {
 		return c.filled() == 0 || c.isAny(l.opts.Labels) || c.isAny(l.opts.Skip) || c.isAny(l.opts.Values)
 	})
 }
 
 func (l *layout) named(names ...string) *column {
-	for _, c := range l.free() {
+	for _, c := range l.unassigned() {
 		if slices.Contains(names, c.name) {
 			return c
 		}
@@ -56,7 +56,7 @@ func (l *layout) findTime() (*column, error) {
 		return l.columns[slices.IndexFunc(l.columns, func(c *column) bool { return c.is(name) })], nil
 	}
 	var dated, named []*column
-	for _, c := range l.free() {
+	for _, c := range l.unassigned() {
 		switch {
 		case c.mostly(c.calendar):
 			dated = append(dated, c)
@@ -122,7 +122,7 @@ func (l *layout) newClock(ctx context.Context) (k *clock, err error) {
 		}})
 		return true
 	}
-	if k.main.within(1000, 2999) && k.main.spread.fractions == 0 {
+	if k.main.within(1000, 2999) && k.main.timeHints.fractions == 0 {
 		week := l.named(weekHeaders...)
 		month := add(l.named("month", "mo", "mon"), 1, 12, func(d *date, n int) bool { d.month = n; return true })
 		switch {
@@ -147,7 +147,7 @@ func (l *layout) newClock(ctx context.Context) (k *clock, err error) {
 
 // addTimeOfDay completes a date that has none.
 func (l *layout) addTimeOfDay(k *clock, add func(*column, int, int, func(*date, int) bool) bool) error {
-	clocks := slices.DeleteFunc(l.free(), func(c *column) bool { return c == k.main || !c.mostly(c.clocks) })
+	clocks := slices.DeleteFunc(l.unassigned(), func(c *column) bool { return c == k.main || !c.mostly(c.clocks) })
 	switch {
 	case k.main.timed:
 		return nil
@@ -241,7 +241,7 @@ func (l *layout) dateParser(c *column) (parse func(string) (date, error), how st
 // timeUnit settles the meaning of numbers from the whole column, so that neither
 // 20240331 nor a spreadsheet's day number is read as a moment in 1970.
 func (l *layout) timeUnit(c *column) (string, error) {
-	s := c.spread
+	s := c.timeHints
 	unix := strings.Contains(c.name, "unix") || strings.HasPrefix(c.name, "epoch")
 	suffix := c.name[strings.LastIndexByte(c.name, '_')+1:]
 	instant := slices.Contains(instantHeaders, c.name) || l.opts.TimeColumn != "" && !namesTime(c.name)
@@ -272,10 +272,10 @@ func (l *layout) readNumbersAsTimes(k *clock) error {
 	if err != nil {
 		return err
 	}
-	c.timed = epochUnits[unit] != 0 || c.spread.fractions > 0 || unit == "date" && c.spread.max >= 1e8
+	c.timed = epochUnits[unit] != 0 || c.timeHints.fractions > 0 || unit == "date" && c.timeHints.max >= 1e8
 	var convert func(cell string, v float64) (date, bool)
 	switch {
-	case unit == "date" && c.name == "week" && c.spread.max < 1e6:
+	case unit == "date" && c.name == "week" && c.timeHints.max < 1e6:
 		first, err := l.firstWeekday(context.Background(), k, c) // reads nothing for one column
 		if err != nil {
 			return err
@@ -287,10 +287,10 @@ func (l *layout) readNumbersAsTimes(k *clock) error {
 	case unit == "date":
 		convert = func(cell string, _ float64) (date, bool) { return compactDate(cell) }
 	case unit == "year":
-		if c.spread.fractions > 0 {
+		if c.timeHints.fractions > 0 {
 			k.how = "decimal years"
 		}
-		convert = func(_ string, v float64) (date, bool) { return c.spread.decimalYear(v), 1 <= v && v < 10_000 }
+		convert = func(_ string, v float64) (date, bool) { return c.timeHints.decimalYear(v), 1 <= v && v < 10_000 }
 	case unit == "excel":
 		k.how = "a spreadsheet's day numbers"
 		convert = func(_ string, v float64) (date, bool) {
@@ -327,7 +327,7 @@ func (l *layout) readNumbersAsTimes(k *clock) error {
 
 // decimalYear gives the start of the year or month if the whole column marks
 // years or months, by their start or their middle, and otherwise the moment.
-func (s spread) decimalYear(v float64) date {
+func (s timeHints) decimalYear(v float64) date {
 	year := math.Floor(v)
 	start := time.Date(int(year), 1, 1, 0, 0, 0, 0, time.UTC)
 	switch fraction := v - year; {

@@ -27,15 +27,15 @@ type column struct {
 	timed     bool // some date has a time of day
 	manyWords bool // some word differs from the first
 
-	marks   marks
-	spread  spread
-	orders  orders
-	decimal byte   // once it is settled
-	unit    string // of the first number that has one
+	marks     marks
+	timeHints timeHints
+	orders    orders
+	decimal   byte   // once it is settled
+	unit      string // of the first number that has one
 }
 
-// spread is what the numbers of a column show about being times.
-type spread struct {
+// timeHints is what the numbers of a column show about being times.
+type timeHints struct {
 	min, max  float64
 	fractions int // numbers that are not whole
 	compact   int // numbers that could be dates, such as 20240331
@@ -81,7 +81,7 @@ func (c *column) count(cell string, line int, typed bool) {
 }
 
 func (c *column) countNumber(cell string, v float64) {
-	s := &c.spread
+	s := &c.timeHints
 	c.numbers++
 	if c.numbers == 1 {
 		s.min, s.max = v, v
@@ -109,7 +109,7 @@ func (c *column) mostly(n int) bool { return n > 0 && 2*n >= c.filled() }
 
 // within reports whether the column holds numbers, all from low to high.
 func (c *column) within(low, high float64) bool {
-	return c.mostly(c.numbers) && low <= c.spread.min && c.spread.max <= high
+	return c.mostly(c.numbers) && low <= c.timeHints.min && c.timeHints.max <= high
 }
 
 // holdsNumbers is true if the words in the column are strays: they are
@@ -145,7 +145,7 @@ func namesTime(name string) bool {
 // eachRow calls visit for every row of data. A header that comes again, as in
 // files joined end to end, is skipped.
 func (l *layout) eachRow(ctx context.Context, visit func(row) error) error {
-	return l.grid.rows(ctx, func(r row) error {
+	return l.rowSource.rows(ctx, func(r row) error {
 		if r.line < l.heading.dataLine || slices.Equal(r.cells, l.heading.header.cells) {
 			return nil
 		}
@@ -155,15 +155,15 @@ func (l *layout) eachRow(ctx context.Context, visit func(row) error) error {
 
 // countCells reads the file once, and counts the kinds of cell in each column.
 func (l *layout) countCells(ctx context.Context) (err error) {
-	if l.grid.keys == nil {
-		if l.heading, err = findHeading(ctx, l.grid, l.opts); err != nil {
+	if l.rowSource.keys == nil {
+		if l.heading, err = findHeading(ctx, l.rowSource, l.opts); err != nil {
 			return err
 		}
 	}
 	l.grow(len(l.heading.header.cells))
 	var misfit error
 	err = l.eachRow(ctx, func(r row) error {
-		if l.grid.keys != nil || l.heading.header.line == 0 && (l.rows == 0 || l.grid.typed) {
+		if l.rowSource.keys != nil || l.heading.header.line == 0 && (l.rows == 0 || l.rowSource.typed) {
 			l.grow(len(r.cells))
 		}
 		misfit = l.checkWidth(r)
@@ -177,7 +177,7 @@ func (l *layout) countCells(ctx context.Context) (err error) {
 				return l.errorf(r.line, c, notUTF8)
 			}
 			if !l.opts.isMissing(cell) {
-				c.count(cell, r.line, l.grid.typed && !l.grid.textual[i])
+				c.count(cell, r.line, l.rowSource.typed && !l.rowSource.textual[i])
 			}
 		}
 		return nil
@@ -210,8 +210,8 @@ func (l *layout) grow(n int) {
 		switch {
 		case i < len(l.opts.Columns):
 			c.header = l.opts.Columns[i]
-		case l.grid.keys != nil:
-			c.header = l.grid.keys()[i]
+		case l.rowSource.keys != nil:
+			c.header = l.rowSource.keys()[i]
 		case l.heading.header.line > 0:
 			c.header = l.heading.header.cells[i]
 		}
@@ -223,7 +223,7 @@ func (l *layout) grow(n int) {
 // checkWidth lets a row differ from the header only by empty cells or empty
 // headers at the end.
 func (l *layout) checkWidth(r row) error {
-	for i := len(r.cells); i < len(l.columns) && !l.grid.typed; i++ {
+	for i := len(r.cells); i < len(l.columns) && !l.rowSource.typed; i++ {
 		if c := l.columns[i]; c.header != "" || l.headless() && c.filled() > 0 {
 			return l.errorf(r.line, c, "the row ends after %d of the table's %d columns; add the rest, leaving a cell empty where there is no value, or give --skip-bad-rows",
 				len(r.cells), len(l.columns))

@@ -44,13 +44,13 @@ func detectSeparator(head []byte) rune {
 	return best
 }
 
-func openCSV(src Source, encoding string, head []byte) grid {
+func openCSV(src Source, encoding string, head []byte) rowSource {
 	separator := detectSeparator(head)
 	names := map[rune]string{',': "CSV", ';': "CSV with semicolons", '\t': "TSV", '|': "CSV with bars"}
 	rows := func(ctx context.Context, visit func(row) error) error {
 		return withText(src, encoding, func(text io.Reader) error { return eachRecord(ctx, src, text, separator, visit) })
 	}
-	return grid{format: names[separator], rows: rows, commas: separator == ','}
+	return rowSource{format: names[separator], rows: rows, commas: separator == ','}
 }
 
 func eachRecord(ctx context.Context, src Source, text io.Reader, separator rune, visit func(row) error) error {
@@ -89,7 +89,7 @@ func eachRecord(ctx context.Context, src Source, text io.Reader, separator rune,
 	return ctx.Err()
 }
 
-// isRemark knows comments, code fences, the end mark of DOS and Excel's sep= line.
+// isRemark recognizes comments, code fences, the end mark of DOS and Excel's sep= line.
 func isRemark(cells []string) bool {
 	first := cells[0]
 	return len(cells) == 1 && (first[0] == '#' || first == "\x1a" || strings.HasPrefix(first, "```")) || len(cells) <= 2 && first == "sep="

@@ -52,17 +52,17 @@ func Scan(ctx context.Context, sources []Source, opts Options) (*Dataset, error)
 		return nil, err
 	}
 	d := &Dataset{sources: sources, ids: map[string]int{}, sum: opts.Sum}
-	var orders []order
+	var spans []timeSpan
 	var cover *Coverage
 	if opts.Sum && !opts.Slot.IsZero() {
 		cover = NewCoverage(slot.NewGrid(opts.Slot, opts.Location))
 	}
 	for _, src := range sources {
 		err := d.add(ctx, src, &opts, func(r reading) {
-			for r.series >= len(orders) {
-				orders = append(orders, order{})
+			for r.series >= len(spans) {
+				spans = append(spans, timeSpan{})
 			}
-			orders[r.series].see(r.time)
+			spans[r.series].see(r.time)
 			if cover != nil {
 				cover.See(r.time)
 			}
@@ -74,9 +74,9 @@ func Scan(ctx context.Context, sources []Source, opts Options) (*Dataset, error)
 	d.noteLookalikes()
 	var err error
 	if opts.Slot.IsZero() {
-		err = d.findRepeats(ctx, orders)
+		err = d.findRepeats(ctx, spans)
 	} else {
-		err = d.planSlots(slot.NewGrid(opts.Slot, opts.Location), orders)
+		err = d.planSlots(slot.NewGrid(opts.Slot, opts.Location), spans)
 	}
 	if err != nil {
 		return nil, err

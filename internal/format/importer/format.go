@@ -66,15 +66,15 @@ func (r row) trim() (filled bool) {
 	return filled
 }
 
-// grid is a file in a format that has rows and columns.
-type grid struct {
+// rowSource is a file in a format that has rows and columns.
+type rowSource struct {
 	format string
 	// rows calls visit for every row that is not blank.
 	rows func(ctx context.Context, visit func(row) error) error
 	// keys, if not nil, gives the headers met so far; no row is then a header.
 	keys  func() []string
 	typed bool // numbers are stored as such, and a row omits its last empty cells
-	// textual marks the columns of a typed grid that have a number such as 1.234
+	// textual marks the columns of a typed rowSource that have a number such as 1.234
 	// stored as text, where its point may separate thousands.
 	textual map[int]bool
 	commas  bool // separate the cells, so that a bare 1.234 has a decimal point
@@ -131,7 +131,7 @@ func newReader(ctx context.Context, src Source, opts *Options) (reader, error) {
 	if format == "" {
 		format = detectFormat(head)
 	}
-	var g grid
+	var g rowSource
 	switch {
 	case bytes.HasPrefix(head, []byte("\xd0\xcf\x11\xe0")):
 		return nil, src.errorf(0, "this is an old .xls workbook, or one with a password; save it as .xlsx without a password, or as CSV")

@@ -17,7 +17,7 @@ type heading struct {
 	skipped  []int // the lines of titles and units
 }
 
-func findHeading(ctx context.Context, g grid, opts *Options) (heading, error) {
+func findHeading(ctx context.Context, g rowSource, opts *Options) (heading, error) {
 	var rows []row
 	enough := errors.New("enough rows")
 	size := 0
@@ -116,8 +116,9 @@ func looksLikeData(r row, kinds []kind) bool {
 	return numbers > others && !slices.Contains(kinds, kindDate) && (numbers > 1 || len(kinds) <= 2)
 }
 
-// findWideHeader returns the index of the first row of times, or -1. Years pass
-// for data, and data for years, so a row below one with a word in each column is none.
+// findWideHeader returns the index of the first row of times, or -1. Values such as 2019
+// and 2020 can be mistaken for years, so a row does not count if it is below an ordinary
+// header, which has a word in each column.
 func findWideHeader(rows []row) int {
 	wide := slices.IndexFunc(rows[:len(rows)-1], namesPeriods)
 	for _, r := range rows[:max(wide, 0)] {

@@ -28,7 +28,7 @@ type objects struct {
 	textual map[int]bool
 }
 
-func openJSON(src Source, encoding string) grid {
+func openJSON(src Source, encoding string) rowSource {
 	o := &objects{columns: map[string]int{}, textual: map[int]bool{}}
 	rows := func(ctx context.Context, visit func(row) error) error {
 		return eachObject(ctx, src, encoding, func(line int, text []byte) error {
@@ -48,7 +48,7 @@ func openJSON(src Source, encoding string) grid {
 			return nil
 		})
 	}
-	return grid{format: "JSON Lines", rows: rows, keys: func() []string { return o.keys }, typed: true, textual: o.textual}
+	return rowSource{format: "JSON Lines", rows: rows, keys: func() []string { return o.keys }, typed: true, textual: o.textual}
 }
 
 // eachObject finds the outermost objects. They may span lines, or be in an array.

@@ -13,14 +13,14 @@ import (
 // valueColumn is the header that says nothing about what is measured.
 const valueColumn = "value"
 
-// layout is the part that each column of one file plays.
+// layout is the role of each column of one file: time, label or metric.
 type layout struct {
-	source  Source
-	grid    grid
-	opts    *Options
-	heading heading
-	columns []*column
-	rows    int
+	source    Source
+	rowSource rowSource
+	opts      *Options
+	heading   heading
+	columns   []*column
+	rows      int
 
 	clock   *clock // nil if the headers are dates
 	times   string // where the times are, in words
@@ -32,8 +32,8 @@ type layout struct {
 	notes   []string
 }
 
-func newLayout(ctx context.Context, src Source, g grid, opts *Options) (*layout, error) {
-	l := &layout{source: src, grid: g, opts: opts}
+func newLayout(ctx context.Context, src Source, g rowSource, opts *Options) (*layout, error) {
+	l := &layout{source: src, rowSource: g, opts: opts}
 	if err := l.countCells(ctx); err != nil {
 		return nil, err
 	}
@@ -67,7 +67,7 @@ func newLayout(ctx context.Context, src Source, g grid, opts *Options) (*layout,
 }
 
 func (l *layout) headless() bool {
-	return l.heading.header.line == 0 && l.grid.keys == nil && l.opts.Columns == nil
+	return l.heading.header.line == 0 && l.rowSource.keys == nil && l.opts.Columns == nil
 }
 
 func (l *layout) checkFlags() error {
@@ -85,7 +85,7 @@ func (l *layout) checkFlags() error {
 }
 
 // findTimes settles whether the table is long or wide, and returns the columns
-// that this has given a part.
+// that this has given a role.
 func (l *layout) findTimes(ctx context.Context) (taken map[*column]bool, err error) {
 	taken = map[*column]bool{}
 	if err := l.findDateHeaders(); err != nil {
@@ -113,7 +113,7 @@ func (l *layout) findTimes(ctx context.Context) (taken map[*column]bool, err err
 	return taken, nil
 }
 
-// findDateHeaders knows a table with a column per date.
+// findDateHeaders recognizes a table with a column per date.
 func (l *layout) findDateHeaders() error {
 	if l.opts.TimeColumn != "" {
 		return nil
@@ -160,7 +160,7 @@ func (l *layout) findDateHeaders() error {
 	return nil
 }
 
-// findMonthHeaders knows a table with a year per row and a column per month.
+// findMonthHeaders recognizes a table with a year per row and a column per month.
 func (l *layout) findMonthHeaders() {
 	if len(l.clock.parts) > 0 || !l.clock.main.within(1000, 2999) {
 		return
@@ -190,7 +190,7 @@ var (
 )
 
 func (c *column) namesThings() bool {
-	return c.spread.fractions == 0 && (slices.Contains(nameHeaders, c.name) || strings.HasSuffix(c.name, "_id") || strings.HasSuffix(c.name, "_code"))
+	return c.timeHints.fractions == 0 && (slices.Contains(nameHeaders, c.name) || strings.HasSuffix(c.name, "_id") || strings.HasSuffix(c.name, "_code"))
 }
 
 func (l *layout) assign(c *column) error {
@@ -236,7 +236,7 @@ func (l *layout) findIdentifiers() {
 	}
 	l.metrics = slices.DeleteFunc(l.metrics, func(c *column) bool {
 		// An id that counts up with the rows would give each a series of its own.
-		if c.name == "id" && l.rows > 2 && c.spread.max-c.spread.min+1 == float64(l.rows) {
+		if c.name == "id" && l.rows > 2 && c.timeHints.max-c.timeHints.min+1 == float64(l.rows) {
 			l.notef("column %s numbers the rows and is skipped", quote(c.header))
 		} else if c.namesThings() {
 			l.labels = append(l.labels, c)
@@ -258,13 +258,13 @@ func (l *layout) settleDecimals() error {
 		m := c.marks
 		c.decimal = '.'
 		switch {
-		case l.grid.typed && m.point > 0, l.opts.Decimal == "point":
+		case l.rowSource.typed && m.point > 0, l.opts.Decimal == "point":
 		case l.opts.Decimal == "comma", m.comma > m.point:
 			c.decimal = ','
 		case m.point > 0 || m.open == "" || file.point > 0 && file.comma == 0:
 		case file.comma > 0 && file.point == 0:
 			c.decimal = ','
-		case !l.grid.commas || m.openComma || file.comma > 0:
+		case !l.rowSource.commas || m.openComma || file.comma > 0:
 			return l.errorf(m.openLine, c, "the mark in %s could be decimal or separate thousands, and no number in the file settles which; "+
 				"give --decimal point (1,234.5) or --decimal comma (1.234,5)", quote(m.open))
 		}
@@ -325,7 +325,7 @@ func (l *layout) checkNames() error {
 }
 
 func (l *layout) describe() (Summary, []string) {
-	summary := Summary{Format: l.grid.format, Times: l.times, Metrics: names(l.seriesColumns()), Labels: names(l.labels)}
+	summary := Summary{Format: l.rowSource.format, Times: l.times, Metrics: names(l.seriesColumns()), Labels: names(l.labels)}
 	if l.clock != nil {
 		summary.TimeColumn = l.clock.main.header
 	}

@@ -29,15 +29,15 @@ func parseNumber(cell string) (float64, bool) {
 	return v, err == nil
 }
 
-// written is a number as people write it, such as "(€ 1.234,50)".
-type written struct {
+// spelledNumber is a number as people write it, such as "(€ 1.234,50)".
+type spelledNumber struct {
 	digits   string // with their marks, and any exponent
 	negative bool
 	unit     string
 	worded   bool // the unit has letters, so the cell may as well be a name
 }
 
-func splitNumber(cell string) (n written, ok bool) {
+func splitNumber(cell string) (n spelledNumber, ok bool) {
 	if len(cell) > 64 || !strings.ContainsFunc(cell, unicode.IsDigit) {
 		return n, false
 	}
@@ -84,7 +84,7 @@ func splitNumber(cell string) (n written, ok bool) {
 
 // value reads the number with a decimal mark. Other marks must group its digits
 // in threes, or as in India.
-func (n written) value(decimal byte) (float64, bool) {
+func (n spelledNumber) value(decimal byte) (float64, bool) {
 	plain := make([]byte, 0, 64)
 	s, groups, last := n.digits, 0, 0
 	for {
@@ -142,7 +142,7 @@ func (m *marks) seePlain(cell string, line int, typed bool) {
 	}
 }
 
-func (m *marks) see(n written, cell string, line int) {
+func (m *marks) see(n spelledNumber, cell string, line int) {
 	a, point := n.value('.')
 	b, comma := n.value(',')
 	switch {

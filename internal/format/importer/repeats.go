@@ -32,16 +32,16 @@ func (t tally) value(sum bool) float64 {
 	return t.sum / float64(t.count)
 }
 
-// order watches the times of one series. While each falls outside the span of
-// those before it, as in any sorted file, none can be a repeat.
-type order struct {
+// timeSpan holds the first and last time of one series so far. As long as each new
+// time falls outside them, as in any sorted file, no time can have occurred twice.
+type timeSpan struct {
 	first, last int64
 	seen, mixed bool
 }
 
-func (o *order) see(t int64) {
+func (o *timeSpan) see(t int64) {
 	if !o.seen {
-		*o = order{first: t, last: t, seen: true}
+		*o = timeSpan{first: t, last: t, seen: true}
 		return
 	}
 	o.mixed = o.mixed || o.first <= t && t <= o.last
@@ -49,13 +49,13 @@ func (o *order) see(t int64) {
 }
 
 // findRepeats records the places that have several rows, and notes them.
-func (d *Dataset) findRepeats(ctx context.Context, orders []order) error {
-	if !slices.ContainsFunc(orders, func(o order) bool { return o.mixed }) {
+func (d *Dataset) findRepeats(ctx context.Context, spans []timeSpan) error {
+	if !slices.ContainsFunc(spans, func(o timeSpan) bool { return o.mixed }) {
 		return nil
 	}
-	times := make([][]int64, len(orders))
+	times := make([][]int64, len(spans))
 	err := d.reread(ctx, func(_ string, r reading) error {
-		if orders[r.series].mixed {
+		if spans[r.series].mixed {
 			times[r.series] = append(times[r.series], r.time)
 		}
 		return nil

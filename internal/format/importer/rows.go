@@ -54,7 +54,7 @@ func (l *layout) each(ctx context.Context, identify func(labels.Labels) int, vis
 	return out, err
 }
 
-// isTotalRow knows a row that sums up others by "Total" in place of its time or,
+// isTotalRow recognizes a row that sums up others by "Total" in place of its time or,
 // where times are headers, in place of its labels.
 func (l *layout) isTotalRow(r row) bool {
 	if l.clock != nil {

@@ -17,14 +17,14 @@ import (
 const maxSlots = 50_000_000
 
 // planSlots notes what Options.Slot will do, given the span of each series.
-func (d *Dataset) planSlots(grid slot.Grid, orders []order) error {
+func (d *Dataset) planSlots(grid slot.Grid, spans []timeSpan) error {
 	d.grid = &grid
 	if !d.sum {
 		d.Notes = append(d.Notes, fmt.Sprintf("the values of a series in each slot of %s are averaged; add them up with --agg sum", grid.Size()))
 		return nil
 	}
 	var slots int64
-	for _, o := range orders {
+	for _, o := range spans {
 		slots += grid.Index(o.last) - grid.Index(o.first) + 1
 		if slots > maxSlots {
 			return fmt.Errorf("--slot %s would give over %d million samples; choose a longer one", grid.Size(), maxSlots/1_000_000)
@@ -38,7 +38,7 @@ func (d *Dataset) planSlots(grid slot.Grid, orders []order) error {
 // or stop partway through one. Such a slot's sum would pass for a drop in demand.
 type Coverage struct {
 	grid       slot.Grid
-	times      order
+	times      timeSpan
 	head, tail int64 // the least time from a slot's start to a row, and from a row to its end
 }
 

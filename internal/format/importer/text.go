@@ -28,7 +28,7 @@ func encodingName(name string) string {
 	return cmp.Or(windows[strings.ToLower(name)], name, "utf-8")
 }
 
-// markedEncoding knows Unicode by its byte-order mark, and UTF-16 also by the
+// markedEncoding recognizes Unicode by its byte-order mark, and UTF-16 also by the
 // zero bytes of two ASCII letters.
 func markedEncoding(head []byte) string {
 	if len(head) < 4 {

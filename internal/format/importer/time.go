@@ -151,7 +151,7 @@ func epochUnit(count float64) string {
 
 var monthNames = strings.Fields("january february march april may june july august september october november december")
 
-// monthNumber knows English names and their first three or more letters. It is 0
+// monthNumber recognizes English names and their first three or more letters. It is 0
 // for any other word.
 func monthNumber(word string) int {
 	word = strings.TrimSuffix(word, ".")

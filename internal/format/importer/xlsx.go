@@ -30,12 +30,12 @@ type workbook struct {
 	*excelize.File
 	epoch   time.Time
 	small   bool
-	textual map[int]bool // as in grid
+	textual map[int]bool // as in rowSource
 }
 
 // openWorkbook streams a sheet once, and keeps its rows packed for later passes,
 // which takes about as much memory as the file.
-func openWorkbook(ctx context.Context, src Source, sheet string) (g grid, err error) {
+func openWorkbook(ctx context.Context, src Source, sheet string) (g rowSource, err error) {
 	defer func() {
 		if cause := recover(); cause != nil { // excelize trusts some of a file's indexes
 			err = fmt.Errorf("%v", cause)
@@ -64,7 +64,7 @@ func openWorkbook(ctx context.Context, src Source, sheet string) (g grid, err er
 			return visit(row{line, r.cells[:last]})
 		})
 	}
-	return grid{format: "xlsx, sheet " + quote(sheet), rows: rows, typed: true, textual: book.textual}, errors.Join(err, packer.Close())
+	return rowSource{format: "xlsx, sheet " + quote(sheet), rows: rows, typed: true, textual: book.textual}, errors.Join(err, packer.Close())
 }
 
 func unzipWorkbook(src Source) (*workbook, error) {

@@ -1,5 +1,5 @@
 // Package plot draws forecasts and the diagnostics of a model, as PNG or SVG.
-// Values that are not finite are gaps, and no input is too large or too even to draw.
+// Values that are not finite are gaps, and any input can be drawn, even a huge or constant one.
 package plot
 
 import (

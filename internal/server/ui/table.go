@@ -99,8 +99,9 @@ func (p *page) table(ctx context.Context, r *http.Request) (*seriesTable, error)
 	})
 }
 
-// add adds a series to the row. Scrapes do not keep in step, so with carry a
-// sample also stands in for a missing next one.
+// add adds a series to the row. Targets are scraped at different moments, so one may
+// have no sample yet in a slot, and a total would dip. With carry, a sample also fills
+// the next slot if that is empty.
 func (r *row) add(s slot.Samples, index func(t int64) int64, carry bool) {
 	recent := slices.Repeat([]number{missing}, recentSlots)
 	for i, t := range s.Times {

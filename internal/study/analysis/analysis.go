@@ -226,7 +226,7 @@ func (a *analyst) identify() {
 	}
 }
 
-// outcome is nil for a test that the series is too short or too even for.
+// outcome is nil for a test that the series is too short or too nearly constant for.
 func outcome(r stattest.Result, err error) *Test {
 	if err != nil {
 		return nil
