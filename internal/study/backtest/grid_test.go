@@ -39,7 +39,7 @@ func TestGridNamesTheOptionAtFault(t *testing.T) {
 		"colour=red":                "unknown option",
 	} {
 		_, err := Grid([]string{"model=arima", given})
-		var fault *option.OptionError
+		var fault *option.Error
 		require.ErrorAs(t, err, &fault, given)
 		require.Equal(t, 1, fault.Index)
 		require.ErrorContains(t, err, want)
