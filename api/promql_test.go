@@ -20,7 +20,7 @@ func TestPromQLSurface(t *testing.T) {
 			// Of the words that describe an option's values, those that it accepts are keywords.
 			for _, word := range words.FindAllString(o.Values, -1) {
 				_, err := option.Parse([]string{o.Name + "=" + word}, f.Scope)
-				if _, refused := errors.AsType[*option.Error](err); !refused {
+				if _, refused := errors.AsType[*option.OptionError](err); !refused {
 					lines = append(lines, "keyword "+o.Name+"="+word)
 				}
 			}

@@ -145,7 +145,7 @@ func parseOptions[T any](flags *pflag.FlagSet, in *input, parse func(options []s
 		options, names = append(options, "tz="+zone.String()), append(names, "input-tz")
 	}
 	parsed, err := parse(options)
-	if fault, ok := errors.AsType[*option.Error](err); ok {
+	if fault, ok := errors.AsType[*option.OptionError](err); ok {
 		err = fmt.Errorf("--%s: %w", names[fault.Index], err)
 	}
 	return parsed, err

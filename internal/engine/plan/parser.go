@@ -139,7 +139,7 @@ func settings(call *parser.Call, f catalog.Function) (option.Settings, *parser.P
 		return set, nil
 	}
 	place := call.PositionRange()
-	if one, ok := errors.AsType[*option.Error](err); ok {
+	if one, ok := errors.AsType[*option.OptionError](err); ok {
 		place = args[one.Index].PositionRange()
 	}
 	return set, &parser.ParseErr{PositionRange: place, Err: fmt.Errorf("%s: %w", f.Name, err)}

@@ -72,16 +72,16 @@ func (s Season) Period(size slot.Size) float64 {
 	return float64(s.Size.Span()) / float64(size.Span())
 }
 
-// Error says which of the options given to Parse is at fault.
-type Error struct {
+// OptionError says which of the options given to Parse is at fault.
+type OptionError struct { //nolint:revive // the test of the PromQL surface in api/ uses this name
 	Index int
 	Err   error
 }
 
-func (e *Error) Error() string { return e.Err.Error() }
-func (e *Error) Unwrap() error { return e.Err }
+func (e *OptionError) Error() string { return e.Err.Error() }
+func (e *OptionError) Unwrap() error { return e.Err }
 
-// Parse reads "key=value" options. A fault in a single one is an *Error.
+// Parse reads "key=value" options. A fault in a single one is an *OptionError.
 func Parse(options []string, scope Scope) (Settings, error) {
 	s := Settings{Level: 0.95, Zone: time.UTC, Measure: "rmse", Holdout: 0.2}
 	known := scope.Options()
@@ -95,7 +95,7 @@ func Parse(options []string, scope Scope) (Settings, error) {
 			err = option.apply(&s, value)
 		}
 		if err != nil {
-			return Settings{}, &Error{Index: i, Err: err}
+			return Settings{}, &OptionError{Index: i, Err: err}
 		}
 		seen = append(seen, option)
 		if scope&^option.readout != 0 {
@@ -108,7 +108,7 @@ func Parse(options []string, scope Scope) (Settings, error) {
 	}
 	for i, o := range seen {
 		if scope&^choosing == 0 && !o.AppliesTo(s.Model) {
-			return Settings{}, &Error{i, fmt.Errorf("%s= does not go with model=%s, only with %s", o.Name, s.Model, strings.Join(o.models, " or "))}
+			return Settings{}, &OptionError{i, fmt.Errorf("%s= does not go with model=%s, only with %s", o.Name, s.Model, strings.Join(o.models, " or "))}
 		}
 	}
 	if scope&(choosing|Nowcast) != 0 && s.Lags != nil && *s.Lags == 0 {

@@ -42,12 +42,12 @@ type axis struct {
 	used   bool
 }
 
-func (a *axis) fault(err error) error { return &option.Error{Index: a.index, Err: err} }
+func (a *axis) fault(err error) error { return &option.OptionError{Index: a.index, Err: err} }
 
 // Grid returns each model with every combination of its own options. Those are
 // "key=value", as for option.CommandLine, but one that Varies may list values, as in
 // "units=10,50", with ranges, as in "order=(0..2,1,0..2)". A fault in a single
-// option is an *option.Error.
+// option is a *option.OptionError.
 func Grid(options []string) ([]Candidate, error) {
 	models, axes, err := readAxes(options)
 	if err != nil {
@@ -146,7 +146,7 @@ func newCandidate(chosen []choice) (Candidate, error) {
 		}
 	}
 	settings, err := option.Parse(options, option.CommandLine)
-	if fault, ok := errors.AsType[*option.Error](err); ok {
+	if fault, ok := errors.AsType[*option.OptionError](err); ok {
 		err = chosen[fault.Index].fault(fault.Err)
 	}
 	return Candidate{name, settings}, err

@@ -39,7 +39,7 @@ func TestGridNamesTheOptionAtFault(t *testing.T) {
 		"colour=red":                "unknown option",
 	} {
 		_, err := Grid([]string{"model=arima", given})
-		var fault *option.Error
+		var fault *option.OptionError
 		require.ErrorAs(t, err, &fault, given)
 		require.Equal(t, 1, fault.Index)
 		require.ErrorContains(t, err, want)
