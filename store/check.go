@@ -37,7 +37,7 @@ func (s *Store) Check(ctx context.Context) error {
 			func() error { _, err := readFamilies(tx); return err },
 			func() error { return checkState(tx) },
 		} {
-			if err := found.note(guard(part)); err != nil {
+			if err := found.note(s.file.guard(part)); err != nil {
 				return err
 			}
 		}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"io/fs"
+	"log/slog"
 	"os"
 	"runtime"
 	"testing"
@@ -73,7 +74,7 @@ func TestOpenNoticesReplacement(t *testing.T) {
 		_ = holder.Close()
 		done <- err
 	})
-	f, _, err := openBolt(path, false)
+	f, _, err := openBolt(path, false, slog.New(slog.DiscardHandler))
 	require.NoError(t, <-done)
 	if err != nil {
 		require.ErrorIs(t, err, ErrLocked)

@@ -6,11 +6,11 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"log/slog"
 	"math"
 	"os"
 	"path/filepath"
 	"runtime"
-	"runtime/debug"
 	"strconv"
 	"strings"
 	"syscall"
@@ -18,6 +18,7 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
+	"golang.org/x/time/rate"
 
 	"github.com/almanac/almanac/store/internal/codec"
 )
@@ -68,23 +69,26 @@ type file struct {
 	// broken is set when a transaction that reported failure shows in the file
 	// all the same. Memory then lags the file, so nothing more may be written.
 	broken error
+
+	logger    *slog.Logger
+	logDamage rate.Sometimes // Every query may meet the same damaged page.
 }
 
-func openFile(path string) (*file, error) {
-	f, err := openOnce(path)
+func openFile(path string, logger *slog.Logger) (*file, error) {
+	f, err := openOnce(path, logger)
 	if errors.Is(err, errReplaced) {
-		return openOnce(path)
+		return openOnce(path, logger)
 	}
 	return f, err
 }
 
-func openOnce(path string) (*file, error) {
+func openOnce(path string, logger *slog.Logger) (*file, error) {
 	// Opening for writing can itself change a file, so look first.
 	if info, err := os.Stat(path); err == nil && info.Size() > 0 {
 		if err := recognise(path, info); err != nil {
 			return nil, err
 		}
-		f, _, err := openBolt(path, true)
+		f, _, err := openBolt(path, true, logger)
 		if err != nil {
 			return nil, err
 		}
@@ -92,7 +96,7 @@ func openOnce(path string) (*file, error) {
 			return nil, err
 		}
 	}
-	f, blank, err := openBolt(path, false)
+	f, blank, err := openBolt(path, false, logger)
 	if err != nil {
 		return nil, err
 	}
@@ -151,6 +155,8 @@ func recognise(path string, info fs.FileInfo) error {
 // bbolt passes some of them on only as text.
 func explainSize(err error) error {
 	switch text := err.Error(); {
+	case errors.Is(err, errBug): // Its stack may hold any of the words below.
+		return err
 	case errors.Is(err, bolterrors.ErrMaxSizeReached):
 		return errTooBig
 	case strings.Contains(text, "mmap"), strings.Contains(text, "MapViewOfFile"), errors.Is(err, syscall.ENOMEM):
@@ -162,8 +168,8 @@ func explainSize(err error) error {
 }
 
 // openBolt opens a file that is either almanac's or blank.
-func openBolt(path string, readOnly bool) (f *file, blank bool, err error) {
-	f = new(file)
+func openBolt(path string, readOnly bool, logger *slog.Logger) (f *file, blank bool, err error) {
+	f = &file{logger: logger, logDamage: rate.Sometimes{Interval: time.Minute}}
 	var handle *os.File
 	opts := &bolt.Options{
 		ReadOnly:     readOnly,
@@ -178,12 +184,12 @@ func openBolt(path string, readOnly bool) (f *file, blank bool, err error) {
 	if strconv.IntSize == 32 {
 		opts.MaxSize = maxSize32
 	}
-	err = guard(func() (err error) {
+	err = f.guard(func() (err error) {
 		f.db, err = bolt.Open(path, 0o600, opts)
 		return err
 	})
 	switch {
-	case errors.Is(err, ErrCorrupt):
+	case errors.Is(err, ErrCorrupt), errors.Is(err, errBug):
 		// bbolt panicked with the file still open and locked.
 		unlock(handle)
 		return nil, false, errors.Join(err, handle.Close())
@@ -282,25 +288,9 @@ func syncDir(path string) error {
 	return errors.Join(dir.Sync(), dir.Close())
 }
 
-// guard runs fn. bbolt has no checksums on its page structure, and meets a
-// damaged page with a panic or a wild read; both become ErrCorrupt.
-func guard(fn func() error) (err error) {
-	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
-	defer func() {
-		if r := recover(); r != nil {
-			err = corrupt("unreadable page (%v)", r)
-		}
-	}()
-	err = fn()
-	if errors.Is(err, bolterrors.ErrDatabaseNotOpen) {
-		return ErrClosed
-	}
-	return err
-}
-
 // view runs fn in a read transaction. fn must be short and open no other.
 func (f *file) view(fn func(*bolt.Tx) error) error {
-	return guard(func() error { return f.db.View(fn) })
+	return f.guard(func() error { return f.db.View(fn) })
 }
 
 // update runs fn in a write transaction, which is durable if it returns nil.
@@ -310,7 +300,7 @@ func (f *file) update(fn func(*bolt.Tx) error) error {
 		return f.broken
 	}
 	var id int
-	err := guard(func() error {
+	err := f.guard(func() error {
 		return f.db.Update(func(tx *bolt.Tx) error {
 			id = tx.ID()
 			return fn(tx)
@@ -337,7 +327,9 @@ func put(b *bolt.Bucket, key, body []byte) error {
 // can be split full instead of in half.
 func packed(tx *bolt.Tx, name []byte) *bolt.Bucket {
 	b := tx.Bucket(name)
-	b.FillPercent = 1
+	if b != nil { // Else the root page is damaged, which bbolt's panic will show to guard.
+		b.FillPercent = 1
+	}
 	return b
 }
 

@@ -48,7 +48,8 @@ type Options struct {
 	MaxLabelBytes int
 	// Logger receives faults that no call returns. Nil discards them.
 	Logger *slog.Logger
-	// Registerer, if set, holds the almanac_store_* metrics until Close.
+	// Registerer, if set, holds the almanac_store_* metrics until Close. Open fails
+	// if it holds those of another open store.
 	Registerer prometheus.Registerer
 }
 
@@ -102,7 +103,8 @@ func open(path string, opts Options) (*Store, error) {
 	}
 	opts.MaxSeries = cmp.Or(opts.MaxSeries, 1_000_000)
 	opts.MaxLabelBytes = cmp.Or(opts.MaxLabelBytes, 16<<10)
-	f, err := openFile(path)
+	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
+	f, err := openFile(path, opts.Logger)
 	if err != nil {
 		return nil, err
 	}
@@ -117,9 +119,6 @@ func open(path string, opts Options) (*Store, error) {
 		wake:     make(chan struct{}, 1),
 		closing:  make(chan struct{}),
 		reshape:  make(chan struct{}, 1),
-	}
-	if s.logger == nil {
-		s.logger = slog.New(slog.DiscardHandler)
 	}
 	s.close = sync.OnceValue(s.shutDown)
 	s.watchers.Store(new([]*watcher))
