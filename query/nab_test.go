@@ -62,6 +62,9 @@ func TestNAB(t *testing.T) {
 	require.InDelta(t, 0.01, median, 0.005)
 	require.LessOrEqual(t, shares[15], 0.025)
 	require.LessOrEqual(t, ratio, 0.65)
+	require.Equal(t, 22, windows, "labelled anomalies in the judged samples")
+	require.Equal(t, windows, oursCaught, "each must have a sample outside our band")
+	require.Equal(t, 21, usualCaught)
 }
 
 // scoreBands also counts the labelled windows that the judged samples touch.

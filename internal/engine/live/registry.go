@@ -123,30 +123,35 @@ func (r *Registry) Walk(ctx context.Context, call *Call, s Series) (*Walk, error
 	call.once.Do(func() { call.key = call.Job.key() })
 	t := r.tracker(s.Labels, call.key, &call.Job, s.Watched && call.Job.Helpers == "")
 	t.lastQuery.Store(time.Now().UnixNano())
+	if call.Job.Helpers != "" {
+		s.Copy = 0
+	}
+	w := r.newWalk(t, s, call.AllowFit)
 	select {
 	case t.lock <- struct{}{}:
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
-	if call.Job.Helpers != "" {
-		s.Copy = 0
-	}
-	w := r.walk(t, s, call.End, call.AllowFit)
+	// The caller can defer Close only once this returns, and start reads samples, which may panic.
+	started := false
+	defer func() {
+		if !started {
+			w.release()
+		}
+	}()
+	w.start(call.End)
 	w.job, w.history.helpers = &call.Job, s.Helpers
 	if call.Graph || call.End < t.newest-t.job.Window/64 {
 		t.graphed = time.Now()
 	}
 	t.behind = max(t.behind, min(call.Offset, t.job.Window/8))
+	started = true
 	return w, nil
 }
 
-// walk starts a walk on a locked tracker.
-func (r *Registry) walk(t *tracker, s Series, end int64, allow func() error) *Walk {
-	r.deliver()
-	t.sync(s)
-	w := &Walk{registry: r, job: &t.job, series: s, estimator: estimator{tracker: t, history: NewHistory(s.Read, end), allow: allow}}
-	w.start()
-	return w
+// newWalk returns a walk that has yet to lock its tracker and start.
+func (r *Registry) newWalk(t *tracker, s Series, allow func() error) *Walk {
+	return &Walk{registry: r, job: &t.job, series: s, estimator: estimator{tracker: t, allow: allow}}
 }
 
 // key tells jobs apart that cannot share a model.
@@ -181,24 +186,28 @@ func (r *Registry) tracker(lset labels.Labels, key string, job *Job, watched boo
 	return t
 }
 
-// release unlocks a tracker, and accounts for what it gained.
+// release accounts for what a locked tracker has gained, and unlocks it. Whoever takes
+// the lock must defer this or unlock, so that a panic cannot block the series for good.
 func (r *Registry) release(t *tracker, fitted int) {
-	r.fits.Add(float64(fitted))
-	unsaved := fitted > 0
-	size := t.measure()
-	if unsaved || size != t.size.Load() {
-		r.mu.Lock()
-		if slices.Contains(r.trackers[t.labels.Hash()], t) { // it may have been dropped meanwhile
-			r.size.Add(size - t.size.Swap(size))
-			if unsaved && r.opts.Store != nil {
-				r.unsaved[t] = struct{}{}
-			}
+	defer func() {
+		t.unlock()
+		if r.size.Load() > r.opts.Memory {
+			r.trim()
 		}
-		r.mu.Unlock()
+	}()
+	r.fits.Add(float64(fitted))
+	size := t.measure()
+	if fitted == 0 && size == t.size.Load() {
+		return
 	}
-	<-t.lock
-	if r.size.Load() > r.opts.Memory {
-		r.trim()
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if !slices.Contains(r.trackers[t.labels.Hash()], t) {
+		return // it was dropped meanwhile
+	}
+	r.size.Add(size - t.size.Swap(size))
+	if fitted > 0 && r.opts.Store != nil {
+		r.unsaved[t] = struct{}{}
 	}
 }
 

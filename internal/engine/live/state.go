@@ -43,10 +43,15 @@ func (t *tracker) stateKey() string {
 	return string(sum[:])
 }
 
-func (t *tracker) encode() ([]byte, error) {
+// copyState returns the locked fields that are saved, so that no query waits for the encoding.
+func (t *tracker) copyState() (_ map[checkpoint]snapshot, newest int64) {
 	t.lock <- struct{}{}
-	snapshots, newest := maps.Clone(t.snapshots), t.newest
-	<-t.lock
+	defer t.unlock()
+	return maps.Clone(t.snapshots), t.newest
+}
+
+func (t *tracker) encode() ([]byte, error) {
+	snapshots, newest := t.copyState()
 	var buf bytes.Buffer
 	err := gob.NewEncoder(&buf).Encode(record{
 		Version: stateVersion, ModelVersion: model.Version,

@@ -85,6 +85,8 @@ func newTracker(lset labels.Labels, key string, job Job, watched bool) *tracker 
 	return t
 }
 
+func (t *tracker) unlock() { <-t.lock }
+
 // touch notes a write. It never waits.
 func (t *tracker) touch(mint, maxt int64) {
 	for old := t.touchedFrom.Load(); mint < old && !t.touchedFrom.CompareAndSwap(old, mint); {

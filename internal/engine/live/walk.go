@@ -26,6 +26,8 @@ type Walk struct {
 
 	epochs []epoch // the last two found, as a step may straddle a boundary
 	cursor *cursor
+	// updating is set while the cursor's model observes slots, and stays set if that panics.
+	updating bool
 
 	// The model after the slots of extent, and its forecasts so far.
 	extent Extent
@@ -118,8 +120,10 @@ func (w *Walk) follow(ctx context.Context, e epoch, newest int64) error {
 		to = min(to, e.grid.Index(w.series.Final))
 	}
 	if to > c.next {
+		w.updating = true
 		w.observe(c.model, c.next, to, e.grid.Start(to))
 		c.next = to
+		w.updating = false
 	}
 	for _, note := range c.model.Notes {
 		if !slices.Contains(w.notes, note) {
@@ -145,30 +149,39 @@ func (w *Walk) observe(m *model.Model, from, to, end int64) {
 	}
 }
 
-// start positions the walk at the tracker's head, and reads the samples after it.
-func (w *Walk) start() {
+// start takes over the locked tracker's cursor, and reads the samples from there to end.
+func (w *Walk) start(end int64) {
 	t := w.tracker
-	if w.cursor = t.head; w.cursor != nil {
-		w.history.reach(max(w.history.from-w.job.Window, min(w.cursor.grid.Start(w.cursor.next), w.cursor.until-1)))
+	w.history = NewHistory(w.series.Read, end)
+	w.registry.deliver()
+	t.sync(w.series)
+	w.cursor = t.head
+	t.head = nil // it is the walk's until release
+	if c := w.cursor; c != nil {
+		unseen := min(c.grid.Start(c.next), c.until-1)
+		w.history.reach(max(w.history.from-w.job.Window, unseen))
 	}
-	t.head = nil // the walk's, until Close
 }
 
-// Close leaves the walk's model for the next one, and releases the series.
+// Close leaves the walk's model for the next one, and releases the series. Defer it: it
+// must run after a panic too, and then keeps no model that was left half updated.
 func (w *Walk) Close() {
+	defer w.release()
 	// No write announces the samples of a copy, so the query that read them has the
 	// workers prepare the next estimates.
-	if newest := w.extent.newest; w.series.Copy != 0 && w.tip != nil && w.tipErr == nil && w.cursor.due(min(newest, w.series.Final)) {
+	newest := w.extent.newest
+	if w.series.Copy != 0 && w.tip != nil && w.tipErr == nil && w.cursor.due(min(newest, w.series.Final)) {
 		w.tracker.handed.Store(&handover{w.series, newest})
-		defer w.registry.enqueue(w.tracker)
+		w.registry.enqueue(w.tracker)
 	}
-	w.release()
 }
 
+// release returns the cursor to the tracker, if it can be trusted, and unlocks that.
 func (w *Walk) release() {
 	t := w.tracker
-	if (t.watched || t.copy != 0) && w.history.err == nil {
+	defer w.registry.release(t, w.fitted)
+	changesAreKnown := t.watched || t.copy != 0
+	if changesAreKnown && !w.updating && w.history.err == nil {
 		t.head = w.cursor
 	}
-	w.registry.release(t, w.fitted)
 }

@@ -82,27 +82,34 @@ func (r *Registry) refresh(ctx context.Context, t *tracker) {
 		if _, err := e.restore(ctx, wanted.checkpoint, wanted.grid); err != nil {
 			return
 		}
-		t.lock <- struct{}{}
-		for c, made := range draft.snapshots {
-			if made.verified { // it was fitted or used just now
-				made.verified = false
-				t.snapshots[c] = made
-			}
-		}
-		t.prune()
-		r.release(t, e.fitted)
+		r.adopt(t, draft, e.fitted)
 	}
+}
+
+// adopt gives a tracker the snapshots that were just fitted or used in its draft. A write
+// may have come during the fit, so they are checked against the samples before their next use.
+func (r *Registry) adopt(t, draft *tracker, fitted int) {
+	t.lock <- struct{}{}
+	defer r.release(t, fitted)
+	for c, made := range draft.snapshots {
+		if made.verified {
+			made.verified = false
+			t.snapshots[c] = made
+		}
+	}
+	t.prune()
 }
 
 // advance moves the head as far as it can without a fit. If one is due, now or
 // soon, it returns its epoch and a private copy of the tracker's snapshots.
 func (r *Registry) advance(ctx context.Context, t *tracker, s Series, end int64) (draft *tracker, wanted epoch) {
+	w := r.newWalk(t, s, func() error { return errFitLater })
 	t.lock <- struct{}{}
+	defer w.release()
 	if t.watched {
 		end = max(end, t.newest) // the write may have been a late one
 	}
-	w := r.walk(t, s, end, func() error { return errFitLater })
-	defer w.release()
+	w.start(end)
 	newest, ok := w.history.newest(end-t.job.Window, end+1)
 	if ok {
 		wanted, ok = w.epoch(newest)
