@@ -36,7 +36,8 @@ type Options struct {
 	MaxQueryFits int
 	// ModelMemory bounds the bytes that live models hold. The default is 512 MiB.
 	ModelMemory int64
-	// Logger and Registerer receive logs and metrics. Both may be nil.
+	// Logger and Registerer receive logs and metrics. Both may be nil. The metrics stay
+	// registered until Close, and Open fails if another open database's are there.
 	Logger     *slog.Logger
 	Registerer prometheus.Registerer
 }
@@ -78,7 +79,8 @@ func Open(path string, opts *Options) (*DB, error) {
 func (db *DB) Storage() storage.Storage { return db.store }
 
 // Engine returns the query engine behind Prometheus's interface. Give its queries
-// the value of Storage, unwrapped, for them to use the live models in full.
+// the value of Storage, or a wrapper of it. Series that the wrapper passes on unchanged
+// use the live models in full; those that it replaces are forecast from what it returns.
 func (db *DB) Engine() promql.QueryEngine { return db.engine }
 
 // Close saves the live models and releases the file. Further calls do nothing.

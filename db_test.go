@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
 	"github.com/stretchr/testify/require"
 
 	"github.com/almanac/almanac"
@@ -67,4 +68,54 @@ func TestBadQueries(t *testing.T) {
 	cancel()
 	_, err = db.Query(ctx, "arima_forecast(x[1d], 0)", now)
 	require.ErrorContains(t, err, "canceled")
+}
+
+func metricNames(t *testing.T, registry *prometheus.Registry) (names []string) {
+	families, err := registry.Gather()
+	require.NoError(t, err)
+	for _, f := range families {
+		names = append(names, f.GetName())
+	}
+	return names
+}
+
+func TestReopeningWithTheSameRegisterer(t *testing.T) {
+	path, registry := filepath.Join(t.TempDir(), "a.db"), prometheus.NewRegistry()
+	for range 2 {
+		db, err := almanac.Open(path, &almanac.Options{Registerer: registry})
+		require.NoError(t, err)
+		require.Subset(t, metricNames(t, registry), []string{"almanac_store_series", "almanac_live_models", "prometheus_engine_queries"})
+		require.NoError(t, db.Close())
+		require.Empty(t, metricNames(t, registry))
+	}
+}
+
+func TestTakenMetricFailsOpenAndReleasesTheFile(t *testing.T) {
+	for _, taken := range []string{"almanac_store_log_bytes", "almanac_live_model_bytes", "prometheus_engine_queries"} {
+		path, registry := filepath.Join(t.TempDir(), "a.db"), prometheus.NewRegistry()
+		registry.MustRegister(prometheus.NewGauge(prometheus.GaugeOpts{Name: taken}))
+		_, err := almanac.Open(path, &almanac.Options{Registerer: registry})
+		require.ErrorContains(t, err, "registerer of its own")
+		require.Equal(t, []string{taken}, metricNames(t, registry))
+		open(t, path)
+	}
+}
+
+func TestTwoDatabasesOnOneRegistry(t *testing.T) {
+	registry := prometheus.NewRegistry()
+	openAs := func(name string) (*almanac.DB, error) {
+		labelled := prometheus.WrapRegistererWith(prometheus.Labels{"db": name}, registry)
+		return almanac.Open(filepath.Join(t.TempDir(), "a.db"), &almanac.Options{Registerer: labelled})
+	}
+	first, err := openAs("a")
+	require.NoError(t, err)
+	defer first.Close()
+	before := metricNames(t, registry)
+	_, err = openAs("a")
+	require.ErrorContains(t, err, "registerer of its own")
+	require.Equal(t, before, metricNames(t, registry), "the first keeps its metrics")
+
+	second, err := openAs("b")
+	require.NoError(t, err)
+	require.NoError(t, second.Close())
 }

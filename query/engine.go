@@ -35,8 +35,10 @@ type Store interface {
 
 // Options configure an Engine. The zero value works.
 type Options struct {
-	// Store, if set, is watched for appends and saves the models. Queries get the
-	// full benefit when they are given this same value as their Queryable.
+	// Store, if set, is watched for appends and saves the models. A query reads
+	// only the samples that its models have not seen if its Queryable is this same value
+	// or, for a *store.Store, any wrapper that passes on the series that Select returns.
+	// Series that a wrapper replaces, or cuts to a shorter range, are read from it in full.
 	Store Store
 	// Lookback is how far back a plain selector looks. The default is 5 minutes.
 	Lookback time.Duration
@@ -52,16 +54,19 @@ type Options struct {
 	MaxFits int
 	// ModelMemory bounds the bytes that live models hold. The default is 512 MiB.
 	ModelMemory int64
-	// Logger and Registerer receive logs and metrics. Both may be nil.
+	// Logger and Registerer receive logs and metrics. Both may be nil. The metrics stay
+	// registered until Close, and NewEngine fails if another open engine's are there.
 	Logger     *slog.Logger
 	Registerer prometheus.Registerer
 }
 
 // Engine evaluates queries. It is safe for concurrent use.
 type Engine struct {
-	opts   Options
-	stock  *promql.Engine
-	models *live.Registry
+	opts       Options
+	stock      *promql.Engine
+	models     *live.Registry
+	origin     storage.Queryable // the *store.Store behind opts.Store, or nil
+	unregister func()            // removes the metrics from opts.Registerer
 	// running holds a token for each query. The stock ActiveQueryTracker would
 	// also count the queries for our arguments, and deadlock when full.
 	running chan struct{}
@@ -86,15 +91,21 @@ func newEngine(opts Options, stock promql.EngineOpts) (*Engine, error) {
 	opts.MaxFits = cmp.Or(opts.MaxFits, engine.QueryFits)
 	opts.ModelMemory = cmp.Or(opts.ModelMemory, engine.ModelMemory)
 	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
-	models, err := live.NewRegistry(live.Options{Store: opts.Store, Memory: opts.ModelMemory, Logger: opts.Logger, Registerer: opts.Registerer})
+	var metrics collectors
+	models, err := live.NewRegistry(live.Options{Store: opts.Store, Memory: opts.ModelMemory, Logger: opts.Logger, Registerer: &metrics})
 	if err != nil {
 		return nil, err
 	}
-	stock.Logger, stock.Reg = opts.Logger, opts.Registerer
+	stock.Logger, stock.Reg = opts.Logger, &metrics
 	stock.MaxSamples, stock.Timeout, stock.LookbackDelta = opts.MaxSamples, opts.Timeout, opts.Lookback
 	stock.EnableAtModifier, stock.EnableNegativeOffset = true, true
 	stock.NoStepSubqueryIntervalFn = func(int64) int64 { return plan.DefaultStep.Milliseconds() }
-	return &Engine{opts: opts, stock: promql.NewEngine(stock), models: models, running: make(chan struct{}, opts.MaxConcurrent)}, nil
+	e := &Engine{opts: opts, stock: promql.NewEngine(stock), models: models, origin: originOf(opts.Store), running: make(chan struct{}, opts.MaxConcurrent)}
+	e.unregister, err = metrics.registerWith(opts.Registerer)
+	if err != nil {
+		return nil, errors.Join(err, e.models.Close(), e.stock.Close())
+	}
+	return e, nil
 }
 
 // NewInstantQuery prepares the evaluation of an expression at one time. opts may be nil.
@@ -121,7 +132,8 @@ func (e *Engine) NewRangeQuery(ctx context.Context, q storage.Queryable, opts pr
 	return e.newQuery(stock, virtual, opts), nil
 }
 
-// Close stops the background work and saves the live models.
+// Close stops the background work, saves the live models and unregisters the metrics.
 func (e *Engine) Close() error {
+	e.unregister()
 	return errors.Join(e.models.Close(), e.stock.Close())
 }

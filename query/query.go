@@ -15,6 +15,7 @@ import (
 	"github.com/prometheus/prometheus/storage"
 	"github.com/prometheus/prometheus/util/annotations"
 
+	"github.com/almanac/almanac/internal/engine/live"
 	"github.com/almanac/almanac/internal/engine/plan"
 )
 
@@ -38,6 +39,11 @@ func (e *Engine) newQuery(stock promql.Query, virtual *plan.Queryable, opts prom
 	return q
 }
 
+var _ live.Lister = (*query)(nil)
+
+// LiveModels implements live.Lister, which keeps the list out of this package's API.
+func (q *query) LiveModels() []live.Entry { return q.engine.models.List() }
+
 // Cancel stops the query and its fits.
 func (q *query) Cancel() { q.cancel() }
 
@@ -59,8 +65,7 @@ func (q *query) Exec(ctx context.Context) *promql.Result {
 		Engine: q.engine, source: q.virtual.Base, queryOpts: q.opts,
 		lookback: q.Statement().(*parser.EvalStmt).LookbackDelta,
 	}
-	ev.connect(q.Statement().(*parser.EvalStmt).Expr)
-	value, err := ev.exec(ctx, q.Query, q.virtual)
+	value, err := ev.run(ctx, q)
 	return &promql.Result{Value: value, Err: engineError(err, stage), Warnings: partialFirst(ev.warnings)}
 }
 
@@ -90,6 +95,14 @@ type evaluation struct {
 	warnings annotations.Annotations
 }
 
+// run evaluates the outermost query.
+func (ev *evaluation) run(ctx context.Context, q *query) (_ parser.Value, err error) {
+	defer ev.recover(&err) // connect calls the caller's Queryable
+	ev.connect(q.Statement().(*parser.EvalStmt))
+	return ev.exec(ctx, q.Query, q.virtual)
+}
+
+// exec works out our calls in a stock query, puts their results in virtual, and runs it.
 func (ev *evaluation) exec(ctx context.Context, stock promql.Query, virtual *plan.Queryable) (_ parser.Value, err error) {
 	defer ev.recover(&err)
 	calls, parts, err := plan.Rewrite(stock.Statement().(*parser.EvalStmt), func(expr parser.Expr, steps plan.Steps) bool {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/promql"
 	"github.com/prometheus/prometheus/storage"
 	"github.com/prometheus/prometheus/tsdb/chunkenc"
@@ -68,13 +69,14 @@ func (o *operand) open(ctx context.Context) (source, error) {
 }
 
 func (o *operand) openSelection(ctx context.Context, from storage.Queryable, hints storage.SelectHints) (source, error) {
-	src := &selection{call: o.call}
-	if store := o.ev.opts.Store; store != nil && from == storage.Queryable(store) {
+	src := &selection{call: o.call, hints: hints, activeSince: o.first - o.listed, direct: o.ev.isStore(from)}
+	if src.direct {
 		// Only the labels are needed: each model reads just what it has not seen.
-		src.store, hints.Start, hints.Func = store, o.first-o.listed, "series"
+		hints.Start, hints.Func = src.activeSince, "series"
 	}
 	var err error
-	if src.querier, err = from.Querier(hints.Start, hints.End); err != nil {
+	src.querier, err = from.Querier(hints.Start, hints.End)
+	if err != nil {
 		return nil, promql.ErrStorage{Err: err}
 	}
 	src.set = src.querier.Select(ctx, false, &hints, o.data.Matchers...)
@@ -84,31 +86,48 @@ func (o *operand) openSelection(ctx context.Context, from storage.Queryable, hin
 // selection is the source for a selector.
 type selection struct {
 	*call
-	store    Store // nil if the query is not over the engine's store
-	querier  storage.Querier
-	set      storage.SeriesSet
-	iterator chunkenc.Iterator
+	hints       storage.SelectHints // the range that the call may read
+	activeSince int64               // a series with no sample from here on has no result
+	direct      bool                // the Queryable is the engine's Store itself
+	querier     storage.Querier
+	set         storage.SeriesSet
+	iterator    chunkenc.Iterator
 }
 
 func (s *selection) next() (series, bool, error) {
-	if !s.set.Next() {
-		s.ev.Annotate(s.set.Warnings().AsErrors()...)
-		return series{}, false, storageError(s.set.Err())
-	}
-	stored := s.set.At()
-	lset := stored.Labels()
-	if s.store != nil {
-		read := func(mint, maxt int64, times []int64, values []float64) ([]int64, []float64, error) {
-			times, values, err := s.store.Floats(lset, mint, maxt, times, values)
-			if err != nil {
-				return nil, nil, storageError(err)
-			}
-			return times, values, s.ev.Admit(int64(len(times)))
+	for s.set.Next() {
+		selected := s.set.At()
+		if s.direct {
+			return s.watched(selected.Labels()), true, nil
 		}
-		return series{Series: live.Series{Labels: lset, Watched: true, Read: read}}, true, nil
+		stored, ok := s.ev.asStored(selected, &s.hints)
+		if !ok {
+			return s.readAll(selected)
+		}
+		if active, err := stored.HasSamplesSince(s.activeSince); active || err != nil {
+			return s.watched(selected.Labels()), active, storageError(err)
+		}
 	}
+	s.ev.Annotate(s.set.Warnings().AsErrors()...)
+	return series{}, false, storageError(s.set.Err())
+}
+
+// watched returns a series that is read from the engine's Store as its model needs it.
+func (s *selection) watched(lset labels.Labels) series {
+	read := func(mint, maxt int64, times []int64, values []float64) ([]int64, []float64, error) {
+		times, values, err := s.ev.opts.Store.Floats(lset, mint, maxt, times, values)
+		if err != nil {
+			return nil, nil, storageError(err)
+		}
+		return times, values, s.ev.Admit(int64(len(times)))
+	}
+	return series{Series: live.Series{Labels: lset, Watched: true, Read: read}}
+}
+
+// readAll copies a series' float samples into memory.
+func (s *selection) readAll(selected storage.Series) (series, bool, error) {
 	var points []promql.FPoint
-	s.iterator = stored.Iterator(s.iterator)
+	s.iterator = selected.Iterator(s.iterator)
 	for kind := s.iterator.Next(); kind != chunkenc.ValNone; kind = s.iterator.Next() {
 		if kind == chunkenc.ValFloat {
 			t, v := s.iterator.At()
@@ -118,7 +137,7 @@ func (s *selection) next() (series, bool, error) {
 			return series{}, false, err
 		}
 	}
-	return series{Series: live.Series{Labels: lset, Read: readPoints(points)}, held: len(points)}, true, storageError(s.iterator.Err())
+	return series{Series: live.Series{Labels: selected.Labels(), Read: readPoints(points)}, held: len(points)}, true, storageError(s.iterator.Err())
 }
 
 func (s *selection) close() { _ = s.querier.Close() } // it only read

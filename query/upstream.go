@@ -29,9 +29,12 @@ type upstream struct {
 }
 
 // connect starts a session if the query's source is in another engine.
-func (ev *evaluation) connect(expr parser.Expr) {
-	if source, ok := ev.source.(pushdown.Source); ok {
-		ev.upstream = &upstream{source.Session(ev.lookback), !plan.Plain(expr), ev.lookback, map[string]bool{}}
+func (ev *evaluation) connect(stmt *parser.EvalStmt) {
+	if ev.isStore(ev.source) {
+		return
+	}
+	if source, ok := pushdown.Find(ev.source, stmt.End.UnixMilli()); ok {
+		ev.upstream = &upstream{source.Session(ev.lookback), !plan.Plain(stmt.Expr), ev.lookback, map[string]bool{}}
 	}
 }
 

@@ -34,6 +34,18 @@ type selectedSeries struct {
 
 func (s *selectedSeries) Labels() labels.Labels { return s.series.lset }
 
+// Origin returns the store and the range that Iterator reads. By this method package
+// query knows the series behind any wrapper of the store, and uses its live models.
+func (s *selectedSeries) Origin() (store storage.Queryable, mint, maxt int64) {
+	return s.set.store, s.set.span.Min, s.set.span.Max
+}
+
+// HasSamplesSince reports whether Iterator gives a sample at or after mint. It seldom
+// has to read one.
+func (s *selectedSeries) HasSamplesSince(mint int64) (bool, error) {
+	return s.set.store.hasSamples(s.series, codec.Span{Min: max(mint, s.set.span.Min), Max: s.set.span.Max})
+}
+
 func (s *selectedSeries) Iterator(reuse chunkenc.Iterator) chunkenc.Iterator {
 	it, ok := reuse.(*iterator)
 	if !ok {

@@ -48,6 +48,11 @@ type querier struct {
 
 func (*querier) Close() error { return nil }
 
+// Origin returns the store and the range that are read. Package query asserts this method.
+func (q *querier) Origin() (store storage.Queryable, mint, maxt int64) {
+	return q.store, q.span.Min, q.span.Max
+}
+
 // interrupted returns the reason, if any, not to go on with a query.
 func (q *querier) interrupted(ctx context.Context) error {
 	if q.store.closed.Load() {

@@ -65,7 +65,7 @@ type Config struct {
 	EnableAdmin bool // allows deleting
 }
 
-// Data is what queries read. It is unwrapped, as the engine knows it by its type and value.
+// Data is what queries read.
 func (c Config) Data() storage.SampleAndChunkQueryable {
 	if c.Upstream != nil {
 		return c.Upstream

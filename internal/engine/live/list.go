@@ -1,15 +1,35 @@
 package live
 
 import (
+	"context"
+	"fmt"
 	"time"
 
 	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/promql"
+	"github.com/prometheus/prometheus/storage"
 )
 
-// Of returns an engine's registry, or nil if it has none. Package query sets it,
-// and so keeps the registry out of its own API.
-var Of = func(promql.QueryEngine) *Registry { return nil }
+// Lister is implemented by the queries of package query. Their type is unexported, so
+// the list adds nothing to the public API, and it passes through a wrapper of the engine.
+type Lister interface {
+	// LiveModels returns all the live models of the query's engine, in no order.
+	LiveModels() []Entry
+}
+
+// Models returns an engine's live models, in no order. Another kind of engine has none.
+// It prepares a query over q to ask, but does not run it.
+func Models(ctx context.Context, engine promql.QueryEngine, q storage.Queryable) ([]Entry, error) {
+	query, err := engine.NewInstantQuery(ctx, q, nil, "0", time.Now())
+	if err != nil {
+		return nil, fmt.Errorf("list live models: %w", err)
+	}
+	defer query.Close()
+	if lister, ok := query.(Lister); ok {
+		return lister.LiveModels(), nil
+	}
+	return nil, nil
+}
 
 // Entry describes a live model.
 type Entry struct {

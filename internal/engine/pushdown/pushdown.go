@@ -8,6 +8,7 @@ package pushdown
 import (
 	"context"
 	"errors"
+	"math"
 	"time"
 
 	"github.com/prometheus/prometheus/model/labels"
@@ -36,7 +37,42 @@ func Partial(notes annotations.Annotations) error {
 // ErrNoPulses is returned by Pulses if the other engine cannot be told a label's name.
 var ErrNoPulses = errors.New("the upstream cannot sum up these series")
 
-// Source is a storage.Queryable that can also evaluate expressions.
+// Querier is the querier of a Source. Its type is unexported, so a wrapper that changes
+// or filters what Select returns cannot pass on the Source method by embedding it.
+type Querier interface {
+	storage.Querier
+	// Source returns the other engine, and the range that the querier was opened for.
+	Source() (source Source, mint, maxt int64)
+}
+
+// Find returns the Source that q reads, if q hands out its queriers as they are. That
+// holds behind a wrapper that only forwards Querier. A wrapper with queriers of its own,
+// or one that narrows the range, must see every Select, so nothing is pushed past it.
+//
+// Find opens a querier for the time t and selects nothing. It asks for all times only
+// if that one is a Source's, as other storages may find this costly.
+func Find(q storage.Queryable, t int64) (Source, bool) {
+	if _, ok := sourceOver(q, t, t); !ok {
+		return nil, false
+	}
+	return sourceOver(q, math.MinInt64, math.MaxInt64)
+}
+
+func sourceOver(q storage.Queryable, mint, maxt int64) (Source, bool) {
+	opened, err := q.Querier(mint, maxt)
+	if err != nil {
+		return nil, false // the query's own Select will report it
+	}
+	defer opened.Close()
+	querier, ok := opened.(Querier)
+	if !ok {
+		return nil, false
+	}
+	source, from, to := querier.Source()
+	return source, from == mint && to == maxt
+}
+
+// Source is another engine, which can evaluate expressions as well as give samples.
 type Source interface {
 	// Session starts one query, whose plain selectors have the given lookback.
 	Session(lookback time.Duration) Session

@@ -14,6 +14,7 @@ import (
 	"github.com/prometheus/prometheus/util/annotations"
 
 	"github.com/almanac/almanac/internal/engine/plan"
+	"github.com/almanac/almanac/internal/engine/pushdown"
 )
 
 // Querier implements storage.Queryable. It reads the upstream and the local series
@@ -21,13 +22,27 @@ import (
 func (u *Upstream) Querier(mint, maxt int64) (storage.Querier, error) {
 	far := querier{u, mint, maxt}
 	if u.config.Local == nil {
-		return far, nil
+		return sourceQuerier{far, u, mint, maxt}, nil
 	}
 	local, err := u.config.Local.Querier(mint, maxt)
 	if err != nil {
 		return nil, err
 	}
-	return storage.NewMergeQuerier([]storage.Querier{local, far}, nil, storage.ChainedSeriesMerge), nil
+	both := storage.NewMergeQuerier([]storage.Querier{local, far}, nil, storage.ChainedSeriesMerge)
+	return sourceQuerier{both, u, mint, maxt}, nil
+}
+
+// sourceQuerier is how pushdown.Find recognises the upstream.
+type sourceQuerier struct {
+	storage.Querier
+	upstream   *Upstream
+	mint, maxt int64
+}
+
+var _ pushdown.Querier = sourceQuerier{}
+
+func (q sourceQuerier) Source() (source pushdown.Source, mint, maxt int64) {
+	return q.upstream, q.mint, q.maxt
 }
 
 // ChunkQuerier implements storage.ChunkQueryable, for remote read.

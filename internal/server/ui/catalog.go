@@ -72,11 +72,11 @@ type liveModel struct {
 	LastQuery int64             `json:"lastQuery"`
 }
 
-func (p *page) models(context.Context, *http.Request) (liveModels, error) {
+func (p *page) models(ctx context.Context, _ *http.Request) (liveModels, error) {
 	const shown = 200
-	var all []live.Entry
-	if registry := live.Of(p.Engine); registry != nil {
-		all = registry.List()
+	all, err := live.Models(ctx, p.Engine, p.Queryable)
+	if err != nil {
+		return liveModels{}, err
 	}
 	slices.SortFunc(all, func(a, b live.Entry) int { return b.LastQuery.Compare(a.LastQuery) })
 	list := liveModels{Count: len(all), Models: []liveModel{}}

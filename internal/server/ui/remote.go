@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/prometheus/prometheus/model/labels"
+	"github.com/prometheus/prometheus/storage"
 
 	"github.com/almanac/almanac/internal/engine/plan"
 	"github.com/almanac/almanac/internal/engine/pushdown"
@@ -19,8 +20,16 @@ import (
 const remoteYears = 10
 
 func (p *page) isRemote() bool {
-	_, ok := p.Queryable.(pushdown.Source)
+	_, ok := pushdown.Find(p.Queryable, time.Now().UnixMilli())
 	return ok
+}
+
+// local holds the series that are kept here beside an upstream's. It may be nil.
+func (p *page) local() storage.Queryable {
+	if source, ok := pushdown.Find(p.Queryable, time.Now().UnixMilli()); ok {
+		return source.Session(0).Local()
+	}
+	return nil
 }
 
 // listAll returns up to limit of the series that have an extent. An upstream is given
@@ -35,7 +44,7 @@ func (p *page) listAll(ctx context.Context, matchers []*labels.Matcher, where ex
 // locateRemote finds the extent by queries, as other engines list series only by the
 // chunk, the block or the day. It goes back no further than a chart would.
 func (p *page) locateRemote(ctx context.Context, matchers []*labels.Matcher) (extent, error) {
-	if local := p.Queryable.(pushdown.Source).Session(0).Local(); local != nil {
+	if local := p.local(); local != nil {
 		// Uploads and recorded series, however old.
 		own := page{Config: Config{Queryable: local}}
 		if where, err := own.locate(ctx, matchers); !errors.Is(err, errNoData) {
