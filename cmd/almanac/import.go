@@ -79,6 +79,9 @@ func (i *importCommand) options() (importer.Options, error) {
 		options = append(options, "slot="+i.slot)
 	}
 	settings, err := option.Parse(options, option.CommandLine)
+	if settings.Hold {
+		return importer.Options{}, errors.New("--agg: import combines rows by mean or sum; store the changes as they are, and give agg=hold to the forecast")
+	}
 	opts := i.table.options(settings.Sum)
 	opts.Slot = settings.Slot
 	return opts, err

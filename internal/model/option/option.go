@@ -4,12 +4,14 @@ package option
 
 import (
 	"errors"
+	"math"
 	"strconv"
 	"strings"
 
 	"github.com/almanac/almanac/forecast/accuracy"
 	"github.com/almanac/almanac/forecast/arima"
 	"github.com/almanac/almanac/forecast/stattest"
+	"github.com/almanac/almanac/internal/model/holiday"
 	"github.com/almanac/almanac/internal/model/slot"
 )
 
@@ -78,6 +80,33 @@ var Options = []Option{
 		set:    setSeasons,
 	},
 	{
+		Name: "holidays", Values: "countries such as US, dates of every year such as 12-24 and single dates such as 2027-03-05, separated by commas", Default: "none",
+		Help:   "Days off, in the time zone, for the default forecast.",
+		scopes: forecasts &^ Regression, models: []string{"auto", "arima"},
+		set: func(s *Settings, v string) (err error) {
+			s.Holidays, err = holiday.Parse(v)
+			return err
+		},
+	},
+	{
+		Name: "exclude", Values: "spans such as 2027-01-05T10:00Z/2027-01-05T14:00Z or 2027-01-05/2027-01-07, separated by commas", Default: "none",
+		Help:   "Spans of time that the model does not learn from.",
+		scopes: Live | CommandLine,
+		set: func(s *Settings, v string) (err error) {
+			s.Exclude, err = parseSpans(v, s.Zone)
+			return err
+		},
+	},
+	{
+		Name: "wrap", Values: "a positive number such as 360", Default: "none",
+		Help:   "The values are angles, and this is a full turn. Results are from 0 up to it, so a lower bound may be above the upper.",
+		scopes: forecasts,
+		set: func(s *Settings, v string) (err error) {
+			s.Wrap, err = strconv.ParseFloat(v, 64)
+			return valid(err == nil && s.Wrap > 0 && !math.IsInf(s.Wrap, 1))
+		},
+	},
+	{
 		Name: "lambda", Values: "a number from -2 to 2, or auto", Default: "none; without an order, logarithms if they fit clearly better",
 		Help:   "Fits the model to the Box-Cox power of the values, where 0 is the logarithm. auto uses Guerrero's method.",
 		scopes: forecasts,
@@ -134,12 +163,13 @@ var Options = []Option{
 		},
 	},
 	{
-		Name: "agg", Values: "mean or sum", Default: "mean",
-		Help:   "How the samples in a slot are combined.",
+		Name: "agg", Values: "mean, sum or hold", Default: "mean",
+		Help:   "How the samples in a slot are combined. Under hold a value lasts until the next one, and a slot is its mean over time.",
 		scopes: anywhere,
 		set: func(s *Settings, v string) error {
 			s.Sum = v == "sum"
-			return valid(s.Sum || v == "mean")
+			s.Hold = v == "hold"
+			return valid(s.Sum || s.Hold || v == "mean")
 		},
 	},
 	{

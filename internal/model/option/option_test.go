@@ -18,7 +18,15 @@ func TestErrorsNameTheCure(t *testing.T) {
 		"slot=0":                        "such as 5m",
 		"tz=Mars/Olympus":               "IANA",
 		"tz=Local":                      "IANA",
-		"agg=max":                       "mean or sum",
+		"agg=max":                       "mean, sum or hold",
+		"holidays=XX":                   "GB, GR",
+		"holidays=US;order=auto":        "leave order= out",
+		"exclude=yesterday":             "write it like 2027-01-05T10:00Z/",
+		"exclude=2027-01-05T10:00Z":     "is not a span",
+		"exclude=2027-01-05/2027-01-03": "must end after it starts",
+		"wrap=0":                        "a positive number",
+		"wrap=360;min=0":                "wrap= does not go with",
+		"wrap=360;agg=sum":              "wrap= does not go with",
 		"refit=never":                   "always, or a duration",
 		"lags=3":                        `unknown option "lags"`,
 		"constant=true":                 "needs an order",
@@ -38,7 +46,8 @@ func TestIdentityLeavesOutReadouts(t *testing.T) {
 }
 
 func FuzzParse(f *testing.F) {
-	for _, seed := range []string{"order=(1,0,0)(2,1,1)[12];refit=always", "slot=1mo;agg=sum;tz=UTC", "season=1d;level=0.5"} {
+	for _, seed := range []string{"order=(1,0,0)(2,1,1)[12];refit=always", "slot=1mo;agg=sum;tz=UTC", "season=1d;level=0.5",
+		"holidays=DE,12-24;wrap=360;agg=hold", "exclude=2027-01-05T10:00/2027-01-06;tz=Asia/Tokyo"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/almanac/almanac/forecast/arima"
 	"github.com/almanac/almanac/forecast/stattest"
+	"github.com/almanac/almanac/internal/model/holiday"
 	"github.com/almanac/almanac/internal/model/slot"
 )
 
@@ -32,13 +33,16 @@ type Settings struct {
 	Order       *arima.Order // nil under order=auto
 	Constant    *bool
 	Seasons     []Season // empty but not nil under season=none
+	Holidays    holiday.List
+	Exclude     slot.Spans
+	Wrap        float64 // a full turn, if the values are angles
 	Lambda      *float64
 	AutoLambda  bool
 	Min, Max    *float64 // -Inf and +Inf under none
 	Bound       string   // lower, upper or empty
 	Within      int64
 	Slot        slot.Size
-	Sum         bool
+	Sum, Hold   bool // agg=sum and agg=hold
 	Zone        *time.Location
 	RefitAlways bool
 	Refit       int64
@@ -83,7 +87,7 @@ func (e *OptionError) Unwrap() error { return e.Err }
 
 // Parse reads "key=value" options. A fault in a single one is an *OptionError.
 func Parse(options []string, scope Scope) (Settings, error) {
-	s := Settings{Level: 0.95, Zone: time.UTC, Measure: "rmse", Holdout: 0.2}
+	s := Settings{Level: 0.95, Zone: zoneOf(options), Measure: "rmse", Holdout: 0.2}
 	known := scope.Options()
 	var seen []Option
 	for i, text := range options {
@@ -115,6 +119,20 @@ func Parse(options []string, scope Scope) (Settings, error) {
 		return Settings{}, errors.New("a model needs lags= of 1 or more")
 	}
 	return s, s.conflict()
+}
+
+// zoneOf looks ahead for tz=, as other options are read in that zone. Parse reports a bad one.
+func zoneOf(options []string) *time.Location {
+	for _, text := range options {
+		key, value, _ := strings.Cut(text, "=")
+		if strings.TrimSpace(key) != "tz" {
+			continue
+		}
+		if zone, ok := slot.LoadZone(strings.TrimSpace(value)); ok {
+			return zone
+		}
+	}
+	return time.UTC
 }
 
 func split(text string, known []Option) (Option, string, error) {
@@ -153,6 +171,15 @@ func (s Settings) conflict() error {
 	}
 	if s.Min != nil && s.Max != nil && *s.Min >= *s.Max {
 		return errors.New("min= must be less than max=")
+	}
+	if s.Textbook && !s.Holidays.IsZero() {
+		return errors.New("holidays= is for the default forecast, and a model with an order cannot use it: leave order= out")
+	}
+	if s.Wrap > 0 && (s.Min != nil || s.Max != nil || s.Lambda != nil || s.AutoLambda || s.Sum || s.Model == "croston") {
+		return errors.New("wrap= does not go with min=, max=, lambda=, agg=sum or model=croston, as angles have no ends and no total")
+	}
+	if s.Model == "croston" && (s.Lambda != nil || s.AutoLambda) {
+		return errors.New("lambda= does not go with model=croston, which forecasts the mean of the values as they are")
 	}
 	if s.Textbook && len(s.Seasons) > 1 {
 		return errors.New("a model with an order has one season: give one, or leave order= out")

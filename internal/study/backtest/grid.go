@@ -29,8 +29,12 @@ type Candidate struct {
 }
 
 // Varies reports whether Grid takes a list of values for the option: it does for
-// model, for lambda, and for those that only some models have.
+// model, for lambda, and for those that only some models have. The commas of holidays
+// belong to its one value.
 func Varies(o option.Option) bool {
+	if o.Name == "holidays" {
+		return false
+	}
 	return o.Name == "model" || o.Name == "lambda" || slices.ContainsFunc(option.Models, func(m string) bool { return !o.AppliesTo(m) })
 }
 
