@@ -23,7 +23,7 @@ var update = flag.Bool("update", false, "rewrite docs/functions.md from the tabl
 func manual() string {
 	var b strings.Builder
 	b.WriteString("# Functions\n\n" +
-		"<!-- Generated from internal/model/option by: go test ./promql -update -->\n\n" +
+		"<!-- Generated from internal/engine/catalog and internal/model/option by: go test ./promql -update -->\n\n" +
 		"almanac speaks all of PromQL, plus these. `v` and `x` are range vectors: selectors or subqueries. Each series of\n" +
 		"`v` takes every series of `x` that agrees with it on the label names that both have. `h` is seconds\n" +
 		"ahead, so `3600`, `1h` and `4*3600` all work. [Options](#options) are trailing `\"key=value\"` strings. Results keep\n" +

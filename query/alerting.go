@@ -19,14 +19,14 @@ func anomalyScore(ctx context.Context, m *modelled, _ int, cut live.Cut, out *ou
 	if err != nil {
 		return err
 	}
-	miss, reach := v-p.Mean, p.Upper-p.Mean
-	if miss < 0 {
-		reach = p.Mean - p.Lower
+	residual, halfWidth := v-p.Mean, p.Upper-p.Mean
+	if residual < 0 {
+		halfWidth = p.Mean - p.Lower
 	}
-	if math.Abs(miss) <= 1e-12*math.Abs(v) { // rounding, which a band of no width would magnify
+	if math.Abs(residual) <= 1e-12*math.Abs(v) { // rounding, which a band of no width would magnify
 		return out.add(0, nil)
 	}
-	return out.add(miss/reach, nil)
+	return out.add(residual/halfWidth, nil)
 }
 
 var errThreshold = errors.New("the threshold is not a number")

@@ -24,14 +24,14 @@ type call struct {
 	ev      *evaluation
 	live    live.Call
 	v       *operand
-	x       *helpers  // nil unless the function is paired
-	scalars []float64 // the scalar argument at each step, or one for all
+	x       *regressors // nil unless the function is paired
+	scalars []float64   // the scalar argument at each step, or one for all
 }
 
 // stepper gives a function's values for one series at each step in turn.
 type stepper interface {
-	// at adds the values of step i to out. An error that fatal does not know costs
-	// only those that are left out.
+	// at adds the values of step i to out. Unless fatal says so, an error does not fail the
+	// query: the step has no value, and the series gets an annotation.
 	at(ctx context.Context, i int, cut live.Cut, out *output) error
 	// close returns warnings about the series, and any error in reading it.
 	close() ([]string, error)
@@ -48,7 +48,9 @@ func (ev *evaluation) call(ctx context.Context, p *plan.Call) (promql.Matrix, er
 	c := &call{Call: p, ev: ev}
 	f := functions[p.Function.Name]
 	c.live.Job = live.Job{Step: p.Data.Step, Window: p.Data.Window, Settings: p.Settings, CountsSlots: f.lag != nil || p.Settings.CountsSlots()}
-	c.live.End, c.live.Offset, c.live.AllowFit = p.Data.Shift(p.Steps.End), p.Data.Offset, ev.allowFit
+	c.live.End = p.Data.Shift(p.Steps.End)
+	c.live.Offset = p.Data.Offset
+	c.live.AllowFit = ev.allowFit
 	c.live.Graph = p.Data.Shift(p.Steps.Start) < c.live.End
 	if p.Data.Subquery != nil {
 		c.live.Job.Subquery = p.Data.Name()
@@ -64,14 +66,16 @@ func (ev *evaluation) call(ctx context.Context, p *plan.Call) (promql.Matrix, er
 		}
 	}
 	if p.Function.Paired {
-		release, err := c.openHelpers(ctx, f.regresses)
+		release, err := c.openRegressors(ctx, f.regresses)
 		if err != nil {
 			return nil, err
 		}
 		defer release()
 	}
-	if c.v = c.operand(p.Data); f.looksBack {
-		c.v.back, c.live.Graph = p.Data.Window/2, true
+	c.v = c.operand(p.Data)
+	if f.looksBack {
+		c.v.extraHistory = p.Data.Window / 2
+		c.live.Graph = true
 	}
 	src, err := c.v.open(ctx)
 	if err != nil {

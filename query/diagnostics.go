@@ -42,14 +42,14 @@ func byModel(_ *modelled, fitted *model.Model, stat string) labels.Labels {
 	return labels.FromStrings("model", fitted.String(), "stat", stat)
 }
 
-func byHelper(m *modelled, fitted *model.Model, stat string) labels.Labels {
-	i, ok := slices.BinarySearchFunc(m.pairing.helpers, stat, func(h *live.Helper, name string) int { return strings.Compare(h.Name, name) })
+func byRegressor(m *modelled, fitted *model.Model, stat string) labels.Labels {
+	i, ok := slices.BinarySearchFunc(m.pairing.regressors, stat, func(h *live.Regressor, name string) int { return strings.Compare(h.Name, name) })
 	if !ok {
 		return byStat(m, fitted, stat)
 	}
-	// The metric name is dropped from results, and may be all that tells helpers apart.
-	helper := m.pairing.series[i].Labels
-	return labels.NewBuilder(helper).Set("stat", "helper").Set("helper", helper.Get("__name__")).Labels()
+	// The metric name is dropped from results, and may be all that tells regressors apart.
+	regressor := m.pairing.series[i].Labels
+	return labels.NewBuilder(regressor).Set("stat", "helper").Set("helper", regressor.Get("__name__")).Labels()
 }
 
 func ljungBoxPValue(ctx context.Context, m *modelled, _ int, cut live.Cut, out *output) error {
@@ -84,7 +84,8 @@ func forecastError(ctx context.Context, m *modelled, step int, cut live.Cut, out
 		s := m.walk.Slots(extent)
 		y := s.Floats()
 		split := len(y) - min(len(y), max(1, int(float64(len(y))*m.Settings.Holdout)))
-		// With a search's reach of 1.53 windows, this keeps the result within two.
+		// A forecast reads up to 1.53 windows before its origin: half a window to its search, the
+		// search's delay, and one window. Origins within 0.45 windows keep the total under two.
 		earliest := s.Grid.Start(s.End()-1) - m.Data.Window/20*9
 		if s.Grid.Start(s.First+int64(split))-h < earliest {
 			return 0, errLongHorizon
@@ -99,7 +100,8 @@ func forecastError(ctx context.Context, m *modelled, step int, cut live.Cut, out
 			if math.IsNaN(actual) {
 				continue
 			}
-			if c.Forecast[i], err = m.pastForecast(ctx, pastForecast{start - h, start}, earliest); fatal(err) || ctx.Err() != nil {
+			c.Forecast[i], err = m.pastForecast(ctx, pastForecast{start - h, start}, earliest)
+			if fatal(err) || ctx.Err() != nil {
 				return 0, err
 			} else if err != nil {
 				c.Actual[i], skipped = math.NaN(), err

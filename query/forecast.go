@@ -34,10 +34,11 @@ func withModel(read reading) starter {
 	return func(ctx context.Context, c *call, s live.Series) (stepper, error) {
 		m := &modelled{call: c, labels: s.Labels, read: read}
 		if c.x != nil {
-			if m.pairing = c.x.pair(s.Labels); len(m.pairing.helpers) > maxHelpers {
-				return nil, fmt.Errorf("%s of %s: %d series of x agree with it, and the limit is %d: select fewer", c.Function.Name, s.Labels, len(m.pairing.helpers), maxHelpers)
+			m.pairing = c.x.pair(s.Labels)
+			if len(m.pairing.regressors) > maxRegressors {
+				return nil, fmt.Errorf("%s of %s: %d series of x agree with it, and the limit is %d: select fewer", c.Function.Name, s.Labels, len(m.pairing.regressors), maxRegressors)
 			}
-			s.Helpers = m.pairing.helpers
+			s.Regressors = m.pairing.regressors
 		}
 		var err error
 		m.walk, err = c.ev.models.Walk(ctx, &c.live, s)
@@ -48,7 +49,7 @@ func withModel(read reading) starter {
 var errUnpaired = errors.New("no series of x agrees with it on the labels that both have")
 
 func (m *modelled) at(ctx context.Context, i int, cut live.Cut, out *output) error {
-	if m.x != nil && len(m.pairing.helpers) == 0 {
+	if m.x != nil && len(m.pairing.regressors) == 0 {
 		return errUnpaired
 	}
 	m.pairing.moveTo(i)

@@ -33,7 +33,7 @@ var functions = map[string]function{
 	"forecast_info":    {start: info(byModel)},
 	"forecast_error":   {start: withModel(forecastError), looksBack: true},
 	"argo_nowcast":     {start: predicted(mean), regresses: true},
-	"argo_weights":     {start: info(byHelper), regresses: true},
+	"argo_weights":     {start: info(byRegressor), regresses: true},
 	"anomaly_score":    {start: withModel(anomalyScore)},
 	"time_until":       {start: withModel(timeUntil)},
 	"seasonal_period":  {start: withModel(seasonalPeriod)},

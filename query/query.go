@@ -117,14 +117,16 @@ func (ev *evaluation) exec(ctx context.Context, stock promql.Query, virtual *pla
 		if err != nil {
 			return nil, err
 		}
-		if virtual.Virtual[call.Index], err = plan.Virtual(results, call.Steps); err != nil {
+		virtual.Virtual[call.Index], err = plan.Virtual(results, call.Steps)
+		if err != nil {
 			return nil, err
 		}
 	}
 	// These come second, so that a sample which arrives meanwhile is never in a band
 	// but missing from the value that is compared with it.
 	for _, part := range parts {
-		if virtual.Virtual[part.Index], err = ev.part(ctx, part); err != nil {
+		virtual.Virtual[part.Index], err = ev.part(ctx, part)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -133,8 +135,8 @@ func (ev *evaluation) exec(ctx context.Context, stock promql.Query, virtual *pla
 	return result.Value, result.Err
 }
 
-// argument evaluates part of the query's tree, which it uses up, at the given
-// steps. The result counts as held until release is called.
+// argument evaluates part of the query's tree at the given steps. That rewrites the part,
+// so it can be done only once. The result counts as held until release is called.
 func (ev *evaluation) argument(ctx context.Context, expr parser.Expr, steps plan.Steps) (_ promql.Matrix, release func(), _ error) {
 	if steps.Len() == 0 {
 		return nil, func() {}, nil

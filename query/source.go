@@ -17,35 +17,35 @@ import (
 // series is one series of a range argument.
 type series struct {
 	live.Series
-	frontier *staleness.Frontier // nil for a selector
-	held     int                 // samples that Read keeps in memory, beyond a subquery's
+	cutoff *staleness.Cutoff // nil for a selector
+	held   int               // samples that Read keeps in memory, beyond a subquery's
 }
 
 // operand is a range argument of a call, with the times that its data ends at.
 type operand struct {
 	*call
-	data        plan.Range
-	end         func(step int) int64
-	first, last int64               // the least and the greatest end
-	listed      int64               // a series with no sample this long before first is left out
-	back        int64               // how much further back than a forecast the call reads
-	beyond      int64               // how far past last the data may be read
-	subquery    *staleness.Subquery // nil for a selector
+	data         plan.Range
+	end          func(step int) int64
+	first, last  int64               // the least and the greatest end
+	maxSilence   int64               // a series with no sample this long before first is left out
+	extraHistory int64               // how much further back than a forecast the call reads
+	readAhead    int64               // how far past last the data may be read
+	subquery     *staleness.Subquery // nil for a selector
 }
 
 func (c *call) operand(data plan.Range) *operand {
 	return &operand{
-		call: c, data: data, listed: c.live.Job.MaxAge(), first: data.Shift(c.Steps.Start), last: data.Shift(c.Steps.End),
+		call: c, data: data, maxSilence: c.live.Job.MaxAge(), first: data.Shift(c.Steps.Start), last: data.Shift(c.Steps.End),
 		end: func(step int) int64 { return data.Shift(c.Steps.At(step)) },
 	}
 }
 
 // cut says where a series' data ends at a step.
 func (o *operand) cut(s series, step int) (live.Cut, error) {
-	if s.frontier == nil {
+	if s.cutoff == nil {
 		return live.Cut{End: o.end(step), Through: o.end(step)}, nil
 	}
-	through, err := s.frontier.Through(o.subquery, step)
+	through, err := s.cutoff.Through(o.subquery, step)
 	return live.Cut{End: o.end(step), Through: through}, err
 }
 
@@ -61,15 +61,15 @@ func (o *operand) open(ctx context.Context) (source, error) {
 	if o.data.Subquery != nil {
 		return o.openSubquery(ctx)
 	}
-	hints := storage.SelectHints{Start: o.first - o.back - o.live.Job.Reach(), End: o.last + o.beyond, Range: o.data.Window}
+	hints := storage.SelectHints{Start: o.first - o.extraHistory - o.live.Job.Reach(), End: o.last + o.readAhead, Range: o.data.Window}
 	if o.ev.upstream != nil {
-		return o.openWindow(ctx, hints)
+		return o.openUpstream(ctx, hints)
 	}
 	return o.openSelection(ctx, o.ev.source, hints)
 }
 
 func (o *operand) openSelection(ctx context.Context, from storage.Queryable, hints storage.SelectHints) (source, error) {
-	src := &selection{call: o.call, hints: hints, activeSince: o.first - o.listed, direct: o.ev.isStore(from)}
+	src := &selection{call: o.call, hints: hints, activeSince: o.first - o.maxSilence, direct: o.ev.isStore(from)}
 	if src.direct {
 		// Only the labels are needed: each model reads just what it has not seen.
 		hints.Start, hints.Func = src.activeSince, "series"

@@ -119,20 +119,20 @@ func (c *crossed) at(ctx context.Context, i int, cut live.Cut, out *output) erro
 	if err != nil {
 		return err
 	}
-	if len(c.pairing.helpers) == 0 {
+	if len(c.pairing.regressors) == 0 {
 		return errUnpaired
 	}
 	c.pairing.moveTo(i)
 	s, lag := job.Slots(c.history, extent), int(c.scalar(i))
 	y, reach := s.Floats(), max(lag, -lag)
 	var skipped error
-	for k, helper := range c.pairing.helpers {
-		r, err := stattest.CCF(y, helper.Column(s.Grid, s.First, s.End(), c.Settings.Sum), reach)
+	for k, regressor := range c.pairing.regressors {
+		r, err := stattest.CCF(y, regressor.Column(s.Grid, s.First, s.End(), c.Settings.Sum), reach)
 		if err == nil {
 			err = out.addWith(c.pairing.series[k].Labels, r[reach+lag], nil)
 		}
 		if err != nil {
-			skipped = fmt.Errorf("with %s: %w", helper.Name, err)
+			skipped = fmt.Errorf("with %s: %w", regressor.Name, err)
 		}
 		if err := cmp.Or(ctx.Err(), c.ev.Admit(out.points)); err != nil {
 			return err
@@ -143,8 +143,8 @@ func (c *crossed) at(ctx context.Context, i int, cut live.Cut, out *output) erro
 
 func (c *crossed) close() ([]string, error) {
 	err := c.history.Err()
-	for _, helper := range c.pairing.helpers {
-		err = cmp.Or(err, helper.Err())
+	for _, regressor := range c.pairing.regressors {
+		err = cmp.Or(err, regressor.Err())
 	}
 	return nil, err
 }

@@ -14,20 +14,21 @@ import (
 
 // openSubquery evaluates all of a subquery's series at once.
 func (o *operand) openSubquery(ctx context.Context) (source, error) {
-	steps := plan.Aligned(o.first-o.back-o.live.Job.Reach(), o.last, o.data.Step)
+	steps := plan.Aligned(o.first-o.extraHistory-o.live.Job.Reach(), o.last, o.data.Step)
 	// The engine's clock is nanoseconds in an int64.
 	const earliest = math.MinInt64 / int64(time.Millisecond)
 	steps = plan.Aligned(max(steps.Start, earliest), min(steps.End, -earliest), steps.Step)
-	// Evaluating the expression uses it up.
+	// Evaluating the expression rewrites its tree, so its selectors are listed first.
 	inputs := slices.DeleteFunc(plan.Inputs(o.data.Subquery, o.ev.lookback), func(in plan.Input) bool { return in.Pinned })
 	all, release, err := o.points(ctx, steps)
 	if err != nil {
 		return nil, err
 	}
-	// One that ended this long ago has no result, and would only lengthen the survey.
+	// A series that ended this long ago has no result, and finding its cutoff would mean
+	// reading the inputs back to then.
 	all = slices.DeleteFunc(all, func(s pushdown.Series) bool {
 		last, _ := s.Last(o.last)
-		return last < o.first-o.listed
+		return last < o.first-o.maxSilence
 	})
 	src := &listed{release: release}
 	o.subquery = &staleness.Subquery{
@@ -37,13 +38,13 @@ func (o *operand) openSubquery(ctx context.Context) (source, error) {
 	if o.ev.upstream != nil {
 		o.subquery.Upstream = o.ev.upstream.Session
 	}
-	frontiers, err := o.subquery.Frontiers(ctx, all, inputs)
+	cutoffs, err := o.subquery.Cutoffs(ctx, all, inputs)
 	if err != nil {
 		src.close()
 		return nil, err
 	}
 	for i, s := range all {
-		src.rest = append(src.rest, series{Series: s.Series, frontier: &frontiers[i]})
+		src.rest = append(src.rest, series{Series: s.Series, cutoff: &cutoffs[i]})
 	}
 	return src, nil
 }
@@ -54,8 +55,8 @@ func (o *operand) points(ctx context.Context, steps plan.Steps) (_ []pushdown.Se
 		if err := o.ev.Admit(steps.Len()); err != nil {
 			return nil, nil, err
 		}
-		window, err := o.ev.noted(o.ev.upstream.Points(ctx, o.data.Subquery, steps))
-		return window.Series, nil, err
+		cached, err := o.ev.annotated(o.ev.upstream.Points(ctx, o.data.Subquery, steps))
+		return cached.Series, nil, err
 	}
 	matrix, release, err := o.ev.argument(ctx, o.data.Subquery, steps)
 	var all []pushdown.Series

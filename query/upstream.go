@@ -20,7 +20,7 @@ import (
 	"github.com/almanac/almanac/internal/engine/pushdown"
 )
 
-// upstream is the other engine that a query's series are in. A nil one has none of them.
+// upstream is the other engine that a query's series are in. If it is nil, all are local.
 type upstream struct {
 	pushdown.Session
 	forecasts bool // the query calls our functions
@@ -86,10 +86,10 @@ func (u *upstream) evaluates(ctx context.Context, expr parser.Expr, steps plan.S
 	})
 }
 
-// noted passes on a window's annotations.
-func (ev *evaluation) noted(window pushdown.Window, err error) (pushdown.Window, error) {
-	ev.Annotate(window.Notes.AsErrors()...)
-	return window, err
+// annotated passes on a result's annotations to the query.
+func (ev *evaluation) annotated(cached pushdown.Result, err error) (pushdown.Result, error) {
+	ev.Annotate(cached.Notes.AsErrors()...)
+	return cached, err
 }
 
 // part has the upstream evaluate part of the query, and returns its virtual series.
@@ -100,7 +100,7 @@ func (ev *evaluation) part(ctx context.Context, p plan.Part) (promql.Matrix, err
 	if err := ev.Admit(p.Steps.Len()); err != nil {
 		return nil, err
 	}
-	matrix, ok, err := ev.keptPart(ctx, p)
+	matrix, ok, err := ev.cachedPart(ctx, p)
 	if err == nil && !ok {
 		var notes annotations.Annotations
 		matrix, notes, err = ev.upstream.Evaluate(ctx, p.Expr, p.Steps)
@@ -113,20 +113,21 @@ func (ev *evaluation) part(ctx context.Context, p plan.Part) (promql.Matrix, err
 	return matrix, ev.hold(int64(matrix.TotalSamples()))
 }
 
-// keptPart reads what is graphed together with a forecast from a window, so that a
-// refresh fetches only the new steps.
-func (ev *evaluation) keptPart(ctx context.Context, p plan.Part) (matrix promql.Matrix, ok bool, _ error) {
+// cachedPart reads a part through the upstream's cache if it is graphed together with a
+// forecast, so that a dashboard's refresh fetches only the new steps.
+func (ev *evaluation) cachedPart(ctx context.Context, p plan.Part) (matrix promql.Matrix, ok bool, _ error) {
 	if !ev.upstream.forecasts || p.Steps.Len() == 1 {
 		return nil, false, nil
 	}
-	window, err := ev.noted(ev.upstream.Points(ctx, p.Expr, p.Steps))
-	if err != nil || window.Histograms {
+	cached, err := ev.annotated(ev.upstream.Points(ctx, p.Expr, p.Steps))
+	if err != nil || cached.Histograms {
 		return nil, false, err
 	}
 	var size int64
-	for _, s := range window.Series {
+	for _, s := range cached.Series {
 		points, err := allPoints(s.Read, p.Steps.Start, p.Steps.End)
-		if size += int64(len(points)); err == nil {
+		size += int64(len(points))
+		if err == nil {
 			err = ev.Admit(size)
 		}
 		if err != nil {
@@ -146,8 +147,8 @@ func allPoints(read live.Reader, mint, maxt int64) ([]promql.FPoint, error) {
 	return points, err
 }
 
-// partialFirst keeps the word that data is missing from being crowded out, as
-// Prometheus's API shows only ten warnings, and missing data causes many.
+// partialFirst makes sure that a warning of missing data is seen. Prometheus's API shows
+// only ten warnings, and missing data causes many others, so those are cut short.
 func partialFirst(all annotations.Annotations) annotations.Annotations {
 	if pushdown.Partial(all) == nil {
 		return all

@@ -68,7 +68,8 @@ func (a *appender) Append(ref storage.SeriesRef, lset labels.Labels, st, t int64
 	}
 	e := codec.Entry{T: t, ST: st, V: v}
 	if h != nil || fh != nil {
-		if e.Hist, err = encodeHistogram(h, fh); err != nil {
+		e.Hist, err = encodeHistogram(h, fh)
+		if err != nil {
 			return 0, fmt.Errorf("histogram of %s at time %d: %w", ser.lset, t, err)
 		}
 	}

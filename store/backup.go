@@ -60,7 +60,8 @@ type cancellableWriter struct {
 }
 
 func (c *cancellableWriter) Write(b []byte) (n int, err error) {
-	if c.err = c.ctx.Err(); c.err == nil {
+	c.err = c.ctx.Err()
+	if c.err == nil {
 		n, c.err = c.w.Write(b)
 	}
 	return n, c.err

@@ -162,7 +162,8 @@ func (s *Store) checkpointStep() error {
 		s.log.bytes += len(carried.Body)
 		c.carried += len(carried.Body)
 	}
-	if c.todo = todo; len(todo) == 0 {
+	c.todo = todo
+	if len(todo) == 0 {
 		c.active, c.todo = false, nil
 		s.log.start = c.log.next
 		s.log.bytes -= c.log.bytes

@@ -23,7 +23,8 @@ func formatTime(t int64) string { return time.UnixMilli(t).UTC().Format(time.RFC
 // seekKey is seek without the parsing or any check.
 func (c chunkCursor) seekKey(t int64) (key, value []byte) {
 	want := codec.ChunkKey(c.series.id, t)
-	if key, value = c.cursor.Seek(want); key == nil {
+	key, value = c.cursor.Seek(want)
+	if key == nil {
 		return c.cursor.Last()
 	} else if !bytes.Equal(key, want) {
 		return c.cursor.Prev()

@@ -96,7 +96,8 @@ func (c copier) copy(ctx context.Context, name, first, last []byte) error {
 		if err == nil && len(pairs) > 0 {
 			err = c.write(name, pairs)
 		}
-		if first = next; err != nil || next == nil {
+		first = next
+		if err != nil || next == nil {
 			return err
 		}
 	}

@@ -134,7 +134,8 @@ func (s *Store) deleteStep(d *deletion) ([]touch, error) {
 	for i, p := range plans {
 		ser, wasDirty := p.series, p.series.dirty()
 		p.apply()
-		if ser.clean = p.clean; wasDirty && !ser.dirty() {
+		ser.clean = p.clean
+		if wasDirty && !ser.dirty() {
 			s.checkpoint.dirtySeries--
 		}
 		if p.empties() {
@@ -168,13 +169,16 @@ func (p *deletePlan) empties() bool { return p.sealed.Empty() && p.after.head.Si
 func planDelete(c chunkCursor, span codec.Span) (p deletePlan, err error) {
 	ser := c.series
 	p.series, p.sealed, p.touched = ser, ser.sealed, ser.span().Intersect(span)
-	if p.after.head, p.clean, err = ser.head.Without(span, ser.clean); err != nil {
+	p.after.head, p.clean, err = ser.head.Without(span, ser.clean)
+	if err != nil {
 		return p, err
 	}
-	if span = span.Intersect(ser.sealed); !span.Empty() {
+	span = span.Intersect(ser.sealed)
+	if !span.Empty() {
 		err = p.cutChunks(c, span)
 	}
-	if p.after.cold = ser.cold.Intersect(p.sealed); p.after.cold.Empty() {
+	p.after.cold = ser.cold.Intersect(p.sealed)
+	if p.after.cold.Empty() {
 		p.after.cold = codec.Never()
 	}
 	return p, err

@@ -100,7 +100,8 @@ func openOnce(path string, logger *slog.Logger) (*file, error) {
 	if err != nil {
 		return nil, err
 	}
-	if f.path, err = realPath(path); err == nil {
+	f.path, err = realPath(path)
+	if err == nil {
 		err = discardCompaction(f.path)
 	}
 	if err == nil && blank {

@@ -118,7 +118,8 @@ func (x *index) sweep() {
 	}
 	for l := range touched {
 		values := x.postings[l.Name]
-		if values[l.Value] = survivors(values[l.Value]); values[l.Value] == nil {
+		values[l.Value] = survivors(values[l.Value])
+		if values[l.Value] == nil {
 			delete(values, l.Value)
 		}
 		if len(values) == 0 {

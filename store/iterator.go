@@ -67,7 +67,8 @@ type iterator struct {
 }
 
 func (it *iterator) Next() chunkenc.ValueType {
-	if it.i++; it.i >= len(it.page) && !it.turnPage() {
+	it.i++
+	if it.i >= len(it.page) && !it.turnPage() {
 		return chunkenc.ValNone
 	}
 	return it.valueType()
@@ -78,7 +79,8 @@ type millis = int64
 
 func (it *iterator) Seek(t millis) chunkenc.ValueType {
 	if n := len(it.page); n == 0 || it.page[n-1].T < t {
-		if it.reader.skipTo(t); !it.turnPage() {
+		it.reader.skipTo(t)
+		if !it.turnPage() {
 			return chunkenc.ValNone
 		}
 	}
@@ -92,7 +94,8 @@ func (it *iterator) turnPage() bool {
 	if it.err == nil {
 		it.page, it.err = it.reader.next(pageSamples)
 	}
-	if it.i = 0; it.err != nil {
+	it.i = 0
+	if it.err != nil {
 		it.page = nil
 	}
 	return len(it.page) > 0

@@ -136,7 +136,8 @@ func (q *querier) LabelValues(ctx context.Context, name string, hints *storage.L
 			return nil, nil, err
 		}
 		if ok {
-			if values = append(values, p.value); hints != nil && len(values) == hints.Limit {
+			values = append(values, p.value)
+			if hints != nil && len(values) == hints.Limit {
 				break
 			}
 		}

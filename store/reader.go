@@ -32,7 +32,8 @@ type reader struct {
 var readerPool = sync.Pool{New: func() any { return &reader{rawHints: true} }}
 
 func (r *reader) release() {
-	if r.file, r.series = nil, nil; cap(r.headBuf) <= maxPooledSamples {
+	r.file, r.series = nil, nil
+	if cap(r.headBuf) <= maxPooledSamples {
 		readerPool.Put(r)
 	}
 }
@@ -70,10 +71,12 @@ func (r *reader) next(want int) ([]codec.Sample, error) {
 			}
 			// A chunk is not missing if a deletion has taken it since reset.
 			left, spanErr := sealedSpan(tx, r.series.id)
-			if left = left.Intersect(r.cold); spanErr != nil || left == r.cold {
+			left = left.Intersect(r.cold)
+			if spanErr != nil || left == r.cold {
 				return err
 			}
-			if r.cold = left; left.Empty() {
+			r.cold = left
+			if left.Empty() {
 				return nil
 			}
 			sealed, err = r.readSealed(tx, want)
@@ -116,7 +119,8 @@ func (r *reader) readSealed(tx *bolt.Tx, want int) ([]codec.Sample, error) {
 	chunk, err := c.seek(span.Min)
 	for ; err == nil; chunk, err = c.next(chunk) {
 		if !chunk.Span.Intersect(span).Empty() {
-			if r.coldBuf, err = c.decode(chunk, r.coldBuf); err != nil {
+			r.coldBuf, err = c.decode(chunk, r.coldBuf)
+			if err != nil {
 				break
 			}
 		}
@@ -143,7 +147,8 @@ func (s *Store) Floats(lset labels.Labels, mint, maxt int64, ts []int64, vs []fl
 	ser := s.index.get(lset.Hash(), lset)
 	if ser == nil {
 		lset = lset.WithoutEmpty()
-		if ser = s.index.get(lset.Hash(), lset); ser == nil {
+		ser = s.index.get(lset.Hash(), lset)
+		if ser == nil {
 			return ts, vs, nil
 		}
 	}

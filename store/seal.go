@@ -30,7 +30,8 @@ type sealPlanner struct {
 }
 
 func (pl *sealPlanner) plan(ser *series) (p sealPlan, err error) {
-	if pl.fresh, err = ser.head.Since(pl.fresh[:0], ser.clean); err != nil {
+	pl.fresh, err = ser.head.Since(pl.fresh[:0], ser.clean)
+	if err != nil {
 		return p, err
 	}
 	p = sealPlan{series: ser, sealed: ser.sealed}
@@ -84,14 +85,16 @@ func (pl *sealPlanner) merge(p *sealPlan) error {
 			if err != nil {
 				return err
 			}
-			if n = codec.Before(fresh, next.Span.Min); n == 0 {
+			n = codec.Before(fresh, next.Span.Min)
+			if n == 0 {
 				return corrupt("series %s: the search for time %d went astray", ser.lset, fresh[0].T)
 			}
 		}
 		samples, extends := fresh[:n], fresh[0].T > chunk.Span.Max
 		fresh = fresh[n:]
 		if !extends || !chunk.Full() {
-			if pl.old, err = c.decode(chunk, pl.old[:0]); err != nil {
+			pl.old, err = c.decode(chunk, pl.old[:0])
+			if err != nil {
 				return err
 			}
 			if samples[0].T < chunk.Span.Min {
@@ -101,7 +104,8 @@ func (pl *sealPlanner) merge(p *sealPlan) error {
 			samples = pl.merged
 		}
 		growing := last && samples[len(samples)-1].T > chunk.Span.Max
-		if p.chunks, err = codec.Cut(p.chunks, samples, !growing); err != nil {
+		p.chunks, err = codec.Cut(p.chunks, samples, !growing)
+		if err != nil {
 			return err
 		}
 	}
@@ -118,7 +122,8 @@ func (pl *sealPlanner) tail(ser *series) (_ []codec.Sample, err error) {
 	if n := len(pl.fresh); n > tailSamples {
 		span.Min = max(span.Min, pl.fresh[n-tailSamples].T)
 	}
-	if pl.old, err = ser.head.Read(pl.old[:0], span); err != nil {
+	pl.old, err = ser.head.Read(pl.old[:0], span)
+	if err != nil {
 		return nil, err
 	}
 	from := len(pl.old)

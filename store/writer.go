@@ -201,7 +201,8 @@ func (s *Store) createSeries(tx *bolt.Tx, group []*batch) (created []*series, er
 			if bucket == nil {
 				bucket = packed(tx, bucketSeries)
 			}
-			if draft.id, err = bucket.NextSequence(); err != nil {
+			draft.id, err = bucket.NextSequence()
+			if err != nil {
 				return nil, err
 			}
 			if err := putSeries(bucket, draft.id, draft.lset, draft.sealed); err != nil {

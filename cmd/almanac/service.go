@@ -87,7 +87,8 @@ func (s *service) openWithoutFile(opts almanac.Options, forRules bool) error {
 		return err
 	}
 	s.onClose(engine.Close)
-	if s.config.Engine = engine; !forRules {
+	s.config.Engine = engine
+	if !forRules {
 		return nil
 	}
 	dir, err := os.MkdirTemp("", "almanac-rules-")
@@ -112,7 +113,8 @@ func (s *service) listen(address string) (err error) {
 	if _, _, err := net.SplitHostPort(address); err != nil {
 		return fmt.Errorf("--listen %q is not a host and a port; write it like %s", address, server.DefaultAddress)
 	}
-	if s.listener, err = net.Listen("tcp", address); err != nil {
+	s.listener, err = net.Listen("tcp", address)
+	if err != nil {
 		return fmt.Errorf("%w\nChoose another address with --listen, such as --listen 127.0.0.1:0 for any free port", err)
 	}
 	s.onClose(func() error {

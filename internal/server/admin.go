@@ -91,10 +91,12 @@ func parseDeletion(p parser.Parser, form url.Values) (d deletion, err error) {
 			return d, fmt.Errorf("the parameter %.50q is unknown; give match[], start and end", name)
 		}
 	}
-	if d.mint, err = parseBound(form, "start", math.MinInt64); err != nil {
+	d.mint, err = parseBound(form, "start", math.MinInt64)
+	if err != nil {
 		return d, err
 	}
-	if d.maxt, err = parseBound(form, "end", math.MaxInt64); err != nil {
+	d.maxt, err = parseBound(form, "end", math.MaxInt64)
+	if err != nil {
 		return d, err
 	}
 	if d.maxt < d.mint {

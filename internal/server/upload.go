@@ -13,12 +13,12 @@ import (
 
 // upload takes a file from the web page, to preview or to store.
 func (wr *writer) upload(w http.ResponseWriter, r *http.Request) {
-	file, err := wr.turns.take(r)
+	file, err := wr.limiter.acquire(r)
 	if err != nil {
 		refuseBody(w, r, err)
 		return
 	}
-	defer wr.turns.release()
+	defer wr.limiter.release()
 
 	form := r.URL.Query()
 	if file, err = unpack(r, file, wr.cfg.Limits.DecodedBytes); err != nil {

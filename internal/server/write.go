@@ -31,8 +31,8 @@ const (
 
 // writer answers the routes that store samples.
 type writer struct {
-	cfg   Config
-	turns *turns
+	cfg     Config
+	limiter *writeLimiter
 
 	stored, refused, skipped *prometheus.CounterVec
 	logRefusal, logFailure   rate.Sometimes
@@ -44,7 +44,7 @@ func newWriter(cfg Config) *writer {
 	}
 	wr := &writer{
 		cfg:        cfg,
-		turns:      newTurns(cfg.Limits),
+		limiter:    newWriteLimiter(cfg.Limits),
 		stored:     counter("almanac_ingest_samples_total", "Samples stored from write requests.", "protocol"),
 		refused:    counter("almanac_ingest_refused_total", "Samples, lines and unreadable bodies refused for a permanent fault.", "protocol"),
 		skipped:    counter("almanac_ingest_skipped_total", "Parts of write requests that were accepted and are not kept.", "reason"),
@@ -75,7 +75,7 @@ func (wr *writer) store(w http.ResponseWriter, r *http.Request, p protocol, fill
 		refuseBody(w, r, err)
 		return nil
 	}
-	body, err := wr.turns.take(r)
+	body, err := wr.limiter.acquire(r)
 	if errors.Is(err, errBusy) {
 		refuseBody(w, r, err) // not a permanent fault, so not counted as one
 		return nil
@@ -83,7 +83,7 @@ func (wr *writer) store(w http.ResponseWriter, r *http.Request, p protocol, fill
 	if err != nil {
 		return unreadable(err)
 	}
-	defer wr.turns.release()
+	defer wr.limiter.release()
 
 	encoding := ""
 	if p == remoteWrite {

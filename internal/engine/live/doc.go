@@ -1,16 +1,24 @@
 // Package live works out what a series' window holds at a given time, and keeps
 // the models fitted to it.
 //
-// A forecast is a pure function of the samples. The schedule names checkpoints
-// from sample times alone, a snapshot is the model estimated at one, and a cursor
-// is that model after the slots that followed. Cold, live, instant and range
-// queries all go through the same Walk, and differ only in how much of this a
-// Tracker already holds.
+// Fitting a model takes far longer than showing it one more slot. So a model is fitted
+// only at scheduled times, and observes the slots in between. The schedule depends on the
+// samples' times alone, which makes a forecast a pure function of the samples:
 //
-// A snapshot carries a fingerprint of the samples that it was fitted to, and is
-// used only once that matches. Notices of writes, or the word of a copy that its
-// older samples are final, merely save repeating the check.
-// So state that outlives a crash, or is shared between sources, cannot be wrong.
+//   - An estimation names one scheduled fit, and an epoch is the time that it is in force.
+//   - A savedFit is the encoded model that an estimation gave.
+//   - A cursor is that model after it has observed the slots that followed.
+//   - A tracker holds the saved fits and the cursor of one series under one Job. It is
+//     what the manual calls a live model. The Registry holds the trackers.
+//   - A Walk locks a tracker, and evaluates one query's steps with it.
+//
+// Instant and range queries go through the same Walk, whether the model is live or new.
+// They differ only in how much the tracker already holds.
+//
+// A saved fit carries a fingerprint of the samples that it was fitted to, and is used
+// only once that matches. Notices of writes, or an upstream cache's promise that its older
+// samples are final, merely save repeating the check. So state that outlives a crash, or
+// is shared between sources, cannot be wrong.
 //
 // Times are Unix milliseconds.
 package live

@@ -10,7 +10,7 @@ import (
 	"github.com/almanac/almanac/internal/model/slot"
 )
 
-// estimator gets snapshots from a tracker, and fits those that it lacks.
+// estimator gets saved fits from a tracker, and fits those that it lacks.
 type estimator struct {
 	tracker *tracker
 	history *History
@@ -18,10 +18,10 @@ type estimator struct {
 	fitted  int
 }
 
-// cached returns the tracker's snapshot if it was fitted to the samples that are there now.
-func (e *estimator) cached(c checkpoint, g slot.Grid) (snapshot, bool) {
+// cached returns the tracker's saved fit if it was fitted to the samples that are there now.
+func (e *estimator) cached(c estimation, g slot.Grid) (savedFit, bool) {
 	t := e.tracker
-	s, ok := t.snapshots[c]
+	s, ok := t.fits[c]
 	if !ok {
 		return s, false
 	}
@@ -29,24 +29,24 @@ func (e *estimator) cached(c checkpoint, g slot.Grid) (snapshot, bool) {
 		return s, false
 	}
 	s.verified, s.used = true, time.Now()
-	t.snapshots[c] = s
+	t.fits[c] = s
 	return s, true
 }
 
-// fingerprint hashes the samples in [from, to), and the helpers' in the same slots.
+// fingerprint hashes the samples in [from, to), and the regressors' in the same slots.
 func (e *estimator) fingerprint(from, to int64, g slot.Grid) uint64 {
 	sum := e.history.fingerprint(from, to)
-	for _, helper := range e.history.helpers {
-		if start, end := g.Floor(from), helper.within(g.Start(g.Index(to-1)+1)); helper.between(start, end).Len() > 0 {
-			sum = sum*31 + xxhash.Sum64String(helper.Name) ^ helper.fingerprint(start, end)
+	for _, regressor := range e.history.regressors {
+		if start, end := g.Floor(from), regressor.within(g.Start(g.Index(to-1)+1)); regressor.between(start, end).Len() > 0 {
+			sum = sum*31 + xxhash.Sum64String(regressor.Name) ^ regressor.fingerprint(start, end)
 		}
 	}
 	return sum
 }
 
-// restore returns a new cursor at a checkpoint. The model always comes out of its
+// restore returns a new cursor at an estimation. The model always comes out of its
 // encoding, so that a fresh one cannot differ from a saved one.
-func (e *estimator) restore(ctx context.Context, c checkpoint, g slot.Grid) (*cursor, error) {
+func (e *estimator) restore(ctx context.Context, c estimation, g slot.Grid) (*cursor, error) {
 	s, ok := e.cached(c, g)
 	if ok {
 		if m, err := model.Decode(s.Model, g); err == nil {
@@ -61,18 +61,18 @@ func (e *estimator) restore(ctx context.Context, c checkpoint, g slot.Grid) (*cu
 	return &cursor{model: m, next: s.Next, size: len(s.Model)}, err
 }
 
-func (e *estimator) fit(ctx context.Context, c checkpoint, g slot.Grid) (snapshot, error) {
+func (e *estimator) fit(ctx context.Context, c estimation, g slot.Grid) (savedFit, error) {
 	job := &e.tracker.job
 	estimate := model.Fit
 	if c.Fit != c.Search && model.Searches(job.Settings) {
-		searched, err := e.restore(ctx, checkpoint{Search: c.Search, Fit: c.Search}, g)
+		searched, err := e.restore(ctx, estimation{Search: c.Search, Fit: c.Search}, g)
 		if err != nil {
-			return snapshot{}, err
+			return savedFit{}, err
 		}
 		estimate = searched.model.Refit
 	}
 	from, to := job.span(c, g)
-	s := snapshot{To: to, Fingerprint: e.fingerprint(from, to, g), verified: true}
+	s := savedFit{To: to, Fingerprint: e.fingerprint(from, to, g), verified: true}
 	series := job.sample(e.history, c, g)
 	if err := e.history.Err(); err != nil {
 		return s, err
@@ -86,11 +86,12 @@ func (e *estimator) fit(ctx context.Context, c checkpoint, g slot.Grid) (snapsho
 	if err != nil {
 		return s, err
 	}
-	if s.Model, err = m.Encode(); err != nil {
+	s.Model, err = m.Encode()
+	if err != nil {
 		return s, err
 	}
 	s.Next, s.used = series.End(), time.Now()
-	e.tracker.snapshots[c] = s
+	e.tracker.fits[c] = s
 	e.tracker.prune()
 	e.fitted++
 	return s, nil

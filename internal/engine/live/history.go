@@ -18,12 +18,12 @@ type Reader func(mint, maxt int64, times []int64, values []float64) ([]int64, []
 // there only as far as it is asked to. After a failed read it looks empty further
 // back, so check Err before trusting a result.
 type History struct {
-	read    Reader
-	from    int64 // everything from here on has been read
-	finite  slot.Samples
-	stale   []int64 // times of stale markers
-	err     error
-	helpers []*Helper
+	read       Reader
+	from       int64 // everything from here on has been read
+	finite     slot.Samples
+	stale      []int64 // times of stale markers
+	err        error
+	regressors []*Regressor
 }
 
 // NewHistory returns the history that ends at end, inclusive.
@@ -34,26 +34,28 @@ func NewHistory(read Reader, end int64) *History {
 // Err is the first error in reading.
 func (h *History) Err() error {
 	err := h.err
-	for _, helper := range h.helpers {
-		err = cmp.Or(err, helper.err)
+	for _, regressor := range h.regressors {
+		err = cmp.Or(err, regressor.err)
 	}
 	return err
 }
 
+// reach reads back to from, unless it has already.
 func (h *History) reach(from int64) {
 	if from >= h.from || h.err != nil {
 		return
 	}
 	const usualTail = 8
 	times, values, err := h.read(from, h.from-1, make([]int64, 0, usualTail), make([]float64, 0, usualTail))
-	if h.err = err; err != nil {
+	h.err = err
+	if err != nil {
 		return
 	}
 	var holes, stale []int64
 	n := 0
 	for i, v := range values {
 		switch {
-		case v-v == 0:
+		case v-v == 0: // neither NaN nor infinite
 			times[n], values[n] = times[i], v
 			n++
 		case value.IsStaleNaN(v):
@@ -84,6 +86,7 @@ func bounds(times []int64, from, to int64) (i, j int) {
 
 // newest finds the last finite sample in [from, to).
 func (h *History) newest(from, to int64) (int64, bool) {
+	// It is usually recent, so try what has been read, then the last sixteenth, then all.
 	for _, start := range [...]int64{h.from, to - (to-from)/16, from} {
 		if s := h.between(max(start, from), to); s.Len() > 0 {
 			return s.Times[s.Len()-1], true

@@ -12,11 +12,11 @@ import (
 
 // Job is how a call reads a series.
 type Job struct {
-	Subquery string // the subquery's expression, or empty for a selector
-	Helpers  string // names the argument x, if the model regresses on one
-	Step     int64  // the subquery's step
-	Window   int64
-	Settings option.Settings
+	Subquery   string // the subquery's expression, or empty for a selector
+	Regressors string // names the argument x, if the model regresses on one
+	Step       int64  // the subquery's step
+	Window     int64
+	Settings   option.Settings
 	// CountsSlots is set when a lag, order or season is a number of slots, so
 	// that the slots must not be coarsened.
 	CountsSlots bool
@@ -37,7 +37,7 @@ func (j *Job) MaxAge() int64 {
 // usable sample, from there to its search, and one window further.
 func (j *Job) Reach() int64 {
 	period, _ := j.cadence()
-	return j.MaxAge() + period + period/16 + j.Window
+	return j.MaxAge() + period + period/delayDivisor + j.Window
 }
 
 // layout is the grid that suits the samples of a window.
@@ -48,8 +48,8 @@ type layout struct {
 	filled  int64 // about how many slots hold a sample
 }
 
-// settle chooses the grid for a window's samples. It needs two of them.
-func (j *Job) settle(s slot.Samples) (layout, bool) {
+// chooseGrid chooses the grid for a window's samples. It needs two of them.
+func (j *Job) chooseGrid(s slot.Samples) (layout, bool) {
 	if s.Len() < 2 {
 		return layout{}, false
 	}
@@ -100,9 +100,9 @@ func (j *Job) slots(h *History, g slot.Grid, from, to int64) slot.Series {
 		from = g.Start(g.Index(from-1) + 1)
 	}
 	s := g.Collect(h.between(from, to), j.Settings.Sum)
-	for _, helper := range h.helpers {
-		if helper.between(from, to).Len() > 0 {
-			s.Regressors = append(s.Regressors, slot.Regressor{Name: helper.Name, Y: helper.Column(g, s.First, s.End(), false)})
+	for _, regressor := range h.regressors {
+		if regressor.between(from, to).Len() > 0 {
+			s.Regressors = append(s.Regressors, slot.Regressor{Name: regressor.Name, Y: regressor.Column(g, s.First, s.End(), false)})
 		}
 	}
 	return s

@@ -9,8 +9,8 @@ import (
 	"github.com/almanac/almanac/internal/model/slot"
 )
 
-// notice is a write to the series whose labels have the hash. Another series with
-// that hash costs at most a needless check.
+// notice records a write to the series whose labels have the hash. If another series has
+// the same hash, its model is only checked needlessly.
 type notice struct {
 	hash       uint64
 	mint, maxt int64
@@ -31,13 +31,13 @@ func (r *Registry) written(lset labels.Labels, mint, maxt int64) {
 	r.noticed.Add(1)
 	r.noticeMu.Unlock()
 	if waiting == 1 {
-		r.rouse()
+		r.wakeWorkers()
 	} else if waiting >= maxNotices {
 		r.deliver()
 	}
 }
 
-func (r *Registry) rouse() {
+func (r *Registry) wakeWorkers() {
 	select {
 	case r.wake <- struct{}{}:
 	default:
@@ -66,7 +66,7 @@ func (r *Registry) deliver() {
 		}
 	}
 	r.spare = notices
-	r.rouse()
+	r.wakeWorkers()
 	r.delivered.Add(int64(len(notices)))
 }
 
@@ -75,7 +75,7 @@ func (r *Registry) enqueue(t *tracker) {
 	r.queueMu.Lock()
 	defer r.queueMu.Unlock()
 	r.push(t)
-	r.rouse()
+	r.wakeWorkers()
 }
 
 // push needs queueMu.
@@ -86,19 +86,23 @@ func (r *Registry) push(t *tracker) {
 	}
 }
 
-// pacer holds background work back during a burst of appends.
-type pacer struct {
+// throttle holds background work back during a burst of appends.
+type throttle struct {
 	*Registry
 	since time.Time
 	seen  int64 // notices by then
 }
 
-func (r *Registry) pacer() pacer { return pacer{r, time.Now(), r.noticed.Load()} }
+func (r *Registry) throttle() throttle { return throttle{r, time.Now(), r.noticed.Load()} }
 
 // pause is called between pieces of work. While series are written to faster than
-// burstRate, it rests nineteen times as long as the work took.
-func (p *pacer) pause(ctx context.Context) {
-	const burstRate, stint = 100_000, 20 * time.Millisecond // a second
+// burstRate, it rests nineteen times as long as the work took, so that the work takes a
+// twentieth of the time and an import keeps the processor.
+func (p *throttle) pause(ctx context.Context) {
+	const (
+		burstRate = 100_000               // series written to in a second
+		stint     = 20 * time.Millisecond // the least work before a rest, and the length of one nap
+	)
 	worked := time.Since(p.since)
 	if worked < stint {
 		return

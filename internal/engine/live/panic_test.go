@@ -33,7 +33,7 @@ func TestPanicLeavesTheModelUsable(t *testing.T) {
 			s.read = func(int64, int64, []int64, []float64) ([]int64, []float64, error) { panic("reading") }
 		},
 		// The empty model stands for a half-updated one: it panics whenever it is used.
-		"observing": func(_ *readerStore, tr *tracker) { tr.head.model = &model.Model{} },
+		"observing": func(_ *readerStore, tr *tracker) { tr.cursor.model = &model.Model{} },
 	}
 	users := map[string]func(*testing.T, *Registry, *readerStore, *tracker){
 		"query": func(t *testing.T, r *Registry, s *readerStore, _ *tracker) {

@@ -36,7 +36,7 @@ func (w *Walk) Forecast(ctx context.Context, r Request) (forecast.Point, error) 
 
 var errOverflow = errors.New("the forecast or a bound is infinite: rescale the values, or take a lambda= nearer to 1")
 
-// pathTo forecasts the slots from the tip to the one that holds target.
+// pathTo forecasts the slots from the latest model to the one that holds target.
 func (w *Walk) pathTo(ctx context.Context, target int64) ([]forecast.Point, error) {
 	grid, level := w.extent.grid, w.job.Settings.Level
 	ahead := grid.Index(target) - w.extent.end + 1
@@ -44,15 +44,15 @@ func (w *Walk) pathTo(ctx context.Context, target int64) ([]forecast.Point, erro
 		return nil, fmt.Errorf("the target is more than %d slots of %s past the data: add a larger slot=", option.MaxHorizon, grid.Size())
 	}
 	h := int(max(ahead, 0))
-	if len(w.tip.Inputs) > 0 {
+	if len(w.latest.Inputs) > 0 {
 		rows, err := w.futureRows(ctx, h)
 		if err != nil {
 			return nil, err
 		}
-		return w.tip.Forecast(h, level, rows), nil
+		return w.latest.Forecast(h, level, rows), nil
 	}
 	if h > len(w.path) {
-		w.path = w.tip.Forecast(max(h, min(2*len(w.path), option.MaxHorizon)), level, nil)
+		w.path = w.latest.Forecast(max(h, min(2*len(w.path), option.MaxHorizon)), level, nil)
 	}
 	return w.path[:h], nil
 }
@@ -96,10 +96,10 @@ func (w *Walk) Newest(cut Cut) (int64, float64, error) {
 }
 
 // Modelled reports whether the walk has had a model.
-func (w *Walk) Modelled() bool { return w.tip != nil }
+func (w *Walk) Modelled() bool { return w.latest != nil }
 
 // Counter reports whether the last model took the series for a raw counter.
-func (w *Walk) Counter() bool { return w.tip != nil && w.tip.Counter }
+func (w *Walk) Counter() bool { return w.latest != nil && w.latest.Counter }
 
 // Model returns the model after all the slots up to a cut, and names those. The
 // model is valid until the walk's next call, and must not be changed.
@@ -108,7 +108,7 @@ func (w *Walk) Model(ctx context.Context, cut Cut) (*model.Model, Extent, error)
 		return nil, Extent{}, ErrEnded
 	}
 	err := w.moveTo(ctx, Request{Cut: cut, Target: slot.MaxTime})
-	return w.tip, w.extent, err
+	return w.latest, w.extent, err
 }
 
 // Extent names the slots up to a cut, without the need of a model.

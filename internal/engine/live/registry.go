@@ -96,12 +96,12 @@ type Series struct {
 	Read   Reader
 	// Watched is set if Read gives the present samples of the registry's Store.
 	Watched bool
-	// Copy, if not zero, names the copy of another engine's samples that Read
-	// reads. Those up to Final will never change in it, and Read stays valid.
-	Copy  uint64
-	Final int64
-	// Helpers are the regressors, sorted by name. Their writes are not watched.
-	Helpers []*Helper
+	// CacheID, if not zero, names the cached samples of an upstream that Read reads. Under
+	// the same id, those up to Final never change. Read stays valid after the query.
+	CacheID uint64
+	Final   int64
+	// Regressors are the regressors, sorted by name. Their writes are not watched.
+	Regressors []*Regressor
 }
 
 // Call is what the walks of one function call share.
@@ -118,13 +118,13 @@ type Call struct {
 	key  string
 }
 
-// Walk makes a series' model live, if it was not, and takes hold of it.
+// Walk makes a series' model live, if it was not, and locks it until the walk is closed.
 func (r *Registry) Walk(ctx context.Context, call *Call, s Series) (*Walk, error) {
 	call.once.Do(func() { call.key = call.Job.key() })
-	t := r.tracker(s.Labels, call.key, &call.Job, s.Watched && call.Job.Helpers == "")
+	t := r.tracker(s.Labels, call.key, &call.Job, s.Watched && call.Job.Regressors == "")
 	t.lastQuery.Store(time.Now().UnixNano())
-	if call.Job.Helpers != "" {
-		s.Copy = 0
+	if call.Job.Regressors != "" {
+		s.CacheID = 0
 	}
 	w := r.newWalk(t, s, call.AllowFit)
 	select {
@@ -140,11 +140,14 @@ func (r *Registry) Walk(ctx context.Context, call *Call, s Series) (*Walk, error
 		}
 	}()
 	w.start(call.End)
-	w.job, w.history.helpers = &call.Job, s.Helpers
+	w.job = &call.Job
+	w.history.regressors = s.Regressors
+	// An instant query well before the newest sample looks at the past as a graph does.
 	if call.Graph || call.End < t.newest-t.job.Window/64 {
-		t.graphed = time.Now()
+		t.lastGraph = time.Now()
 	}
-	t.behind = max(t.behind, min(call.Offset, t.job.Window/8))
+	// Every query replays the slots after the cursor, so it trails by an eighth of the window at most.
+	t.maxOffset = max(t.maxOffset, min(call.Offset, t.job.Window/8))
 	started = true
 	return w, nil
 }
@@ -156,7 +159,7 @@ func (r *Registry) newWalk(t *tracker, s Series, allow func() error) *Walk {
 
 // key tells jobs apart that cannot share a model.
 func (j *Job) key() string {
-	return fmt.Sprintf("%s %q %q %t %d %d %q", j.Settings.Model, j.Subquery, j.Helpers, j.CountsSlots, j.Step, j.Window, j.Settings.Identity)
+	return fmt.Sprintf("%s %q %q %t %d %d %q", j.Settings.Model, j.Subquery, j.Regressors, j.CountsSlots, j.Step, j.Window, j.Settings.Identity)
 }
 
 func (r *Registry) tracker(lset labels.Labels, key string, job *Job, watched bool) *tracker {
@@ -177,7 +180,8 @@ func (r *Registry) tracker(lset labels.Labels, key string, job *Job, watched boo
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if t = find(); t == nil {
+	t = find()
+	if t == nil {
 		t = newTracker(lset.Copy(), key, *job, watched)
 		t.job.Settings.MaxAge = 0
 		r.trackers[hash] = append(r.trackers[hash], t)
@@ -242,7 +246,8 @@ func (r *Registry) trim() {
 
 func (r *Registry) drop(t *tracker) {
 	hash := t.labels.Hash()
-	if r.trackers[hash] = slices.DeleteFunc(r.trackers[hash], func(o *tracker) bool { return o == t }); len(r.trackers[hash]) == 0 {
+	r.trackers[hash] = slices.DeleteFunc(r.trackers[hash], func(o *tracker) bool { return o == t })
+	if len(r.trackers[hash]) == 0 {
 		delete(r.trackers, hash)
 	}
 	r.count.Add(-1)

@@ -8,31 +8,42 @@ import (
 	"github.com/almanac/almanac/internal/model/slot"
 )
 
-// checkpoint names one estimation. Search is when the grid and the model's
-// structure are settled, and Fit, which is no earlier, when the coefficients are
+// estimation names one fit of a model. At Search the grid and the model's structure, such
+// as its seasons and orders, are chosen. At Fit, which is no earlier, its coefficients are
 // estimated. Each reads the window of whole slots that ends there.
-type checkpoint struct {
+//
+// It is saved with gob, so its fields keep their names.
+type estimation struct {
 	Search, Fit int64
-	// Exact marks an estimation on everything before Fit, a last part slot included.
+	// Exact marks a fit outside the schedule, on every sample before Fit. Its last slot
+	// may be incomplete.
 	Exact bool
 }
 
-// epoch is the checkpoint in force while the newest usable sample is in [from, until).
+// epoch is the estimation in force while the newest usable sample is in [from, until).
 type epoch struct {
-	checkpoint
+	estimation
 	layout
 	from, until int64
-	lag         int64 // how long after its time a checkpoint takes effect
-	readTo      int64 // the choice read only samples before this
+	delay       int64 // how long after its time an estimation takes effect
+	readTo      int64 // schedule read only samples before this, so a later write cannot change the epoch
 }
 
 func (e *epoch) covers(newest int64) bool { return e.from <= newest && newest < e.until }
 
 func (e *epoch) narrow(from, until int64) { e.from, e.until = max(e.from, from), min(e.until, until) }
 
-// cadence returns the time between searches, and how many estimations it holds.
-// By default it is the power of two between a quarter and a half of the window.
-func (j *Job) cadence() (period, parts int64) {
+// delayDivisor gives the time that the workers have to prepare a fit: the period divided
+// by this, which is a quarter of the usual time between fits.
+const delayDivisor = 16
+
+// cadence returns the time between searches, and how many fits that time holds. A period
+// of zero means an exact fit for every sample.
+//
+// By default the period is the power of two between a quarter and a half of the window:
+// 2^28 ms, or 3.1 days, for a week. It is never over half the window, so that a result
+// depends on no sample more than two windows old.
+func (j *Job) cadence() (period, fitsPerSearch int64) {
 	switch refit := j.Settings.Refit; {
 	case j.Settings.RefitAlways:
 		return 0, 1
@@ -45,22 +56,27 @@ func (j *Job) cadence() (period, parts int64) {
 	}
 }
 
-// schedule finds the epoch for a newest usable sample.
+// schedule finds the epoch for a newest usable sample. It reports false if the window has
+// fewer than two samples.
 //
-// Searches are at multiples of the period and take effect a sixteenth of it later,
-// which leaves time to prepare them. One stays in force until the series has grown
-// by three fifths of what it saw. A young series, or one after a long gap, so moves
-// on to half the period, and half of that, and finally to an exact fit.
+// Searches are at multiples of the period. Each fit takes effect a sixteenth of the period
+// after its time, so that the workers can prepare it before a query needs it. With
+// refit=2h the period is 8 hours: the fit of 02:00 is in force from 02:30 to 04:30.
+//
+// A search that saw little data soon becomes outdated. So it expires once the series has
+// grown by three fifths: one that saw 5 hours of samples lasts for 3 more. If it has
+// expired, or saw too little, half the period is tried, then a quarter, and so on. A young
+// series, or one after a long gap, is thus refitted often, and at first for every sample.
 func (j *Job) schedule(h *History, newest int64) (epoch, bool) {
 	e := epoch{from: math.MinInt64, until: math.MaxInt64, readTo: math.MinInt64}
-	period, parts := j.cadence()
-	for ; period >= parts; period /= 2 {
-		lag := period / 16
-		search := slot.FloorDiv(newest-lag, period) * period
-		e.narrow(search+lag, search+lag+period)
+	period, fitsPerSearch := j.cadence()
+	for ; period >= fitsPerSearch; period /= 2 {
+		delay := period / delayDivisor
+		search := slot.FloorDiv(newest-delay, period) * period
+		e.narrow(search+delay, search+delay+period)
 		e.readTo = max(e.readTo, search)
-		l, ok := j.settle(h.between(search-j.Window, search))
-		if !ok || !j.settled(l) {
+		l, ok := j.chooseGrid(h.between(search-j.Window, search))
+		if !ok || !j.hasEnough(l) {
 			continue
 		}
 		expiry := search + l.covered/5*3
@@ -68,10 +84,12 @@ func (j *Job) schedule(h *History, newest int64) (epoch, bool) {
 			e.narrow(expiry, math.MaxInt64)
 			continue
 		}
-		part := (period + parts - 1) / parts
-		fit := search + (newest-lag-search)/part*part
-		e.narrow(fit+lag, min(fit+lag+part, expiry))
-		e.checkpoint, e.layout, e.lag = checkpoint{Search: search, Fit: fit}, l, lag
+		interval := (period + fitsPerSearch - 1) / fitsPerSearch
+		fit := search + (newest-delay-search)/interval*interval
+		e.narrow(fit+delay, min(fit+delay+interval, expiry))
+		e.estimation = estimation{Search: search, Fit: fit}
+		e.layout = l
+		e.delay = delay
 		return e, true
 	}
 	return j.exact(h, newest)
@@ -80,28 +98,29 @@ func (j *Job) schedule(h *History, newest int64) (epoch, bool) {
 // exact is the epoch of a fit on the whole window up to a sample.
 func (j *Job) exact(h *History, newest int64) (epoch, bool) {
 	end := newest + 1
-	l, ok := j.settle(h.between(end-j.Window, end))
-	return epoch{checkpoint: checkpoint{end, end, true}, layout: l, from: newest, until: end, readTo: end}, ok
+	l, ok := j.chooseGrid(h.between(end-j.Window, end))
+	return epoch{estimation: estimation{end, end, true}, layout: l, from: newest, until: end, readTo: end}, ok
 }
 
-// settled reports whether a window holds enough for its estimates to be kept
-// while new slots arrive: plenty, or about as much as it ever can.
-func (j *Job) settled(l layout) bool {
+// hasEnough reports whether a window holds enough slots for a fit to be kept while new ones
+// arrive. That is what the model calls plenty or, for a window too short ever to hold as
+// many, three quarters of its slots.
+func (j *Job) hasEnough(l layout) bool {
 	least, plenty := model.Needs(j.Settings)
 	full := j.Window / l.grid.Size().Span() * 3 / 4
 	return l.filled >= max(int64(least), min(int64(plenty), full))
 }
 
-// span is the range [from, to) of the samples that a checkpoint's model depends on.
-func (j *Job) span(c checkpoint, g slot.Grid) (from, to int64) {
+// span is the range [from, to) of the samples that an estimation's model depends on.
+func (j *Job) span(c estimation, g slot.Grid) (from, to int64) {
 	if c.Exact {
 		return c.Search - j.Window, c.Fit
 	}
 	return c.Search - j.Window, max(c.Search, g.Floor(c.Fit))
 }
 
-// sample returns the slots that a checkpoint's coefficients are estimated on.
-func (j *Job) sample(h *History, c checkpoint, g slot.Grid) slot.Series {
+// sample returns the slots that an estimation's coefficients are estimated on.
+func (j *Job) sample(h *History, c estimation, g slot.Grid) slot.Series {
 	if c.Exact {
 		return j.slots(h, g, c.Fit-j.Window, c.Fit)
 	}

@@ -12,9 +12,9 @@ import (
 
 func TestCadence(t *testing.T) {
 	for _, c := range []struct {
-		window        int64
-		options       []string
-		period, parts int64
+		window                int64
+		options               []string
+		period, fitsPerSearch int64
 	}{
 		{slot.Day, nil, 1 << 25, 4},     // 9.3 hours
 		{7 * slot.Day, nil, 1 << 28, 4}, // 3.1 days
@@ -24,15 +24,15 @@ func TestCadence(t *testing.T) {
 		{slot.Day, []string{"refit=always"}, 0, 1},
 	} {
 		job := newJob(t, c.window, c.options...)
-		period, parts := job.cadence()
-		require.Equal(t, [2]int64{c.period, c.parts}, [2]int64{period, parts}, "%v", c)
+		period, fitsPerSearch := job.cadence()
+		require.Equal(t, [2]int64{c.period, c.fitsPerSearch}, [2]int64{period, fitsPerSearch}, "%v", c)
 	}
 }
 
 func TestMatureSeriesIsRefittedOnTheClock(t *testing.T) {
 	job, h := newJob(t, slot.Day, "refit=2h"), regular(1200, 5*slot.Minute).history()
 	const midnight, delay = origin + 3*slot.Day, 30 * slot.Minute // searches are 8 hours apart
-	for newest, want := range map[int64]checkpoint{
+	for newest, want := range map[int64]estimation{
 		midnight + delay - 1:               {Search: midnight - 8*slot.Hour, Fit: midnight - 2*slot.Hour},
 		midnight + delay:                   {Search: midnight, Fit: midnight},
 		midnight + delay + 2*slot.Hour - 1: {Search: midnight, Fit: midnight},
@@ -41,7 +41,7 @@ func TestMatureSeriesIsRefittedOnTheClock(t *testing.T) {
 	} {
 		e, ok := job.schedule(h, newest)
 		require.True(t, ok)
-		require.Equal(t, want, e.checkpoint, "%d ms after midnight", newest-midnight)
+		require.Equal(t, want, e.estimation, "%d ms after midnight", newest-midnight)
 		require.Equal(t, 5*slot.Minute, e.grid.Size().Span())
 	}
 }
@@ -52,17 +52,17 @@ func TestYoungSeriesIsRefittedOftenButNotForGood(t *testing.T) {
 	_, ok := job.schedule(h, data.times[0])
 	require.False(t, ok, "one sample has no spacing")
 
-	estimations := map[checkpoint]bool{}
+	estimations := map[estimation]bool{}
 	for i, newest := range data.times[1:] {
 		e, ok := job.schedule(h, newest)
 		require.True(t, ok)
 		switch count := i + 2; {
 		case count <= 32:
-			require.Equal(t, checkpoint{Search: newest + 1, Fit: newest + 1, Exact: true}, e.checkpoint)
+			require.Equal(t, estimation{Search: newest + 1, Fit: newest + 1, Exact: true}, e.estimation)
 		case count >= 100:
 			require.False(t, e.Exact, "sample %d", count)
 			require.Less(t, 5*(newest-e.Search), 3*(e.Search-origin), "sample %d: grown by three fifths", count)
-			estimations[e.checkpoint] = true
+			estimations[e.estimation] = true
 		}
 	}
 	// The series doubles 4.3 times, and a doubling takes a few searches of four fits.
@@ -74,7 +74,7 @@ func TestRefitAlwaysIsExact(t *testing.T) {
 	e, ok := job.schedule(data.history(), data.last())
 	require.True(t, ok)
 	require.True(t, e.Exact)
-	require.Len(t, job.sample(data.history(), e.checkpoint, e.grid).Slots, 288)
+	require.Len(t, job.sample(data.history(), e.estimation, e.grid).Slots, 288)
 }
 
 // irregular returns a series with jitter and a few long gaps, some of it before 1970.

@@ -19,20 +19,21 @@ import (
 // of another version, or with models of another, is dropped and rebuilt.
 const stateVersion = 1
 
-// record is a tracker as it is saved. Cursors are not, as the samples rebuild
-// them without a fit.
+// record is a tracker as it is saved. The cursor is left out, as the samples rebuild it
+// without a fit. gob matches fields by name, so renaming one needs a new stateVersion.
 type record struct {
 	Version, ModelVersion int
 
-	Labels            map[string]string
-	Subquery, Helpers string
-	CountsSlots       bool
-	Step, Window      int64
-	Model             string
-	Options           []string
-	Watched           bool
-	Newest            int64
-	Snapshots         map[checkpoint]snapshot
+	Labels       map[string]string
+	Subquery     string
+	Helpers      string // Job.Regressors
+	CountsSlots  bool
+	Step, Window int64
+	Model        string
+	Options      []string
+	Watched      bool
+	Newest       int64
+	Snapshots    map[estimation]savedFit
 	// Idle is how long it had gone without a query. Time while the database is
 	// closed does not count.
 	Idle time.Duration
@@ -44,19 +45,19 @@ func (t *tracker) stateKey() string {
 }
 
 // copyState returns the locked fields that are saved, so that no query waits for the encoding.
-func (t *tracker) copyState() (_ map[checkpoint]snapshot, newest int64) {
+func (t *tracker) copyState() (_ map[estimation]savedFit, newest int64) {
 	t.lock <- struct{}{}
 	defer t.unlock()
-	return maps.Clone(t.snapshots), t.newest
+	return maps.Clone(t.fits), t.newest
 }
 
 func (t *tracker) encode() ([]byte, error) {
-	snapshots, newest := t.copyState()
+	fits, newest := t.copyState()
 	var buf bytes.Buffer
 	err := gob.NewEncoder(&buf).Encode(record{
 		Version: stateVersion, ModelVersion: model.Version,
-		Labels: t.labels.Map(), Subquery: t.job.Subquery, Helpers: t.job.Helpers, CountsSlots: t.job.CountsSlots, Step: t.job.Step, Window: t.job.Window,
-		Model: t.job.Settings.Model, Options: t.job.Settings.Identity, Watched: t.watched, Newest: newest, Snapshots: snapshots,
+		Labels: t.labels.Map(), Subquery: t.job.Subquery, Helpers: t.job.Regressors, CountsSlots: t.job.CountsSlots, Step: t.job.Step, Window: t.job.Window,
+		Model: t.job.Settings.Model, Options: t.job.Settings.Identity, Watched: t.watched, Newest: newest, Snapshots: fits,
 		Idle: time.Since(time.Unix(0, t.lastQuery.Load())),
 	})
 	return buf.Bytes(), err
@@ -75,20 +76,20 @@ func (r *Registry) load(key string, value []byte) {
 		return
 	}
 	set.Model = rec.Model
-	job := Job{Subquery: rec.Subquery, Helpers: rec.Helpers, Step: rec.Step, Window: rec.Window, Settings: set, CountsSlots: rec.CountsSlots}
+	job := Job{Subquery: rec.Subquery, Regressors: rec.Helpers, Step: rec.Step, Window: rec.Window, Settings: set, CountsSlots: rec.CountsSlots}
 	t := r.tracker(labels.FromMap(rec.Labels), job.key(), &job, rec.Watched)
 	t.newest = rec.Newest
 	now := time.Now()
 	t.lastQuery.Store(now.Add(-rec.Idle).UnixNano())
 	for c, s := range rec.Snapshots {
 		s.used = now
-		t.snapshots[c] = s
+		t.fits[c] = s
 	}
 	t.size.Store(t.measure())
 	r.size.Add(t.size.Load())
 }
 
-// save writes the trackers that gained a snapshot, and deletes dropped ones.
+// save writes the trackers that gained a saved fit, and deletes dropped ones.
 // It calls pause between transactions.
 func (r *Registry) save(pause func()) error {
 	r.mu.Lock()
@@ -118,7 +119,8 @@ func (r *Registry) write(trackers map[*tracker]struct{}, dropped []string, pause
 			return err
 		}
 		batch[t.stateKey()] = value
-		if size += len(value); size >= batchBytes {
+		size += len(value)
+		if size >= batchBytes {
 			if err := r.opts.Store.SaveState(batch); err != nil {
 				return err
 			}
@@ -142,8 +144,8 @@ func (r *Registry) maintain(ctx context.Context) {
 		case <-trimming:
 			r.trim()
 		case <-saving:
-			pacer := r.pacer()
-			if err := r.save(func() { pacer.pause(ctx) }); err != nil {
+			throttle := r.throttle()
+			if err := r.save(func() { throttle.pause(ctx) }); err != nil {
 				r.opts.Logger.Warn("Live models will be saved later", "err", err)
 			}
 		}

@@ -30,13 +30,13 @@ type Walk struct {
 	updating bool
 
 	// The model after the slots of extent, and its forecasts so far.
-	extent Extent
-	tip    *model.Model
-	tipErr error
-	path   []forecast.Point
+	extent    Extent
+	latest    *model.Model
+	latestErr error
+	path      []forecast.Point
 
-	notes          []string
-	helpersThrough []int64 // as they were at the last request
+	notes             []string
+	regressorsThrough []int64 // as they were at the last request
 }
 
 // find names the usable samples of a request, and the epoch that they fall in.
@@ -48,45 +48,49 @@ func (w *Walk) find(r Request) (extent Extent, current epoch, err error) {
 	return extent, current, err
 }
 
-// moveTo brings the tip to the usable samples of a request.
+// moveTo makes latest the model that has seen all the usable samples of a request.
 func (w *Walk) moveTo(ctx context.Context, r Request) error {
 	extent, current, err := w.find(r)
 	if err != nil {
 		return err
 	}
-	if len(w.history.helpers) > 0 && w.helpersMoved() {
+	if len(w.history.regressors) > 0 && w.regressorsMoved() {
 		w.cursor, w.extent = nil, Extent{}
-		w.tracker.sync(w.series) // it is not watched, so its snapshots are all checked again
+		w.tracker.sync(w.series) // it is not watched, so its saved fits are all checked again
 	}
 	if extent != w.extent {
-		w.extent, w.path = extent, nil
-		if w.tipErr = w.follow(ctx, current, extent.newest); w.tipErr == nil {
-			w.tip = w.cursor.model.Clone()
-			w.observe(w.tip, w.cursor.next, extent.end, extent.limit)
-			w.tipErr = w.renew(ctx)
+		w.extent = extent
+		w.path = nil
+		w.latestErr = w.advanceCursor(ctx, current, extent.newest)
+		if w.latestErr == nil {
+			w.latest = w.cursor.model.Clone()
+			w.observe(w.latest, w.cursor.next, extent.end, extent.limit)
+			w.latestErr = w.refitIfOutdated(ctx)
 		}
 	}
-	return w.tipErr
+	return w.latestErr
 }
 
-// renew adds a checkpoint after a run of large errors: an exact fit replaces the tip.
-func (w *Walk) renew(ctx context.Context) error {
-	if w.cursor.Exact || !w.tip.Outdated() {
+// refitIfOutdated replaces the latest model by an exact fit if it has had a run of large
+// errors. The cursor is left as it is, so the schedule goes on unchanged.
+func (w *Walk) refitIfOutdated(ctx context.Context) error {
+	if w.cursor.Exact || !w.latest.Outdated() {
 		return nil
 	}
 	e, ok := w.job.exact(w.history, w.extent.newest)
 	if !ok || e.grid.Size() != w.extent.Size() {
 		return nil
 	}
-	c, err := w.restore(ctx, e.checkpoint, e.grid)
+	c, err := w.restore(ctx, e.estimation, e.grid)
 	if err != nil {
 		return err
 	}
-	w.tip = c.model
-	w.observe(w.tip, c.next, w.extent.end, w.extent.limit)
+	w.latest = c.model
+	w.observe(w.latest, c.next, w.extent.end, w.extent.limit)
 	return nil
 }
 
+// epoch is Job.schedule, which it calls only when newest has left the epochs at hand.
 func (w *Walk) epoch(newest int64) (epoch, bool) {
 	if w.cursor != nil && w.cursor.covers(newest) {
 		return w.cursor.epoch, true
@@ -103,20 +107,23 @@ func (w *Walk) epoch(newest int64) (epoch, bool) {
 	return e, ok
 }
 
-// follow brings the cursor close to the newest usable sample. It stays a little
-// behind, as the last slot may still grow and the next query may stop short of it.
-func (w *Walk) follow(ctx context.Context, e epoch, newest int64) error {
+// advanceCursor brings the cursor close to the newest usable sample. A model cannot go back,
+// so the cursor stays two slots behind: the last slot may still gain samples, and a query
+// with h = 0 must stop before it. Each request has a clone observe the rest.
+func (w *Walk) advanceCursor(ctx context.Context, e epoch, newest int64) error {
 	c := w.cursor
-	if c == nil || c.checkpoint != e.checkpoint || !e.Exact && c.next > e.grid.Index(newest) {
+	if c == nil || c.estimation != e.estimation || !e.Exact && c.next > e.grid.Index(newest) {
 		var err error
-		if c, err = w.restore(ctx, e.checkpoint, e.grid); err != nil {
+		if c, err = w.restore(ctx, e.estimation, e.grid); err != nil {
 			return err
 		}
 	}
-	c.epoch, w.cursor, w.tracker.newest = e, c, newest
+	c.epoch = e
+	w.cursor = c
+	w.tracker.newest = newest
 	const margin = 2
-	to := e.grid.Index(newest-w.tracker.behind) - margin
-	if w.series.Copy != 0 {
+	to := e.grid.Index(newest-w.tracker.maxOffset) - margin
+	if w.series.CacheID != 0 {
 		to = min(to, e.grid.Index(w.series.Final))
 	}
 	if to > c.next {
@@ -155,8 +162,8 @@ func (w *Walk) start(end int64) {
 	w.history = NewHistory(w.series.Read, end)
 	w.registry.deliver()
 	t.sync(w.series)
-	w.cursor = t.head
-	t.head = nil // it is the walk's until release
+	w.cursor = t.cursor
+	t.cursor = nil // it is the walk's until release
 	if c := w.cursor; c != nil {
 		unseen := min(c.grid.Start(c.next), c.until-1)
 		w.history.reach(max(w.history.from-w.job.Window, unseen))
@@ -167,11 +174,11 @@ func (w *Walk) start(end int64) {
 // must run after a panic too, and then keeps no model that was left half updated.
 func (w *Walk) Close() {
 	defer w.release()
-	// No write announces the samples of a copy, so the query that read them has the
-	// workers prepare the next estimates.
 	newest := w.extent.newest
-	if w.series.Copy != 0 && w.tip != nil && w.tipErr == nil && w.cursor.due(min(newest, w.series.Final)) {
-		w.tracker.handed.Store(&handover{w.series, newest})
+	// No write announces an upstream's new samples, so the query that read them asks the
+	// workers to prepare the next fit.
+	if w.series.CacheID != 0 && w.latest != nil && w.latestErr == nil && w.cursor.due(min(newest, w.series.Final)) {
+		w.tracker.requested.Store(&refreshRequest{w.series, newest})
 		w.registry.enqueue(w.tracker)
 	}
 }
@@ -180,8 +187,8 @@ func (w *Walk) Close() {
 func (w *Walk) release() {
 	t := w.tracker
 	defer w.registry.release(t, w.fitted)
-	changesAreKnown := t.watched || t.copy != 0
+	changesAreKnown := t.watched || t.cacheID != 0
 	if changesAreKnown && !w.updating && w.history.err == nil {
-		t.head = w.cursor
+		t.cursor = w.cursor
 	}
 }

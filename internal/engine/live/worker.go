@@ -40,11 +40,11 @@ func (r *Registry) round(ctx context.Context) {
 	var workers sync.WaitGroup
 	for range min(len(queue), max(1, runtime.GOMAXPROCS(0)/2)) {
 		workers.Go(func() {
-			pacer := r.pacer()
+			throttle := r.throttle()
 			for i := next.Add(1) - 1; i < int64(len(queue)) && ctx.Err() == nil; i = next.Add(1) - 1 {
 				r.refresh(ctx, queue[i])
 				r.backlog.Add(-1)
-				pacer.pause(ctx)
+				throttle.pause(ctx)
 			}
 		})
 	}
@@ -62,46 +62,46 @@ func (r *Registry) refresh(ctx context.Context, t *tracker) {
 		}
 	}()
 	t.queued.Store(false)
-	s := t.handed.Swap(nil)
+	s := t.requested.Swap(nil)
 	if t.watched {
 		read := func(mint, maxt int64, times []int64, values []float64) ([]int64, []float64, error) {
 			return r.opts.Store.Floats(t.labels, mint, maxt, times, values)
 		}
-		s = &handover{Series{Read: read}, t.touchedTo.Swap(math.MinInt64)}
+		s = &refreshRequest{Series{Read: read}, t.touchedTo.Swap(math.MinInt64)}
 	} else if s == nil {
 		return
 	}
-	// The first pass may lack the present snapshot, and the second the next one.
+	// Two passes may fit the present epoch's model and the next one's. A third moves the cursor.
 	for range 3 {
 		draft, wanted := r.advance(ctx, t, s.Series, s.newest)
 		if draft == nil {
 			return
 		}
-		// Fit into a copy, so that no query waits.
+		// The draft is not shared, so no query waits for the fit.
 		e := estimator{tracker: draft, history: NewHistory(s.Read, wanted.Fit)}
-		if _, err := e.restore(ctx, wanted.checkpoint, wanted.grid); err != nil {
+		if _, err := e.restore(ctx, wanted.estimation, wanted.grid); err != nil {
 			return
 		}
 		r.adopt(t, draft, e.fitted)
 	}
 }
 
-// adopt gives a tracker the snapshots that were just fitted or used in its draft. A write
+// adopt gives a tracker the saved fits that were just fitted or used in its draft. A write
 // may have come during the fit, so they are checked against the samples before their next use.
 func (r *Registry) adopt(t, draft *tracker, fitted int) {
 	t.lock <- struct{}{}
 	defer r.release(t, fitted)
-	for c, made := range draft.snapshots {
+	for c, made := range draft.fits {
 		if made.verified {
 			made.verified = false
-			t.snapshots[c] = made
+			t.fits[c] = made
 		}
 	}
 	t.prune()
 }
 
-// advance moves the head as far as it can without a fit. If one is due, now or
-// soon, it returns its epoch and a private copy of the tracker's snapshots.
+// advance moves the cursor as far as it can without a fit. If a fit is due, now or soon, it
+// returns its epoch and a draft: a private tracker with a copy of the saved fits.
 func (r *Registry) advance(ctx context.Context, t *tracker, s Series, end int64) (draft *tracker, wanted epoch) {
 	w := r.newWalk(t, s, func() error { return errFitLater })
 	t.lock <- struct{}{}
@@ -115,30 +115,32 @@ func (r *Registry) advance(ctx context.Context, t *tracker, s Series, end int64)
 		wanted, ok = w.epoch(newest)
 	}
 	if ok && t.job.Settings.Sum {
-		if newest, ok = w.history.newest(end-t.job.Window, wanted.grid.Floor(newest)); ok {
+		newest, ok = w.history.newest(end-t.job.Window, wanted.grid.Floor(newest))
+		if ok {
 			wanted, ok = w.epoch(newest)
 		}
 	}
 	if !ok || t.job.checkLimit(wanted.layout, newest) != nil {
 		return nil, wanted
 	}
-	if err := w.follow(ctx, wanted, newest); err == nil {
-		if wanted, ok = w.upcoming(newest); !ok {
+	if err := w.advanceCursor(ctx, wanted, newest); err == nil {
+		wanted, ok = w.upcoming(newest)
+		if !ok {
 			return nil, wanted
 		}
 	} else if !errors.Is(err, errFitLater) {
 		return nil, wanted
 	}
-	draft = &tracker{job: t.job, graphed: time.Now(), snapshots: maps.Clone(t.snapshots)}
-	for c, kept := range draft.snapshots {
+	draft = &tracker{job: t.job, lastGraph: time.Now(), fits: maps.Clone(t.fits)}
+	for c, kept := range draft.fits {
 		kept.verified = false
-		draft.snapshots[c] = kept
+		draft.fits[c] = kept
 	}
 	return draft, wanted
 }
 
 // upcoming returns the epoch after the cursor's if its samples are all there but
-// its snapshot is not.
+// its saved fit is not.
 func (w *Walk) upcoming(newest int64) (epoch, bool) {
 	c := w.cursor
 	if !c.due(newest) {
@@ -148,6 +150,6 @@ func (w *Walk) upcoming(newest int64) (epoch, bool) {
 	if !ok || max(e.readTo, e.Fit) > newest || w.job.checkLimit(e.layout, newest) != nil {
 		return e, false
 	}
-	_, c.prepared = w.cached(e.checkpoint, e.grid)
+	_, c.prepared = w.cached(e.estimation, e.grid)
 	return e, !c.prepared
 }

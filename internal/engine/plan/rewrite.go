@@ -146,7 +146,8 @@ func (r *rewriter) visit(place *parser.Expr, steps Steps) {
 func (r *rewriter) replace(call *parser.Call, f catalog.Function, steps Steps) parser.Expr {
 	c := Call{Function: f, Steps: steps}
 	var fault *parser.ParseErr
-	if c.Settings, fault = settings(call, f); fault != nil {
+	c.Settings, fault = settings(call, f)
+	if fault != nil {
 		r.err = fault.Err
 	}
 	c.Data = r.rangeOf(call, 0)

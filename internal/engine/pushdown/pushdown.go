@@ -34,8 +34,8 @@ func Partial(notes annotations.Annotations) error {
 	return nil
 }
 
-// ErrNoPulses is returned by Pulses if the other engine cannot be told a label's name.
-var ErrNoPulses = errors.New("the upstream cannot sum up these series")
+// ErrNoDueTimes is returned by DueTimes if the other engine cannot be told a label's name.
+var ErrNoDueTimes = errors.New("the upstream cannot sum up these series")
 
 // Querier is the querier of a Source. Its type is unexported, so a wrapper that changes
 // or filters what Select returns cannot pass on the Source method by embedding it.
@@ -86,33 +86,34 @@ type Session interface {
 	Local() storage.Queryable
 	// Evaluate gives an instant vector at each step, and keeps nothing.
 	Evaluate(ctx context.Context, expr parser.Expr, steps plan.Steps) (promql.Matrix, annotations.Annotations, error)
-	// Points is Evaluate for steps that will be asked for again.
-	Points(ctx context.Context, expr parser.Expr, steps plan.Steps) (Window, error)
+	// Points is Evaluate for steps that will be asked for again, so they are cached.
+	Points(ctx context.Context, expr parser.Expr, steps plan.Steps) (Result, error)
 	// Samples gives a selector's float samples and stale markers.
-	Samples(ctx context.Context, matchers []*labels.Matcher, mint, maxt int64) (Window, error)
-	// Pulses sums up a selector's series by some labels, at each step at which any
-	// has a sample within PulseLookback. The selector names one metric. A value is
+	Samples(ctx context.Context, matchers []*labels.Matcher, mint, maxt int64) (Result, error)
+	// DueTimes tells when the next samples of a selector's series are due, without sending
+	// the samples. It groups the series by some labels, and gives a group a value at each step
+	// at which it has a sample within DueLookback. The selector names one metric. A value is
 	//
-	//   - above zero: the latest time, in seconds, at which a next sample is due. For a
-	//     series, that is its newest sample plus the mean gap before those in the lookback;
-	//   - below zero, if no series has samples in the lookback before that too: minus the
-	//     time of the newest sample;
+	//   - above zero: the latest time, in seconds, at which a next sample is due. For one
+	//     series, that is its newest sample's time plus the mean gap between its recent ones;
+	//   - below zero, if the samples are too sparse for that, as no series has one in the
+	//     lookback before too: minus the time of the newest sample;
 	//   - zero if all the series have ended with a stale marker.
-	Pulses(ctx context.Context, matchers []*labels.Matcher, by []string, steps plan.Steps) (Window, error)
+	DueTimes(ctx context.Context, matchers []*labels.Matcher, by []string, steps plan.Steps) (Result, error)
 }
 
-// PulseLookback is Prometheus's default lookback, which any engine can give.
-const PulseLookback = 5 * 60 * 1000
+// DueLookback is Prometheus's default lookback, which any engine can give.
+const DueLookback = 5 * 60 * 1000
 
-// Window is the series that have a point in a range, sorted by labels. It never changes.
-type Window struct {
+// Result is the series that have a point in a range, sorted by labels. It never changes.
+type Result struct {
 	Series []Series
 	Notes  annotations.Annotations
 	// Histograms is set if native histograms were left out.
 	Histograms bool
 }
 
-// Series is one series of a window.
+// Series is one series of a result.
 type Series struct {
 	live.Series
 	// Last gives the time of the last point up to end.

@@ -74,7 +74,7 @@ func BenchmarkFleet(b *testing.B) {
 			r.connect(func(cfg *Config, opts *query.Options) {
 				cfg.URL, cfg.Registerer, opts.Timeout = r.direct, registry, time.Hour
 			})
-			r.upstream.windows.now = func() time.Time { return time.UnixMilli(now) }
+			r.upstream.cache.now = func() time.Time { return time.UnixMilli(now) }
 			// each is what one series costs in one of n evaluations.
 			each := func(expr string, results, n int, step int64) usage {
 				before := r.usage(registry)

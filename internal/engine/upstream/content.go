@@ -18,7 +18,7 @@ import (
 // never is the final time of a content in which everything may yet change.
 const never = -slot.MaxTime
 
-// content is what a window holds at one moment. Each piece makes a new one.
+// content is what a cache entry holds at one moment. Each piece makes a new one.
 type content struct {
 	id     uint64     // shared with the contents that agree with it up to final
 	steps  plan.Steps // that it covers
@@ -71,9 +71,10 @@ func (c *content) prefixed(matrix promql.Matrix, mint, maxt int64) promql.Matrix
 	return all
 }
 
-// with adds a piece that borders on the content, or that replaces all after its final
-// time. settle gives the final time for the new content, and nothing before keep is needed.
-func (c content) with(p piece, keep int64, settle func(*content) int64) *content {
+// with returns the content with a piece added. The piece either ends just before the
+// content, or replaces everything after its final time. Points before keep may be dropped,
+// and finalOf gives the new content's final time.
+func (c content) with(p piece, keep int64, finalOf func(*content) int64) *content {
 	plan.SortSeries(p.matrix)
 	backwards := p.steps.Start < c.steps.Start
 	if backwards {
@@ -88,7 +89,7 @@ func (c content) with(p piece, keep int64, settle func(*content) int64) *content
 		}
 		c.histograms = c.histograms || len(s.Histograms) > 0
 	}
-	c.final = max(c.final, settle(&c))
+	c.final = max(c.final, finalOf(&c))
 	all := make([]series, 0, max(len(c.series), len(p.matrix)))
 	c.size = 0
 	for s, given := range c.pairs(p.matrix) {
@@ -106,8 +107,8 @@ func (c content) with(p piece, keep int64, settle func(*content) int64) *content
 }
 
 // view shows the part of the content in some steps.
-func (c *content) view(steps plan.Steps) pushdown.Window {
-	w := pushdown.Window{Notes: c.notes, Histograms: c.histograms}
+func (c *content) view(steps plan.Steps) pushdown.Result {
+	w := pushdown.Result{Notes: c.notes, Histograms: c.histograms}
 	for _, s := range c.series {
 		last := func(end int64) (int64, bool) {
 			t := s.last(min(end, steps.End))
@@ -120,7 +121,7 @@ func (c *content) view(steps plan.Steps) pushdown.Window {
 			s.each(max(mint, steps.Start), min(maxt, steps.End), func(p promql.FPoint) { times, values = append(times, p.T), append(values, p.F) })
 			return times, values, nil
 		}
-		w.Series = append(w.Series, pushdown.Series{Series: live.Series{Labels: s.labels, Read: read, Copy: c.id, Final: c.final}, Last: last})
+		w.Series = append(w.Series, pushdown.Series{Series: live.Series{Labels: s.labels, Read: read, CacheID: c.id, Final: c.final}, Last: last})
 	}
 	return w
 }

@@ -87,13 +87,14 @@ func (ds *dialects) probe(ctx context.Context) (d dialect, _ error) {
 	if m := edges.Data.matrix; len(m) == 1 && len(m[0].Floats) == 1 {
 		d.closedLeft = m[0].Floats[0].F == 2
 	}
-	if d.metricsQL, err = understands("default_rollup(vector(1)[1m:1m])", url.Values{}); d.metricsQL || err != nil {
+	d.metricsQL, err = understands("default_rollup(vector(1)[1m:1m])", url.Values{})
+	if d.metricsQL || err != nil {
 		return d, err
 	}
 	if ignored, err := understands("vector(1)", url.Values{"lookback_delta": {"unreadable"}}); !ignored {
 		return d, err
 	}
-	d.fixedLookback = pushdown.PulseLookback
+	d.fixedLookback = pushdown.DueLookback
 	// Not every engine, nor every proxy, shows its flags.
 	if flags, err := call[map[string]string](ctx, ds.client, request{route: "status/flags"}); err == nil {
 		if lookback, err := model.ParseDuration(flags.Data["query.lookback-delta"]); err == nil && lookback > 0 {

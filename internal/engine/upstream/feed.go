@@ -26,7 +26,7 @@ func (u *Upstream) engine(ctx context.Context) (engine, error) {
 }
 
 // ask runs an instant query for a single step, and else a range query.
-func (e engine) ask(ctx context.Context, p phrase, steps plan.Steps, compress bool) (piece, error) {
+func (e engine) ask(ctx context.Context, p translation, steps plan.Steps, compress bool) (piece, error) {
 	r := request{route: "query", form: maps.Clone(p.params), post: true, compress: compress}
 	r.form.Set("query", p.text)
 	if steps.Len() == 1 {
@@ -66,19 +66,20 @@ func (p *piece) clip(steps plan.Steps) {
 // evaluated is the feed of an expression.
 type evaluated struct {
 	engine
-	phrase phrase
+	translation translation
 }
 
 var errMoved = errors.New("the upstream moved the steps to multiples of their size, so each value is from up to one step earlier")
 
-func (f evaluated) fetch(ctx context.Context, steps plan.Steps, _ *content, much bool) (piece, error) {
+func (f evaluated) fetch(ctx context.Context, steps plan.Steps, _ *content, large bool) (piece, error) {
 	asked := steps
 	if f.metricsQL {
-		if asked = victoriaSteps(steps, f.phrase.inputs); asked.Len() == 0 {
+		asked = victoriaSteps(steps, f.translation.inputs)
+		if asked.Len() == 0 {
 			return piece{steps: steps}, nil
 		}
 	}
-	p, err := f.ask(ctx, f.phrase, asked, much)
+	p, err := f.ask(ctx, f.translation, asked, large)
 	moved := false
 	snap := func(t *int64) {
 		next := steps.Start - slot.FloorDiv(steps.Start-*t, steps.Step)*steps.Step
@@ -110,7 +111,7 @@ type stored struct {
 	matchers []*labels.Matcher
 }
 
-func (f stored) fetch(ctx context.Context, steps plan.Steps, known *content, much bool) (piece, error) {
+func (f stored) fetch(ctx context.Context, steps plan.Steps, known *content, large bool) (piece, error) {
 	// A stale marker is found by the samples before it. The left edge of the range is
 	// cut here, whichever way the engine takes it.
 	mint := steps.Start
@@ -119,12 +120,13 @@ func (f stored) fetch(ctx context.Context, steps plan.Steps, known *content, muc
 	}
 	maxt := steps.End
 	if f.metricsQL {
-		if mint, maxt = victoriaRange(mint, maxt); maxt <= mint {
+		mint, maxt = victoriaRange(mint, maxt)
+		if maxt <= mint {
 			return piece{steps: steps}, nil
 		}
 	}
 	text := fmt.Sprintf("%s[%s]", selectorText(f.matchers), slot.FormatDuration(maxt-mint+1))
-	p, err := f.ask(ctx, phrase{text: text, params: f.params()}, plan.Steps{Start: maxt, End: maxt, Step: 1}, much)
+	p, err := f.ask(ctx, translation{text: text, params: f.params()}, plan.Steps{Start: maxt, End: maxt, Step: 1}, large)
 	if err != nil {
 		return p, err
 	}

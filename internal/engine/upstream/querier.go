@@ -108,7 +108,7 @@ func (q querier) read(ctx context.Context, matchers []*labels.Matcher) (piece, e
 	if err != nil {
 		return piece{}, err
 	}
-	cut := newCutter(q.config.Limits, false)
+	cut := newSplitter(q.config.Limits, false)
 	return cut.all(ctx, stored{e, matchers}, sampleSteps(q.mint, q.maxt), q.config.MaxSamples)
 }
 

@@ -242,7 +242,7 @@ func (r *rig) asked() []string {
 	return queries
 }
 
-// connect starts a replica with no windows and no models.
+// connect starts a replica with no cache entries and no models.
 func (r *rig) connect(adjust func(*Config, *query.Options)) {
 	cfg, opts := Config{URL: r.proxied, Limits: DefaultLimits(), MaxSamples: plenty}, query.Options{}
 	adjust(&cfg, &opts)

@@ -13,6 +13,7 @@ import (
 	"github.com/almanac/almanac/internal/engine/plan"
 )
 
+// chunkPoints is the size of a chunk in Prometheus's own database.
 const chunkPoints = 120
 
 // chunk holds points that are final, in Prometheus's XOR encoding.
@@ -22,7 +23,7 @@ type chunk struct {
 	short      bool
 }
 
-// series is the points of one series in a window. It is never changed, so queries
+// series is the points of one series in a cache entry. It is never changed, so queries
 // read it without a lock.
 type series struct {
 	labels labels.Labels
@@ -60,7 +61,8 @@ func seal(points []promql.FPoint) (chunks []chunk, size int64) {
 // withOpen replaces the open points, and seals whole chunks of those up to final.
 func (s series) withOpen(points []promql.FPoint, final int64) series {
 	n := plan.SearchPoints(points, final+1) / chunkPoints * chunkPoints
-	if s.open = points; n > 0 {
+	s.open = points
+	if n > 0 {
 		chunks, size := seal(points[:n])
 		s.sealed, s.bytes, s.open = slices.Concat(s.sealed, chunks), s.bytes+size, slices.Clone(points[n:])
 	}
@@ -72,7 +74,8 @@ func (s series) appended(points []promql.FPoint, start, final int64) series {
 	return s.withOpen(slices.Concat(s.open[:plan.SearchPoints(s.open, start)], points), final)
 }
 
-// prepended replaces what the series has up to end, which is no more than since has left.
+// prepended replaces what the series has up to end. That is at most the part of its first
+// chunk that since could not drop.
 func (s series) prepended(points []promql.FPoint, end, final int64) series {
 	if len(s.sealed) > 0 && (s.sealed[0].mint <= end || len(points) > 0 && s.sealed[0].short) {
 		first := s.sealed[0]
@@ -93,7 +96,7 @@ func (s series) prepended(points []promql.FPoint, end, final int64) series {
 	return s
 }
 
-// since drops what is before mint, but for the part of a chunk.
+// since drops the points before mint, except those in a chunk that goes on past it.
 func (s series) since(mint int64) series {
 	if n := s.chunkAt(mint); n > 0 {
 		for _, c := range s.sealed[:n] {

@@ -23,7 +23,7 @@ var _ pushdown.Source = (*Upstream)(nil)
 
 // Session implements pushdown.Source.
 func (u *Upstream) Session(lookback time.Duration) pushdown.Session {
-	return session{u, lookback.Milliseconds(), u.windows.now()}
+	return session{u, lookback.Milliseconds(), u.cache.now()}
 }
 
 // session implements pushdown.Session, which documents its methods.
@@ -45,9 +45,9 @@ func (s session) Evaluate(ctx context.Context, expr parser.Expr, steps plan.Step
 }
 
 // evaluate runs a query whose result is not kept.
-func (e engine) evaluate(ctx context.Context, p phrase, steps plan.Steps, much bool) (piece, error) {
-	cut := newCutter(e.config.Limits, true)
-	cut.steps, cut.much = cut.most, much
+func (e engine) evaluate(ctx context.Context, p translation, steps plan.Steps, large bool) (piece, error) {
+	cut := newSplitter(e.config.Limits, true)
+	cut.steps, cut.large = cut.most, large
 	return cut.all(ctx, evaluated{e, p}, steps, e.config.MaxSamples)
 }
 
@@ -61,33 +61,33 @@ func (s session) withLookbackNote(e engine, notes annotations.Annotations) annot
 	return more.Merge(notes)
 }
 
-func (s session) Points(ctx context.Context, expr parser.Expr, steps plan.Steps) (pushdown.Window, error) {
+func (s session) Points(ctx context.Context, expr parser.Expr, steps plan.Steps) (pushdown.Result, error) {
 	e, err := s.engine(ctx)
 	if err != nil {
-		return pushdown.Window{}, err
+		return pushdown.Result{}, err
 	}
-	w, err := s.window(ctx, e.order(expr, s.lookback, steps))
+	w, err := s.cached(ctx, e.rangeRequest(expr, s.lookback, steps))
 	w.Notes = s.withLookbackNote(e, w.Notes)
 	return w, err
 }
 
-// order is that for the points of an expression.
-func (e engine) order(expr parser.Expr, lookback int64, steps plan.Steps) order {
+// rangeRequest returns the request for the points of an expression.
+func (e engine) rangeRequest(expr parser.Expr, lookback int64, steps plan.Steps) rangeRequest {
 	p := e.translate(expr, lookback)
 	phase := steps.Start - slot.FloorDiv(steps.Start, steps.Step)*steps.Step
-	o := order{key: fmt.Sprint(steps.Step, phase, lookback, " ", p.text), feed: evaluated{e, p}, steps: steps}
+	o := rangeRequest{key: fmt.Sprint(steps.Step, phase, lookback, " ", p.text), feed: evaluated{e, p}, steps: steps}
 	for _, in := range p.inputs {
-		o.trail, o.fickle = max(o.trail, in.Trail), o.fickle || in.Pinned || in.Offset < 0
+		o.trail, o.mutable = max(o.trail, in.Trail), o.mutable || in.Pinned || in.Offset < 0
 	}
 	return o
 }
 
-func (s session) Samples(ctx context.Context, matchers []*labels.Matcher, mint, maxt int64) (pushdown.Window, error) {
+func (s session) Samples(ctx context.Context, matchers []*labels.Matcher, mint, maxt int64) (pushdown.Result, error) {
 	e, err := s.engine(ctx)
 	if err != nil {
-		return pushdown.Window{}, err
+		return pushdown.Result{}, err
 	}
-	return s.window(ctx, order{key: selectorText(matchers), feed: stored{e, matchers}, steps: sampleSteps(mint, maxt)})
+	return s.cached(ctx, rangeRequest{key: selectorText(matchers), feed: stored{e, matchers}, steps: sampleSteps(mint, maxt)})
 }
 
 // sampleSteps keeps a range within the years that the engines can evaluate in, 1678 to 2261.
@@ -96,16 +96,17 @@ func sampleSteps(mint, maxt int64) plan.Steps {
 	return plan.Steps{Start: max(mint, -furthest), End: min(maxt, furthest), Step: 1}
 }
 
-func (s session) Pulses(ctx context.Context, matchers []*labels.Matcher, by []string, steps plan.Steps) (pushdown.Window, error) {
+func (s session) DueTimes(ctx context.Context, matchers []*labels.Matcher, by []string, steps plan.Steps) (pushdown.Result, error) {
 	e, err := s.engine(ctx)
 	if err != nil {
-		return pushdown.Window{}, err
+		return pushdown.Result{}, err
 	}
 	names := make([]string, len(by))
 	for i, name := range by {
-		if names[i] = name; !model.LegacyValidation.IsValidLabelName(name) {
+		names[i] = name
+		if !model.LegacyValidation.IsValidLabelName(name) {
 			if e.metricsQL || e.closedLeft {
-				return pushdown.Window{}, pushdown.ErrNoPulses
+				return pushdown.Result{}, pushdown.ErrNoDueTimes
 			}
 			names[i] = strconv.Quote(name)
 		}
@@ -116,22 +117,23 @@ func (s session) Pulses(ctx context.Context, matchers []*labels.Matcher, by []st
 			` or -1 * max by (%[1]s) (timestamp(%[2]s)) or 0 * count by (%[1]s) (count_over_time(%[2]s[%[3]s]))`,
 		strings.Join(names, ","), selectorText(matchers), slot.FormatDuration(e.staleLookback())))
 	if err != nil { // a label is named like a keyword
-		return pushdown.Window{}, pushdown.ErrNoPulses
+		return pushdown.Result{}, pushdown.ErrNoDueTimes
 	}
-	o := e.order(expr, e.staleLookback(), steps)
+	o := e.rangeRequest(expr, e.staleLookback(), steps)
 	if e.closedLeft {
 		o.most = 50 // in Prometheus 2.42, the time of timestamp() grows with the square of the steps
 	}
-	return s.window(ctx, o)
+	return s.cached(ctx, o)
 }
 
-func (s session) window(ctx context.Context, o order) (pushdown.Window, error) {
-	if o.since = s.began; o.steps.Len() == 0 {
-		return pushdown.Window{}, nil
+func (s session) cached(ctx context.Context, o rangeRequest) (pushdown.Result, error) {
+	o.since = s.began
+	if o.steps.Len() == 0 {
+		return pushdown.Result{}, nil
 	}
-	c, err := s.windows.fill(ctx, o)
+	c, err := s.cache.fill(ctx, o)
 	if err != nil {
-		return pushdown.Window{}, err
+		return pushdown.Result{}, err
 	}
 	return c.view(o.steps), nil
 }

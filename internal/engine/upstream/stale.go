@@ -31,7 +31,7 @@ const (
 
 // staleLookback is how long after its sample a marker can be seen.
 func (d dialect) staleLookback() int64 {
-	return min(cmp.Or(d.fixedLookback, pushdown.PulseLookback), pushdown.PulseLookback)
+	return min(cmp.Or(d.fixedLookback, pushdown.DueLookback), pushdown.DueLookback)
 }
 
 // silence is a time without samples, which a stale marker may have begun.
@@ -53,7 +53,8 @@ func silences(p *piece, mint, lookback int64) (all []silence) {
 			}
 			if k+1 < len(times) {
 				// A scrape was missed, if the series is scraped at all.
-				if next = times[k+1]; gap >= lookback || 2*(next-t) <= 3*gap {
+				next = times[k+1]
+				if gap >= lookback || 2*(next-t) <= 3*gap {
 					continue
 				}
 			}
@@ -113,7 +114,7 @@ func (f stored) markStale(ctx context.Context, p *piece, mint int64) error {
 }
 
 // probe gives the series that have a sample within the lookback and yet are not selected.
-func (f stored) probe() (phrase, error) {
+func (f stored) probe() (translation, error) {
 	present := selectorText(f.matchers)
 	recent := fmt.Sprintf("last_over_time(%s[%s])", present, slot.FormatDuration(f.staleLookback()))
 	if !plan.OneMetric(f.matchers) {
@@ -122,7 +123,7 @@ func (f stored) probe() (phrase, error) {
 	}
 	expr, err := parse(recent + " unless " + present)
 	if err != nil {
-		return phrase{}, err
+		return translation{}, err
 	}
 	return f.translate(expr, f.staleLookback()), nil
 }

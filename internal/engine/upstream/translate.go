@@ -11,8 +11,8 @@ import (
 	"github.com/almanac/almanac/internal/model/slot"
 )
 
-// phrase is an expression as one engine is asked for it.
-type phrase struct {
+// translation is an expression as one engine is asked for it.
+type translation struct {
 	text   string
 	params url.Values
 	inputs []plan.Input
@@ -20,9 +20,9 @@ type phrase struct {
 
 // translate words an expression so that the engine selects the samples that
 // Prometheus 3 would with the given lookback. It leaves expr as it is.
-func (d dialect) translate(expr parser.Expr, lookback int64) phrase {
+func (d dialect) translate(expr parser.Expr, lookback int64) translation {
 	t := translator{d, time.Duration(lookback) * time.Millisecond}
-	p := phrase{t.copy(expr).String(), d.params(), plan.Inputs(expr, t.lookback)}
+	p := translation{t.copy(expr).String(), d.params(), plan.Inputs(expr, t.lookback)}
 	if !d.metricsQL && d.fixedLookback == 0 {
 		p.params.Set("lookback_delta", slot.FormatDuration(t.open(t.lookback).Milliseconds()))
 	}

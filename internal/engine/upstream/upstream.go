@@ -1,9 +1,10 @@
 // Package upstream reads a Prometheus-compatible query API as a storage.Queryable
-// and a remote.Source. Its manual is docs/upstream.md.
+// and a pushdown.Source. Its manual is docs/upstream.md.
 //
-// A client sends requests, a dialect makes each engine read them as Prometheus 3
-// would, a feed gives one stretch of a selector or an expression, and a window keeps
-// what a feed has given so that only its newest part is asked for again.
+// A client sends requests, and a dialect makes each engine read them as Prometheus 3
+// would. A feed fetches a range of one selector or expression, in pieces that a splitter
+// sizes. A cacheEntry keeps what a feed has given, so that a rule which is evaluated every
+// minute fetches a week of samples once, and then only the last few minutes.
 //
 // Times are Unix milliseconds, and ranges include both ends.
 package upstream
@@ -24,7 +25,7 @@ type Limits struct {
 	Retries int           // after a request's first attempt
 	// Overlap is how late a sample may arrive and still be seen.
 	Overlap time.Duration
-	Memory  int64 // bytes that all windows may hold
+	Memory  int64 // bytes that all cache entries may hold
 }
 
 // DefaultLimits returns the limits that docs/upstream.md states.
@@ -43,7 +44,7 @@ type Config struct {
 	// Local, if set, holds further series, which are read together with the upstream's.
 	Local      storage.Queryable
 	Limits     Limits
-	MaxSamples int // in one result that no window keeps
+	MaxSamples int // in one result that no cache entry keeps
 	UserAgent  string
 	Registerer prometheus.Registerer // may be nil
 }
@@ -53,7 +54,7 @@ type Upstream struct {
 	config   Config
 	client   *client
 	dialects *dialects
-	windows  *windows
+	cache    *cache
 }
 
 // New checks the configuration. It sends no request.
@@ -65,7 +66,7 @@ func New(cfg Config) (*Upstream, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Upstream{cfg, c, newDialects(c), newWindows(cfg)}, nil
+	return &Upstream{cfg, c, newDialects(c), newCache(cfg)}, nil
 }
 
 // String is the URL without its password and parameters.

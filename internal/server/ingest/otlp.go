@@ -123,7 +123,8 @@ func (a *otlpAppender) Append(_ storage.SeriesRef, lset labels.Labels, st, t int
 	opts.Exemplars = nil
 	name := lset.Get(model.MetricNameLabel)
 	if name == "target_info" {
-		if a.targetInfo++; a.targetInfo > maxTargetInfo {
+		a.targetInfo++
+		if a.targetInfo > maxTargetInfo {
 			return 0, fmt.Errorf("target_info needs more than %d samples to cover the request; send a shorter span of time", maxTargetInfo)
 		}
 		if t == 0 {

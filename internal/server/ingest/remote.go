@@ -196,7 +196,8 @@ func eachField(message []byte, visit func(protowire.Number, []byte) error) error
 		if n < 0 {
 			return protowire.ParseError(n)
 		}
-		if message = message[n:]; kind != protowire.BytesType {
+		message = message[n:]
+		if kind != protowire.BytesType {
 			continue
 		}
 		if err := visit(number, value); err != nil {

@@ -119,7 +119,8 @@ type bitWriter struct {
 // write adds v, which must fit in width bits.
 func (w *bitWriter) write(v uint64, width uint) {
 	w.pending |= v << w.n
-	if w.n += width; w.n >= 64 {
+	w.n += width
+	if w.n >= 64 {
 		w.b = binary.LittleEndian.AppendUint64(w.b, w.pending)
 		w.n -= 64
 		w.pending = v >> (width - w.n)

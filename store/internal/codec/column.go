@@ -76,7 +76,8 @@ func scaled(v, scale float64) (int64, bool) {
 func asDecimals(samples []Sample, xs []int64) (exponent int, ok bool) {
 	for exponent, scale := range powersOfTen {
 		for i := range samples {
-			if xs[i], ok = scaled(samples[i].V, scale); !ok {
+			xs[i], ok = scaled(samples[i].V, scale)
+			if !ok {
 				break
 			}
 		}
@@ -118,11 +119,11 @@ func (d *decoder) values(samples []Sample, xs []int64) {
 	}
 }
 
-// appendXOR writes each value's XOR with the one before as a window of bits,
-// the scheme of Facebook's Gorilla. A window is moved when the XOR does not fit
+// appendXOR writes each value's XOR with the one before as a field of bits,
+// the scheme of Facebook's Gorilla. A field is moved when the XOR does not fit
 // it, or when a narrower one saves more than its own description.
 func appendXOR(b []byte, samples []Sample) []byte {
-	const windowCost = 12
+	const fieldCost = 12
 	w := bitWriter{b: b}
 	var last uint64
 	var shift, width uint
@@ -135,11 +136,11 @@ func appendXOR(b []byte, samples []Sample) []byte {
 			continue
 		}
 		low, high := uint(bits.TrailingZeros64(x)), uint(bits.Len64(x))
-		if low >= shift && high <= shift+width && width <= high-low+windowCost {
+		if low >= shift && high <= shift+width && width <= high-low+fieldCost {
 			w.write(0b01, 2)
 		} else {
 			shift, width = low, high-low
-			w.write(uint64(0b11|shift<<2|(width-1)<<8), 2+windowCost)
+			w.write(uint64(0b11|shift<<2|(width-1)<<8), 2+fieldCost)
 		}
 		w.write(x>>shift, width)
 	}
@@ -153,8 +154,8 @@ func (d *decoder) xor(samples []Sample) {
 	for i := range samples {
 		if r.read(1) == 1 {
 			if r.read(1) == 1 {
-				window := uint(r.read(12))
-				shift, width = window&63, window>>6+1
+				field := uint(r.read(12))
+				shift, width = field&63, field>>6+1
 			}
 			v ^= r.read(width) << shift
 		}

@@ -127,10 +127,10 @@ func (h *Head) Previous(t int64) (Sample, error) {
 	if h.Span().Min >= t {
 		return Sample{}, nil
 	}
-	// Look back in growing windows, so as not to decode all that is there.
+	// Look back in growing spans, so as not to decode all that is there.
 	reach := uint64(t - h.span.Min)
-	for window := min(reach, 1<<10); ; window += min(window, reach-window) {
-		found, err := h.Read(nil, Span{t - int64(window), t - 1})
+	for back := min(reach, 1<<10); ; back += min(back, reach-back) {
+		found, err := h.Read(nil, Span{t - int64(back), t - 1})
 		if err != nil {
 			return Sample{}, err
 		}

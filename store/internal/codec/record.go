@@ -130,7 +130,8 @@ func ParseSeries(body []byte) (lset labels.Labels, sealed Span, err error) {
 		builder.Add(name, value)
 		last = name
 	}
-	if lset = builder.Labels(); lset.IsEmpty() {
+	lset = builder.Labels()
+	if lset.IsEmpty() {
 		d.fail()
 	}
 	return lset, sealed, d.finish()

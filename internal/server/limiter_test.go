@@ -14,7 +14,7 @@ func TestBodiesThatWaitShareBoundedRoom(t *testing.T) {
 	const size = 1 << 20
 	limits := DefaultLimits()
 	limits.BodyBytes, limits.ConcurrentWrites = size, 2
-	queue := newTurns(limits)
+	limiter := newWriteLimiter(limits)
 	request := func(body io.Reader, length int64) *http.Request {
 		r := httptest.NewRequest(http.MethodPost, "/write", body)
 		r.ContentLength, r.Body = length, http.MaxBytesReader(nil, r.Body, size)
@@ -22,10 +22,10 @@ func TestBodiesThatWaitShareBoundedRoom(t *testing.T) {
 	}
 	text := strings.Repeat("0123456789abcdef", size/16)
 	passes := func(text string, length int64) {
-		body, err := queue.take(request(strings.NewReader(text), length))
+		body, err := limiter.acquire(request(strings.NewReader(text), length))
 		require.NoError(t, err)
 		require.True(t, text == string(body))
-		queue.release()
+		limiter.release()
 	}
 
 	var senders []*io.PipeWriter
@@ -38,7 +38,7 @@ func TestBodiesThatWaitShareBoundedRoom(t *testing.T) {
 		r, w := io.Pipe()
 		senders = append(senders, w)
 		go func() {
-			_, err := queue.take(request(r, size))
+			_, err := limiter.acquire(request(r, size))
 			ended <- err
 		}()
 		send(w, "m")
@@ -49,7 +49,7 @@ func TestBodiesThatWaitShareBoundedRoom(t *testing.T) {
 		send(w, text[:size-2])
 	}
 	refused := strings.NewReader(text)
-	_, err := queue.take(request(refused, size))
+	_, err := limiter.acquire(request(refused, size))
 	require.ErrorIs(t, err, errBusy)
 	require.Zero(t, refused.Len(), "the client must get to read the answer")
 
@@ -61,7 +61,7 @@ func TestBodiesThatWaitShareBoundedRoom(t *testing.T) {
 		passes(text[:n], int64(n))
 		passes(text[:n], -1)
 	}
-	_, err = queue.take(request(strings.NewReader(text+"x"), -1))
+	_, err = limiter.acquire(request(strings.NewReader(text+"x"), -1))
 	require.ErrorAs(t, err, new(*http.MaxBytesError))
-	require.True(t, queue.room.TryAcquire(2*size), "all the room is given back")
+	require.True(t, limiter.room.TryAcquire(2*size), "all the room is given back")
 }

@@ -18,7 +18,7 @@ var errOneSample = fmt.Errorf("%w: the window holds fewer than two usable sample
 // Cut is where the data of one evaluation ends. Both times are inclusive.
 type Cut struct {
 	End     int64 // the evaluation time, shifted by offset and @
-	Through int64 // End, or earlier if the last values are no observations
+	Through int64 // End, or earlier if a subquery's last points only repeat old data; see package staleness
 }
 
 // Extent names the usable part of a window. Equal extents of a history hold equal slots.
@@ -38,7 +38,7 @@ func (j *Job) Extent(h *History, cut Cut) (Extent, error) {
 		return Extent{}, ErrEnded
 	}
 	return j.extent(h, cut, slot.MaxTime, func(newest int64) (layout, bool) {
-		return j.settle(h.between(newest-j.Window+1, newest+1))
+		return j.chooseGrid(h.between(newest-j.Window+1, newest+1))
 	})
 }
 
@@ -51,10 +51,12 @@ func (j *Job) Slots(h *History, e Extent) slot.Series {
 	return s
 }
 
-// extent finds the newest usable sample. Which samples are usable depends on the
-// grid, and the grid on the usable samples, so it steps back until the two agree.
-// The last call of settle is for the sample that it returns.
-func (j *Job) extent(h *History, cut Cut, target int64, settle func(newest int64) (layout, bool)) (Extent, error) {
+// extent finds the newest usable sample. The samples in the target's slot are not usable,
+// but where that slot starts depends on the grid, which is chosen from the usable samples.
+// So it takes the newest sample, finds the grid for it, and steps back to an earlier one
+// until the sample lies before the target's slot. The last call of chooseGrid is for the
+// sample that it returns.
+func (j *Job) extent(h *History, cut Cut, target int64, chooseGrid func(newest int64) (layout, bool)) (Extent, error) {
 	end := cut.Through
 	oldest, before := cut.End-j.MaxAge(), min(end, target)+1
 	for round := 0; ; round++ {
@@ -64,11 +66,12 @@ func (j *Job) extent(h *History, cut Cut, target int64, settle func(newest int64
 		} else if !ok {
 			return Extent{}, ErrEnded
 		}
-		l, ok := settle(newest)
+		l, ok := chooseGrid(newest)
 		if !ok {
 			return Extent{}, errOneSample
 		}
-		if before = j.usableBefore(l.grid, end, target); newest >= before {
+		before = j.usableBefore(l.grid, end, target)
+		if newest >= before {
 			continue
 		}
 		e := Extent{grid: l.grid, newest: newest, end: l.grid.Index(newest) + 1, limit: newest + 1}
@@ -82,5 +85,6 @@ func (j *Job) extent(h *History, cut Cut, target int64, settle func(newest int64
 	}
 }
 
-// maxZeros bounds the work that one sample after a long silence can cause.
+// maxZeros bounds the empty slots that count as zero under agg=sum, and with them the work
+// that one sample after a long silence can cause.
 const maxZeros = 100_000

@@ -135,8 +135,8 @@ func TestAnUpstreamThatLagsIsWaitedFor(t *testing.T) {
 	for _, stall := range []int64{25 * minute, 100 * minute} {
 		r := newRig(t, prometheus3, plenty)
 		evaluate := func(now int64) (points int) {
-			for _, window := range []string{`load[3h]`, `sum(avg_over_time(load[30m]))[3h:5m]`, `avg_over_time(load[10m])[3h:1m]`} {
-				points += r.agree(`arima_upper(`+window+`, 0, "order=(1,0,0)", "refit=always")`, at(now))
+			for _, cacheEntry := range []string{`load[3h]`, `sum(avg_over_time(load[30m]))[3h:5m]`, `avg_over_time(load[10m])[3h:1m]`} {
+				points += r.agree(`arima_upper(`+cacheEntry+`, 0, "order=(1,0,0)", "refit=always")`, at(now))
 			}
 			return points
 		}
@@ -150,7 +150,7 @@ func TestAnUpstreamThatLagsIsWaitedFor(t *testing.T) {
 	}
 }
 
-func TestALargeQueryLeavesARulesWindowAlone(t *testing.T) {
+func TestALargeQueryLeavesARulesEntryAlone(t *testing.T) {
 	r := newRig(t, prometheus3, plenty)
 	r.write(hosts(3, present-10*day, present)...)
 	r.connect(func(cfg *Config, _ *query.Options) { cfg.Limits.Memory = 50_000 })
@@ -216,7 +216,7 @@ func TestOneAnswer(t *testing.T) {
 			r := newRig(t, prometheus3, plenty)
 			r.connect(func(cfg *Config, _ *query.Options) { cfg.Limits.Memory = 150_000 << (10 * (seed % 2)) })
 			clock, now := time.Now(), present-12*hour
-			r.upstream.windows.now = func() time.Time { return clock }
+			r.upstream.cache.now = func() time.Time { return clock }
 			r.write(hosts(3, now-10*hour, now)...)
 			points := 0
 			for range 150 {
@@ -240,7 +240,7 @@ func TestOneAnswer(t *testing.T) {
 	}
 }
 
-func TestConcurrentQueriesFetchAWindowOnce(t *testing.T) {
+func TestConcurrentQueriesFetchAnEntryOnce(t *testing.T) {
 	r := newRig(t, prometheus3, plenty)
 	r.write(hosts(3, present-day, present)...)
 	const expr = `forecast(load[8h], 1h, "model=trend")`
@@ -257,7 +257,7 @@ func TestConcurrentQueriesFetchAWindowOnce(t *testing.T) {
 	require.Less(t, float64(r.sent.Load()), 1.3*alone)
 }
 
-func TestWindowsKeepToTheirMemory(t *testing.T) {
+func TestTheCacheKeepsToItsMemory(t *testing.T) {
 	const limit = 40_000
 	r, registry := newRig(t, prometheus3, plenty), prometheus.NewRegistry()
 	r.write(hosts(20, present-day, present)...)
@@ -270,12 +270,12 @@ func TestWindowsKeepToTheirMemory(t *testing.T) {
 	require.LessOrEqual(t, metric(t, registry, "almanac_upstream_window_bytes"), float64(limit))
 }
 
-func TestAWindowSlides(t *testing.T) {
+func TestAnEntrySlides(t *testing.T) {
 	r, registry := newRig(t, prometheus3, plenty), prometheus.NewRegistry()
 	r.write(hosts(1, present-4*day, present)...)
 	r.connect(func(cfg *Config, _ *query.Options) { cfg.Registerer = registry })
 	var now int64
-	r.upstream.windows.now = func() time.Time { return time.UnixMilli(now) }
+	r.upstream.cache.now = func() time.Time { return time.UnixMilli(now) }
 	var sizes []float64
 	for now = present - 3*day; now <= present; now += 30 * minute {
 		r.agree(`forecast(load[8h], 1h, "model=naive")`, at(now))
@@ -284,7 +284,7 @@ func TestAWindowSlides(t *testing.T) {
 	require.Less(t, slices.Max(sizes), 1.6*sizes[0])
 }
 
-// A rule that waited for all its series' estimates at each checkpoint would time out.
+// A rule that waited for all its series' estimates at each estimation would time out.
 func TestEstimatesAreMadeBetweenQueries(t *testing.T) {
 	r := newRig(t, prometheus3, plenty)
 	r.write(hosts(2, present-4*day, present)...)
@@ -294,7 +294,7 @@ func TestEstimatesAreMadeBetweenQueries(t *testing.T) {
 	for _, one := range []string{`{host="h0"}`, `{host="h1"}`} {
 		r.matrix(fmt.Sprintf(expr, one), at(start))
 	}
-	// Both series reach each checkpoint together, which no query may fit both for.
+	// Both series reach each estimation together, which no query may fit both for.
 	for now := start; now <= present; now += 10 * minute {
 		require.Eventually(t, func() bool { return metric(t, r.registry, "almanac_live_models_queued") == 0 }, time.Minute, time.Millisecond)
 		require.Equal(t, 2, r.agree(fmt.Sprintf(expr, ""), at(now)))

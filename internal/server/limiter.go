@@ -12,56 +12,57 @@ import (
 
 var errBusy = errors.New("too many writes are in progress; send it again, or raise --max-concurrent-writes")
 
-// turns bounds the memory of writes. A slow sender must not hold a turn, so a body
-// is read first. Until its turn it takes room, of which there is enough for as many
-// bodies of the largest size as there are turns.
-type turns struct {
+// writeLimiter bounds the memory of writes. Only ConcurrentWrites are decoded at once, and
+// each of those holds a turn. A slow sender must not hold one, so a body is read first. Until
+// its turn it takes bytes from room, which has enough for ConcurrentWrites bodies of the
+// largest size.
+type writeLimiter struct {
 	limits        Limits
 	running, room *semaphore.Weighted
 }
 
-func newTurns(limits Limits) *turns {
+func newWriteLimiter(limits Limits) *writeLimiter {
 	count := int64(limits.ConcurrentWrites)
 	room := min(limits.BodyBytes, math.MaxInt64/count) * count
-	return &turns{limits, semaphore.NewWeighted(count), semaphore.NewWeighted(room)}
+	return &writeLimiter{limits, semaphore.NewWeighted(count), semaphore.NewWeighted(room)}
 }
 
-// take reads a request's body, and waits for a turn. Unless it fails, the caller
+// acquire reads a request's body, and waits for a turn. Unless it fails, the caller
 // must call release. The error is errBusy if there is no room, or no turn in time.
-func (t *turns) take(r *http.Request) ([]byte, error) {
-	body, taken, err := t.read(r)
+func (l *writeLimiter) acquire(r *http.Request) ([]byte, error) {
+	body, taken, err := l.read(r)
 	if errors.Is(err, errBusy) {
-		t.room.Release(taken)
+		l.room.Release(taken)
 		// A client that is cut off while it sends may never see the answer.
 		_, _ = io.Copy(io.Discard, r.Body)
 		return nil, err
 	}
-	defer t.room.Release(taken)
+	defer l.room.Release(taken)
 	if err != nil {
 		return nil, err
 	}
-	wait, cancel := context.WithTimeout(r.Context(), t.limits.TransferTimeout)
+	wait, cancel := context.WithTimeout(r.Context(), l.limits.TransferTimeout)
 	defer cancel()
-	if t.running.Acquire(wait, 1) != nil {
+	if l.running.Acquire(wait, 1) != nil {
 		return nil, errBusy
 	}
 	return body, nil
 }
 
-func (t *turns) release() { t.running.Release(1) }
+func (l *writeLimiter) release() { l.running.Release(1) }
 
 // read takes room as the body arrives, so that a declared length alone claims little.
 // It never waits for room: bodies that are half read would wait for one another.
-func (t *turns) read(r *http.Request) (body []byte, taken int64, err error) {
+func (l *writeLimiter) read(r *http.Request) (body []byte, taken int64, err error) {
 	const firstPart = 64 << 10
-	most := t.limits.BodyBytes
+	most := l.limits.BodyBytes
 	if r.ContentLength >= 0 {
 		most = min(most, r.ContentLength)
 	}
 	for err == nil {
 		if len(body) == cap(body) {
 			size := min(max(2*taken, firstPart), most)
-			if !t.room.TryAcquire(size - taken) {
+			if !l.room.TryAcquire(size - taken) {
 				return nil, taken, errBusy
 			}
 			// The spare byte lets a read find the end. Past most, r.Body fails instead of filling it.

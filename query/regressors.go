@@ -16,11 +16,11 @@ import (
 	"github.com/almanac/almanac/internal/model/slot"
 )
 
-// maxHelpers bounds the series of x that one series of v regresses on.
-const maxHelpers = 1000
+// maxRegressors bounds the series of x that one series of v regresses on.
+const maxRegressors = 1000
 
-// helpers are the series of a call's argument x.
-type helpers struct {
+// regressors are the series of a call's argument x.
+type regressors struct {
 	*operand
 	name   string
 	series []series
@@ -29,23 +29,24 @@ type helpers struct {
 	index match.Index
 }
 
-// openHelpers lists the series of x. Regressors are read up to the target, unless
+// openRegressors lists the series of x. Regressors are read up to the target, unless
 // offset or @ ends them earlier.
-func (c *call) openHelpers(ctx context.Context, regresses bool) (release func(), err error) {
-	x := &helpers{operand: c.operand(c.Other), name: c.Other.Name()}
-	x.listed = c.live.Job.Reach()
+func (c *call) openRegressors(ctx context.Context, regresses bool) (release func(), err error) {
+	x := &regressors{operand: c.operand(c.Other), name: c.Other.Name()}
+	x.maxSilence = c.live.Job.Reach()
 	if regresses {
-		c.live.Job.Helpers = fmt.Sprint(x.name, c.Other.Step)
+		c.live.Job.Regressors = fmt.Sprint(x.name, c.Other.Step)
 		// To be forecast, x needs its own window before a sample that may be max_age older than v's.
 		own := live.Job{Window: c.Other.Window}
-		x.back = max(0, 2*c.live.Job.MaxAge()+own.Reach()-own.MaxAge()-c.live.Job.Reach())
+		x.extraHistory = max(0, 2*c.live.Job.MaxAge()+own.Reach()-own.MaxAge()-c.live.Job.Reach())
 	}
 	if regresses && !c.Other.Shifted() {
 		x.end = func(step int) int64 {
 			target, _ := c.target(step)
 			return target
 		}
-		x.first, x.last, x.beyond = math.MaxInt64, math.MinInt64, c.Data.Window // no slot is longer
+		x.readAhead = c.Data.Window // to the end of the target's slot, and no slot is longer than this
+		x.first, x.last = math.MaxInt64, math.MinInt64
 		for step := range int(c.Steps.Len()) {
 			x.first, x.last = min(x.first, x.end(step)), max(x.last, x.end(step))
 		}
@@ -64,7 +65,8 @@ func (c *call) openHelpers(ctx context.Context, regresses bool) (release func(),
 			c.x = x
 			return release, nil
 		}
-		if held += int64(s.held); err == nil {
+		held += int64(s.held)
+		if err == nil {
 			err = c.ev.hold(int64(s.held))
 		}
 		if err != nil {
@@ -76,15 +78,15 @@ func (c *call) openHelpers(ctx context.Context, regresses bool) (release func(),
 	}
 }
 
-// pairing is the helpers of one series of v.
+// pairing is the regressors of one series of v.
 type pairing struct {
-	x       *helpers
-	series  []series
-	helpers []*live.Helper
+	x          *regressors
+	series     []series
+	regressors []*live.Regressor
 }
 
 // pair finds the series of x that agree with a series of v, sorted by name.
-func (x *helpers) pair(lset labels.Labels) pairing {
+func (x *regressors) pair(lset labels.Labels) pairing {
 	x.mu.Lock()
 	ids := x.index.Agreeing(lset)
 	x.mu.Unlock()
@@ -93,8 +95,8 @@ func (x *helpers) pair(lset labels.Labels) pairing {
 	for _, id := range ids {
 		s := x.series[id]
 		p.series = append(p.series, s)
-		p.helpers = append(p.helpers, &live.Helper{
-			Name: s.Labels.String(), History: live.NewHistory(s.Read, x.last+x.beyond),
+		p.regressors = append(p.regressors, &live.Regressor{
+			Name: s.Labels.String(), History: live.NewHistory(s.Read, x.last+x.readAhead),
 			Predict: func(ctx context.Context, g slot.Grid, newest, target int64) (float64, error) {
 				return x.predict(ctx, s, g, newest, target)
 			},
@@ -103,22 +105,22 @@ func (x *helpers) pair(lset labels.Labels) pairing {
 	return p
 }
 
-// moveTo sets how far each helper may be read at a step.
+// moveTo sets how far each regressor may be read at a step.
 func (p pairing) moveTo(step int) {
 	for i, s := range p.series {
 		cut, err := p.x.cut(s, step)
 		switch {
 		case err != nil: // removed: it is read as far as it goes
 			cut.Through = cut.End
-		case cut.Through == cut.End && p.x.beyond > 0 && p.x.data.Subquery == nil:
+		case cut.Through == cut.End && p.x.readAhead > 0 && p.x.data.Subquery == nil:
 			cut.Through = slot.MaxTime // the walk stops at the end of the target's slot
 		}
-		p.helpers[i].Through = cut.Through
+		p.regressors[i].Through = cut.Through
 	}
 }
 
-// predict forecasts a helper from its newest usable sample, with the default model on v's slots.
-func (x *helpers) predict(ctx context.Context, s series, g slot.Grid, newest, target int64) (float64, error) {
+// predict forecasts a regressor from its newest usable sample, with the default model on v's slots.
+func (x *regressors) predict(ctx context.Context, s series, g slot.Grid, newest, target int64) (float64, error) {
 	set, err := option.Parse([]string{"slot=" + g.Size().String(), "tz=" + g.Zone().String()}, option.Forecast)
 	if err != nil {
 		return 0, err

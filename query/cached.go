@@ -13,31 +13,31 @@ import (
 	"github.com/almanac/almanac/internal/engine/plan"
 )
 
-// openWindow is the source for a selector over an upstream.
-func (o *operand) openWindow(ctx context.Context, hints storage.SelectHints) (source, error) {
-	window, err := o.ev.noted(o.ev.upstream.Samples(ctx, o.data.Matchers, hints.Start, hints.End))
+// openUpstream is the source for a selector over an upstream, whose samples are cached.
+func (o *operand) openUpstream(ctx context.Context, hints storage.SelectHints) (source, error) {
+	cached, err := o.ev.annotated(o.ev.upstream.Samples(ctx, o.data.Matchers, hints.Start, hints.End))
 	if err != nil {
 		return nil, err
 	}
-	far := &listed{}
-	for _, s := range window.Series {
-		if last, _ := s.Last(hints.End); last >= o.first-o.listed {
-			far.rest = append(far.rest, series{Series: s.Series})
+	remote := &listed{}
+	for _, s := range cached.Series {
+		if last, _ := s.Last(hints.End); last >= o.first-o.maxSilence {
+			remote.rest = append(remote.rest, series{Series: s.Series})
 		}
 	}
 	if o.ev.upstream.holds(ctx, o.data.Matchers, hints.Start) {
-		return far, nil
+		return remote, nil
 	}
 	local, err := o.openSelection(ctx, o.ev.upstream.Local(), hints)
-	return &combined{local: local, far: far, taken: map[int]bool{}}, err
+	return &combined{local: local, remote: remote, taken: map[int]bool{}}, err
 }
 
 // combined gives the local series, and then the other ones of the upstream.
 type combined struct {
-	local source
-	far   *listed      // sorted by labels
-	taken map[int]bool // far series that were joined to local ones
-	given int          // far series so far; local ones have ended once it is above zero
+	local  source
+	remote *listed      // sorted by labels
+	taken  map[int]bool // far series that were joined to local ones
+	given  int          // far series so far; local ones have ended once it is above zero
 }
 
 func (c *combined) next() (series, bool, error) {
@@ -46,9 +46,9 @@ func (c *combined) next() (series, bool, error) {
 			return c.join(s), ok, err
 		}
 	}
-	for c.given++; c.given <= len(c.far.rest); c.given++ {
+	for c.given++; c.given <= len(c.remote.rest); c.given++ {
 		if !c.taken[c.given-1] {
-			return c.far.rest[c.given-1], true, nil
+			return c.remote.rest[c.given-1], true, nil
 		}
 	}
 	return series{}, false, nil
@@ -56,15 +56,15 @@ func (c *combined) next() (series, bool, error) {
 
 // join adds the upstream's samples to a local series that it has too.
 func (c *combined) join(s series) series {
-	i, both := slices.BinarySearchFunc(c.far.rest, s.Labels, func(far series, lset labels.Labels) int { return labels.Compare(far.Labels, lset) })
+	i, both := slices.BinarySearchFunc(c.remote.rest, s.Labels, func(remote series, lset labels.Labels) int { return labels.Compare(remote.Labels, lset) })
 	if !both {
 		return s
 	}
 	c.taken[i] = true
-	local, far := s.Read, c.far.rest[i].Read
+	local, remote := s.Read, c.remote.rest[i].Read
 	s.Series = live.Series{Labels: s.Labels, Read: func(mint, maxt int64, times []int64, values []float64) ([]int64, []float64, error) {
 		own, ownErr := allPoints(local, mint, maxt)
-		others, err := allPoints(far, mint, maxt)
+		others, err := allPoints(remote, mint, maxt)
 		points := append(own, others...)
 		plan.SortPoints(points)
 		times, values, _ = readPoints(slices.CompactFunc(points, func(a, b promql.FPoint) bool { return a.T == b.T }))(mint, maxt, times, values)
