@@ -2,6 +2,7 @@ package almanac_test
 
 import (
 	"io/fs"
+	"maps"
 	"os"
 	"path"
 	"regexp"
@@ -42,7 +43,7 @@ func TestTheManualsLinksResolve(t *testing.T) {
 	require.NoError(t, err)
 	require.NotEmpty(t, manual)
 	var listed []string
-	for _, page := range slices.Concat(manual, []string{"README.md", "api/README.md", "cmd/almanac/internal/demo/README.md"}) {
+	for _, page := range slices.Concat(manual, []string{"README.md", "CONTRIBUTING.md", "api/README.md", "cmd/almanac/internal/demo/README.md"}) {
 		for _, l := range link.FindAllStringSubmatch(inlineCode.ReplaceAllString(prose(t, page), ""), -1) {
 			if strings.Contains(l[1], "://") {
 				continue
@@ -63,4 +64,28 @@ func TestTheManualsLinksResolve(t *testing.T) {
 		}
 	}
 	require.Subset(t, listed, manual, "the README lists every page")
+}
+
+var packageRow = regexp.MustCompile("(?m)^\\| \\[?`([a-z/]+)`")
+
+func TestTheArchitecturePageNamesEveryPackage(t *testing.T) {
+	packages := map[string]bool{}
+	require.NoError(t, fs.WalkDir(os.DirFS("."), ".", func(name string, entry fs.DirEntry, err error) error {
+		switch {
+		case err != nil:
+			return err
+		case entry.IsDir() && name != "." && (entry.Name() == "testdata" || strings.HasPrefix(entry.Name(), ".")):
+			return fs.SkipDir
+		case path.Ext(name) == ".go" && path.Dir(name) == ".":
+			packages["almanac"] = true
+		case path.Ext(name) == ".go":
+			packages[path.Dir(name)] = true
+		}
+		return nil
+	}))
+	var named []string
+	for _, row := range packageRow.FindAllStringSubmatch(prose(t, "docs/architecture.md"), -1) {
+		named = append(named, row[1])
+	}
+	require.ElementsMatch(t, slices.Collect(maps.Keys(packages)), named, "docs/architecture.md has one row for each package")
 }

@@ -95,7 +95,7 @@ func TestFluNowcast(t *testing.T) {
 
 	same(t, nowcasts[250], r.value("argo_nowcast"+args, last), "instant and range")
 	chosen := r.value(`count(argo_weights`+args+` and on (term) search_volume)`, last)
-	require.True(t, chosen > 0 && chosen < 60, "%v of 100 helpers", chosen)
+	require.True(t, chosen > 0 && chosen < 60, "%v of 100 regressors", chosen)
 	r.append(name, promql.FPoint{T: last - 7*day, F: 2 * ili[len(ili)-2].F})
 	require.Greater(t, r.value("argo_nowcast"+args, last), nowcasts[250], "a revised value takes effect")
 }
