@@ -12,7 +12,7 @@ import (
 func TestErrorsNameThePlace(t *testing.T) {
 	for expr, want := range map[string]string{
 		`arima_forecast(x[1d], 0, "level=0.9", "slott=1h")`: `1:39: parse error: arima_forecast: unknown option "slott"; valid options are `,
-		"1 +\n acf(x[1d], 1, \"agg=max\")":                  `2:16: parse error: acf: bad value "max" for option agg: give mean or sum`,
+		"1 +\n acf(x[1d], 1, \"agg=max\")":                  `2:16: parse error: acf: bad value "max" for option agg: give mean, sum or hold`,
 		`arima_upper(x, 0)`:                                 `1:13: parse error: expected type range vector in call to function "arima_upper", got instant vector; an example of arima_upper(v, h) is `,
 		`arima_forecast(rate(x[5m]), 0)`:                    `got instant vector; give the expression a window and a step`,
 		`arima_upper(x[1d], 0, level = 0.9)`:                `1:29: parse error: unexpected "="; an option goes in quotes, as in "level=..."`,
