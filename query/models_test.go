@@ -27,7 +27,7 @@ func TestEveryModelIsLive(t *testing.T) {
 			call := func(f string) string { return fmt.Sprintf("%s(x[5d], 3h, %s)", f, options) }
 			lower, mean, upper := r.value(call("forecast_lower"), end), r.value(call("forecast"), end), r.value(call("forecast_upper"), end)
 			require.True(t, lower < mean && mean < upper, "%v %v %v", lower, mean, upper)
-			if name != "naive" && name != "trend" {
+			if name != "naive" && name != "trend" && name != "croston" {
 				require.InDelta(t, 50+wave(152, 12), mean, 2)
 			}
 			require.Empty(t, r.exec(call("forecast"), end, end, 0).Warnings)

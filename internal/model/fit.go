@@ -37,6 +37,8 @@ func Fit(ctx context.Context, s slot.Series, set option.Settings) (*Model, error
 		m.Method, err = fitTextbook(ctx, s, set)
 	case set.Model == "arima":
 		m.Method, err = fitAdaptive(ctx, s, set)
+	case set.Model == "auto" && isIntermittent(s, set):
+		m.Method, err = fitPlain(ctx, "croston", s, set)
 	case set.Model == "auto":
 		m.Method, err = fitAuto(ctx, s, set)
 	default:

@@ -5,6 +5,7 @@ import (
 	"encoding/gob"
 
 	"github.com/almanac/almanac/forecast/baseline"
+	"github.com/almanac/almanac/forecast/croston"
 	"github.com/almanac/almanac/forecast/ets"
 	"github.com/almanac/almanac/forecast/neural"
 	"github.com/almanac/almanac/forecast/theta"
@@ -14,6 +15,7 @@ import (
 func init() {
 	gob.RegisterName("ets", &ets.Model{})
 	gob.RegisterName("theta", &theta.Model{})
+	gob.RegisterName("croston", &croston.Model{})
 	gob.RegisterName("baseline", &baseline.Model{})
 	gob.RegisterName("nnar", &neural.NNAR{})
 	gob.RegisterName("lstm", &neural.LSTM{})
@@ -38,6 +40,9 @@ var kinds = map[string]kind{
 	},
 	"theta": {fit: func(ctx context.Context, y []float64, period int, _ option.Settings) (fitted, error) {
 		return theta.Fit(ctx, y, theta.Options{Period: period})
+	}},
+	"croston": {seasonless: true, fit: func(_ context.Context, y []float64, _ int, _ option.Settings) (fitted, error) {
+		return croston.Fit(y)
 	}},
 	"nnar": {fit: func(ctx context.Context, y []float64, period int, set option.Settings) (fitted, error) {
 		return neural.FitNNAR(ctx, y, neural.NNAROptions{Period: period, Lags: lags(set), SeasonalLags: set.SeasonalLags, Units: set.Units, Decay: set.Decay})

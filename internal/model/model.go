@@ -23,7 +23,7 @@ import (
 // Version changes whenever the same samples would give a different model or a
 // different encoding, so that models saved by another release are rebuilt.
 // TestAChangedFitNeedsANewVersion fails if a fit changes and this does not.
-const Version = 7
+const Version = 8
 
 // method is one way to forecast, fitted. Its types are registered with gob.
 type method interface {

@@ -30,7 +30,7 @@ const (
 )
 
 // Models lists the values of model=.
-var Models = []string{"auto", "arima", "ets", "theta", "nnar", "lstm", "trend", "naive", "snaive"}
+var Models = []string{"auto", "arima", "ets", "theta", "croston", "nnar", "lstm", "trend", "naive", "snaive"}
 
 // model is the kind of model that the scope's callers get if they name none.
 func (sc Scope) model(ordered bool) string {
