@@ -67,3 +67,18 @@ func TestRareDemandGetsItsMeanRate(t *testing.T) {
 	}
 	require.GreaterOrEqual(t, right, trials*9/10)
 }
+
+func TestANegativeValueCallsForAnotherModel(t *testing.T) {
+	s := generated(slot.Size{Millis: slot.Day}, 100, func(_ int, r *rand.Rand) float64 { return sales(r, 0.3) })
+	m, err := Fit(t.Context(), s, parsed(t))
+	require.NoError(t, err)
+	require.Contains(t, m.String(), "Croston")
+	require.False(t, m.Outdated())
+
+	s.Slots = append(s.Slots, slot.Value{Y: -5})
+	m.Observe(s.Slots[100], nil)
+	require.True(t, m.Outdated())
+	m, err = m.Refit(t.Context(), s, parsed(t))
+	require.NoError(t, err)
+	require.NotContains(t, m.String(), "Croston")
+}

@@ -112,6 +112,8 @@ func (m *Model) Outdated() bool {
 	switch method := m.Method.(type) {
 	case *adapted:
 		return method.Model.Outdated()
+	case *plain:
+		return method.Refuted
 	case *auto:
 		return method.Base.Model.Outdated()
 	}

@@ -46,6 +46,8 @@ type plain struct {
 	Transformed bool
 	// Spread is the variance of a raw sample around its slot's mean.
 	Spread float64
+	// Refuted is set once it has seen a value that its kind does not allow for.
+	Refuted bool
 }
 
 func fitPlain(ctx context.Context, name string, s slot.Series, set option.Settings) (method, error) {
@@ -86,6 +88,7 @@ func (p *plain) estimate(ctx context.Context, s slot.Series, set option.Settings
 		next.Model, err = k.fit(ctx, y, p.Period, set)
 	}
 	next.Spread = spread(s)
+	next.Refuted = false
 	return &next, err
 }
 
@@ -108,6 +111,7 @@ func (p *plain) observe(_ slot.Grid, _ int64, v slot.Value, _ []float64) {
 		v.Y = explore.BoxCox([]float64{v.Y}, p.Lambda)[0]
 	}
 	p.Model.Update(v.Y)
+	p.Refuted = p.Refuted || p.Kind == "croston" && v.Y < 0
 }
 
 func (p *plain) forecast(_ slot.Grid, _ int64, h int, level float64, _ [][]float64) []forecast.Point {

@@ -25,7 +25,7 @@ func TestFloorNeedsValuesThatSitOnZero(t *testing.T) {
 }
 
 func TestEveryModelLosesAFoundFloorThatTheDataCrosses(t *testing.T) {
-	showers := generated(slot.Size{Millis: slot.Day}, 120, func(_ int, r *rand.Rand) float64 { return max(0, 9*r.NormFloat64()) })
+	showers := generated(slot.Size{Millis: slot.Hour}, 120, func(_ int, r *rand.Rand) float64 { return max(0, 9*r.NormFloat64()) })
 	for _, name := range []string{"auto", "arima", "ets", "naive"} {
 		set := parsed(t, "model="+name)
 		m, err := Fit(t.Context(), showers, set)
