@@ -7,6 +7,7 @@ import (
 
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/internal/engine/live"
+	"github.com/almanac/almanac/internal/model"
 )
 
 // anomalyScore puts the newest sample on a scale that is 0 at its forecast and ±1 at the bounds.
@@ -19,11 +20,12 @@ func anomalyScore(ctx context.Context, m *modelled, _ int, cut live.Cut, out *ou
 	if err != nil {
 		return err
 	}
+	p = model.Near(p, v, m.Settings.Wrap)
 	residual, halfWidth := v-p.Mean, p.Upper-p.Mean
 	if residual < 0 {
 		halfWidth = p.Mean - p.Lower
 	}
-	if math.Abs(residual) <= 1e-12*math.Abs(v) { // rounding, which a band of no width would magnify
+	if math.Abs(residual) <= 1e-12*max(math.Abs(v), m.Settings.Wrap) { // rounding, which a band of no width would magnify
 		return out.add(0, nil)
 	}
 	return out.add(residual/halfWidth, nil)
@@ -59,10 +61,32 @@ func timeUntil(ctx context.Context, m *modelled, step int, cut live.Cut, out *ou
 	if newest == threshold {
 		return out.add(0, nil)
 	}
+	if wrap := m.Settings.Wrap; wrap > 0 {
+		return out.add(timeUntilAngle(path, part, newest, threshold, wrap, func(i int) float64 { return float64(max(0, start(i)-now)) / 1000 }), nil)
+	}
 	for i, p := range path {
 		if v := part(p); newest < threshold && v >= threshold-slack || newest > threshold && v <= threshold+slack {
 			return out.add(float64(max(0, start(i)-now))/1000, nil)
 		}
 	}
 	return out.add(math.Inf(1), nil)
+}
+
+// timeUntilAngle is timeUntil under wrap=, where the threshold may be reached by turning either
+// way. From slot to slot the forecast turns the shorter way. seconds gives the time of a slot.
+func timeUntilAngle(path []forecast.Point, part func(forecast.Point) float64, newest, threshold, wrap float64, seconds func(i int) float64) float64 {
+	// On a line through the newest value, the threshold lies once in each turn.
+	above := newest + math.Mod(math.Mod(threshold-newest, wrap)+wrap, wrap)
+	if above == newest {
+		return 0
+	}
+	below, slack := above-wrap, 1e-9*wrap
+	last := forecast.Point{Mean: newest}
+	for i, p := range path {
+		last = model.Near(p, last.Mean, wrap)
+		if v := part(last); v >= above-slack || v <= below+slack {
+			return seconds(i)
+		}
+	}
+	return math.Inf(1)
 }

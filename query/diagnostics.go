@@ -106,6 +106,7 @@ func forecastError(ctx context.Context, m *modelled, step int, cut live.Cut, out
 			} else if err != nil {
 				c.Actual[i], skipped = math.NaN(), err
 			}
+			c.Forecast[i] = model.Near(c.Forecast[i], actual, m.Settings.Wrap)
 		}
 		if !slices.ContainsFunc(c.Actual, func(v float64) bool { return !math.IsNaN(v) }) && skipped != nil {
 			return 0, fmt.Errorf("none of the held-out slots had a forecast: %s", skipped.Error())

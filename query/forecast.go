@@ -66,6 +66,9 @@ func (m *modelled) close() ([]string, error) {
 			m.annotate(annotations.PromQLInfo, m.labels, "this looks like a counter; if it is one, "+advice)
 		}
 	}
+	if m.Data.Subquery == nil && m.walk.SentOnChange() {
+		m.annotate(annotations.PromQLInfo, m.labels, `this looks as if it is sent only when it changes; if so, add "agg=hold"`)
+	}
 	return m.walk.Notes(), m.walk.Err()
 }
 

@@ -38,6 +38,16 @@ var oneAnswerQueries = []string{
 	`stl_remainder(x[4h])`,
 	`arima_upper(x[20m], 1m, "tz=Europe/Berlin")`,
 	`acf(x[2h], 2)`,
+	`arima_upper(x[4h], 3m, "agg=hold", "slot=2m")`,
+	`anomaly_score(x[1h], "agg=hold", "order=(1,0,0)")`,
+	`forecast_upper(x[4h] offset 3m, 0, "agg=hold", "slot=45s", "model=naive", "wrap=24")`,
+	`arimax_forecast(x[3h], x[3h] offset 20m, 5m, "agg=hold", "slot=3m", "order=(1,0,0)")`,
+	`sum(ccf(x[2h], x[2h], 1, "agg=hold"))`,
+	`arima_lower(x[4h], 2m, "slot=2m", "wrap=24")`,
+	`time_until(x[4h], 1, "bound=upper", "wrap=24")`,
+	`arima_upper(x[4h], 0, "exclude=2024-01-01T00:10Z/2024-01-01T01:30Z,2024-01-01T06:00Z/2024-01-01T07:00Z,1970-01-01T01:00Z/1970-01-01T03:00Z")`,
+	`forecast_upper(x[4h], 2m, "model=croston")`,
+	`arima_upper(x[4h], 2m, "holidays=US")`,
 }
 
 // TestOneAnswer plays random histories. Results must be identical, not just close,

@@ -127,7 +127,7 @@ func (c *crossed) at(ctx context.Context, i int, cut live.Cut, out *output) erro
 	y, reach := s.Floats(), max(lag, -lag)
 	var skipped error
 	for k, regressor := range c.pairing.regressors {
-		r, err := stattest.CCF(y, regressor.Column(s.Grid, s.First, s.End(), c.Settings.Sum), reach)
+		r, err := stattest.CCF(y, job.Column(regressor, extent, s), reach)
 		if err == nil {
 			err = out.addWith(c.pairing.series[k].Labels, r[reach+lag], nil)
 		}

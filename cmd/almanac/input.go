@@ -22,6 +22,7 @@ import (
 	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/model/slot"
+	"github.com/almanac/almanac/internal/present/text"
 	"github.com/almanac/almanac/promql"
 )
 
@@ -63,6 +64,14 @@ func (in *input) read(ctx context.Context, c console, arg string, settings optio
 		all, err = in.readFile(ctx, c, arg, end, settings.Sum)
 	}
 	slices.SortFunc(all, func(a, b history) int { return labels.Compare(a.labels, b.labels) })
+	if end != nil {
+		setEnd(all, *end)
+	}
+	for _, h := range all {
+		if model.LooksSentOnChange(h.Times, h.Values, settings) {
+			c.warn(text.Name(h.labels.Map()) + " looks as if it is sent only when it changes; if so, add --agg hold")
+		}
+	}
 	if err == nil && settings.Sum && !settings.Slot.IsZero() {
 		zone := cmp.Or(settings.Zone, time.UTC)
 		cover := importer.NewCoverage(slot.NewGrid(settings.Slot, zone))
@@ -74,6 +83,12 @@ func (in *input) read(ctx context.Context, c console, arg string, settings optio
 		c.warn(cover.Notes(zone)...)
 	}
 	return all, err
+}
+
+func setEnd(all []history, end time.Time) {
+	for i := range all {
+		all[i].End = new(end.UnixMilli())
+	}
 }
 
 // expression returns the argument's syntax tree, or nil if it is a file or is
@@ -197,7 +212,8 @@ func readExpr(ctx context.Context, c console, db client.Database, expr string, e
 	case plain && selector.OriginalOffset == 0 && selector.OriginalOffsetExpr == nil && selector.Timestamp == nil && selector.StartOrEnd == 0:
 		result, err = db.Select(ctx, math.MinInt64, lastMilli(end), selector.LabelMatchers...)
 	case tree.Type() == parser.ValueTypeMatrix:
-		when := evalTimes{end: *cmp.Or(end, new(time.Now()))}
+		end = cmp.Or(end, new(time.Now()))
+		when := evalTimes{end: *end}
 		if err := checkEvalTime("end", when.end); err != nil {
 			return nil, err
 		}
@@ -219,6 +235,9 @@ func readExpr(ctx context.Context, c console, db client.Database, expr string, e
 		return nil, errors.New(empty)
 	}
 	all := histories(result.Series)
+	if tree.Type() == parser.ValueTypeMatrix {
+		setEnd(all, *end)
+	}
 	if subquery, ok := plan.Unwrap(tree).(*parser.SubqueryExpr); ok {
 		for i := range all {
 			all[i].Step = subquery.Step.Milliseconds()

@@ -64,9 +64,12 @@ func (s oneStep) require(t *testing.T) forecast.Point {
 	out, _ = succeed(t, slices.Concat([]string{"backtest"}, flags, []string{"--end=" + s.next.Format(time.RFC3339), "--holdout=1", "--format=json"})...)
 	var result backtest.Result
 	require.NoError(t, json.Unmarshal([]byte(out), &result))
-	scores, width := result.Series[0].Trials[0].Scores, want.Upper-want.Lower
-	require.InDelta(t, actual-want.Mean, scores["me"], 1e-6*width, "backtest")
-	require.InDelta(t, width+2/0.05*max(0, want.Lower-actual, actual-want.Upper), scores["interval_score"], 1e-6*width, "backtest")
+	set, err := option.Parse(s.options, option.CommandLine)
+	require.NoError(t, err)
+	near := model.Near(want, actual, set.Wrap)
+	scores, width := result.Series[0].Trials[0].Scores, near.Upper-near.Lower
+	require.InDelta(t, actual-near.Mean, scores["me"], 1e-6*width, "backtest")
+	require.InDelta(t, width+2/0.05*max(0, near.Lower-actual, actual-near.Upper), scores["interval_score"], 1e-6*width, "backtest")
 	return want
 }
 
@@ -182,4 +185,22 @@ func TestAPanicInAFitIsReportedAsAnError(t *testing.T) {
 	_, err := forecastAll(t.Context(), console{err: &errs}, all, settings, 1)
 	require.ErrorContains(t, err, "x has no forecast: internal error")
 	require.Contains(t, errs.String(), "model.Fit")
+}
+
+func TestEveryEntryPointTakesTheSameOptions(t *testing.T) {
+	server, r := serve(t), rand.New(rand.NewPCG(5, 6))
+	start := time.Date(2024, 6, 20, 0, 0, 0, 0, time.UTC)
+	table := "time,vane\n"
+	for i := range 20 * 24 {
+		angle := math.Mod(360+40*math.Sin(2*math.Pi*float64(i)/24)+5*r.NormFloat64(), 360)
+		table += fmt.Sprintf("%s,%.1f\n", start.Add(time.Duration(i)*time.Hour).Format(time.RFC3339), angle)
+	}
+	upload(t, server, table)
+	last := start.Add(20*24*time.Hour - time.Hour)
+	plain := oneStep{server, "vane[30d]", last.Add(-time.Hour), last, []string{"model=auto"}}.require(t)
+	for _, options := range [][]string{{"exclude=2024-07-09T18:00Z/2024-07-09T23:00Z"}, {"wrap=360"}} {
+		step := oneStep{server, "vane[30d]", last.Add(-time.Hour), last, append(options, "model=auto")}
+		require.NotEqual(t, plain, step.require(t), options)
+	}
+	oneStep{server, "vane[30d]", last.Add(-time.Hour), last, []string{"model=auto", "agg=hold", "slot=1h"}}.require(t)
 }

@@ -18,7 +18,11 @@ import (
 // coefficients. If that fails for a reason
 // other than too little data, a random walk stands in, with a note.
 func Fit(ctx context.Context, s slot.Series, set option.Settings) (*Model, error) {
-	m := &Model{Next: s.End(), grid: s.Grid, Counter: looksLikeCounter(s), Range: newRange(s, set)}
+	s = s.Without(set.Exclude)
+	if set.Wrap > 0 {
+		return fitAngles(ctx, s, set)
+	}
+	m := &Model{Next: s.End(), grid: s.Grid, Exclude: set.Exclude, Counter: looksLikeCounter(s), Range: newRange(s, set)}
 	s.Regressors = slices.DeleteFunc(slices.Clone(s.Regressors), func(x slot.Regressor) bool {
 		if mostlyMissing(x, s) {
 			m.Notes = append(m.Notes, x.Name+" is left out, as it is missing in over half of the slots")
@@ -83,6 +87,7 @@ func mostlyMissing(x slot.Regressor, s slot.Series) bool {
 // Refit estimates the coefficients anew on s and keeps the structure, unless
 // that no longer fits. The receiver is unchanged.
 func (m *Model) Refit(ctx context.Context, s slot.Series, set option.Settings) (*Model, error) {
+	s = s.Without(set.Exclude)
 	kept := s
 	kept.Regressors = slices.DeleteFunc(slices.Clone(s.Regressors), func(x slot.Regressor) bool { return !slices.Contains(m.Inputs, x.Name) })
 	if !m.Fallback && len(kept.Regressors) == len(m.Inputs) {
@@ -91,7 +96,9 @@ func (m *Model) Refit(ctx context.Context, s slot.Series, set option.Settings) (
 			refitted := *m
 			refitted.Method = method
 			refitted.Next = s.End()
-			refitted.Range = newRange(s, set)
+			if set.Wrap == 0 {
+				refitted.Range = newRange(s, set)
+			}
 			return &refitted, nil
 		}
 	}

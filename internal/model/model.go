@@ -76,12 +76,17 @@ type Model struct {
 	// Counter is set if the values look like those of a raw counter.
 	Counter bool
 	Range   Range
+	// Exclude holds the spans whose slots it takes as missing.
+	Exclude slot.Spans
 
 	grid slot.Grid
 }
 
 // Observe takes the next slot, with the values of the inputs in it.
 func (m *Model) Observe(v slot.Value, row []float64) {
+	if m.Exclude.Touch(m.grid, m.Next) {
+		v = slot.Missing()
+	}
 	m.Method.observe(m.grid, m.Next, v, row)
 	m.Next++
 	m.Range.observe(v.Y)
@@ -112,6 +117,8 @@ func (m *Model) Outdated() bool {
 	switch method := m.Method.(type) {
 	case *adapted:
 		return method.Model.Outdated()
+	case *angular:
+		return method.Along.Outdated() || method.Across.Outdated()
 	case *plain:
 		return method.Refuted
 	case *auto:

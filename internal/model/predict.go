@@ -23,6 +23,8 @@ type History struct {
 	Values []float64
 	// Step is that of the subquery that gave the samples, in milliseconds, or else 0.
 	Step int64
+	// End, if set, is the time that it was read up to. Under agg=hold the last value holds that far.
+	End *int64
 }
 
 // Prediction is a forecast with the model behind it.
@@ -66,28 +68,39 @@ func (m *Model) Predict(times []int64, level float64) (Prediction, error) {
 // Slots puts the samples on the grid that they are fitted on, and returns the times
 // at which to show the next horizon slots.
 func (h History) Slots(set option.Settings, horizon int) (slot.Series, []int64, error) {
-	s := finiteSamples(h.Times, h.Values)
+	s := finiteSamples(h.Times, h.Values, set)
 	if s.Len() < 2 {
 		return slot.Series{}, nil, fmt.Errorf("%w: %d values", forecast.ErrTooShort, s.Len())
 	}
 	first, last := s.Times[0], s.Times[s.Len()-1]
+	if set.Hold && h.End != nil {
+		last = max(last, *h.End)
+	}
 	if first < -slot.MaxTime || last > slot.MaxTime {
 		return slot.Series{}, nil, errors.New("a time is more than a million years from now: check its unit")
 	}
 	size := SlotSize(s.Times, h.Step, set, NoSlotLimit)
+	if set.Hold {
+		size = HeldSlotSize(last-first, h.Step, set)
+	}
 	if n := (last - first) / size.Span(); n > MaxHistorySlots {
 		return slot.Series{}, nil, fmt.Errorf("the data spans %d slots of %s and the limit is %d: give a larger --slot", n, size, MaxHistorySlots)
 	}
-	series := slot.NewGrid(size, set.Zone).Collect(s, set.Sum)
-	return series, futureTimes(series, s, set, horizon), nil
+	var series slot.Series
+	if g := slot.NewGrid(size, set.Zone); set.Hold {
+		series = g.CollectHeld(s, last+1)
+	} else {
+		series = g.Collect(s, set.Sum)
+	}
+	return series.Without(set.Exclude), futureTimes(series, s, set, horizon), nil
 }
 
-func finiteSamples(times []int64, values []float64) slot.Samples {
-	var s slot.Samples
+func finiteSamples(times []int64, values []float64, set option.Settings) slot.Samples {
+	s := slot.Samples{Wrap: set.Wrap}
 	for i, v := range values {
 		if !math.IsNaN(v) && !math.IsInf(v, 0) {
 			s.Times, s.Values = append(s.Times, times[i]), append(s.Values, v)
-		} else if !value.IsStaleNaN(v) {
+		} else if set.Hold || !value.IsStaleNaN(v) {
 			s.Holes = append(s.Holes, times[i])
 		}
 	}
@@ -100,7 +113,7 @@ func finiteSamples(times []int64, values []float64) slot.Samples {
 func futureTimes(series slot.Series, s slot.Samples, set option.Settings, horizon int) []int64 {
 	g, last := series.Grid, s.Times[s.Len()-1]
 	var into, left int64 // the last sample's distance from its slot's start and end, on the clock
-	if set.Slot.IsZero() && !set.Sum {
+	if set.Slot.IsZero() && !set.Sum && !set.Hold {
 		into = g.Clock(last) - g.Clock(g.Floor(last))
 		left = g.Clock(g.Start(series.End())) - g.Clock(last)
 	}

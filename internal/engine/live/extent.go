@@ -38,7 +38,7 @@ func (j *Job) Extent(h *History, cut Cut) (Extent, error) {
 		return Extent{}, ErrEnded
 	}
 	return j.extent(h, cut, slot.MaxTime, func(newest int64) (layout, bool) {
-		return j.chooseGrid(h.between(newest-j.Window+1, newest+1))
+		return j.chooseGrid(h, newest-j.Window+1, newest+1)
 	})
 }
 
@@ -48,7 +48,7 @@ func (j *Job) Slots(h *History, e Extent) slot.Series {
 	if from := s.End(); len(s.Slots) > 0 && from < e.end {
 		s.Slots = slices.AppendSeq(s.Slots, e.grid.Values(h.between(e.grid.Start(from), e.limit), from, e.end, j.Settings.Sum))
 	}
-	return s
+	return s.Without(j.Settings.Exclude)
 }
 
 // extent finds the newest usable sample. The samples in the target's slot are not usable,
@@ -60,7 +60,7 @@ func (j *Job) extent(h *History, cut Cut, target int64, chooseGrid func(newest i
 	end := cut.Through
 	oldest, before := cut.End-j.MaxAge(), min(end, target)+1
 	for round := 0; ; round++ {
-		newest, ok := h.newest(oldest, before)
+		newest, _, ok := j.newest(h, oldest, before)
 		if !ok && round > 0 && j.Settings.MaxAge == 0 {
 			return Extent{}, errOneSample
 		} else if !ok {

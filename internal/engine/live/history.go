@@ -108,10 +108,11 @@ func (h *History) alive(end, maxAge int64) (int64, bool) {
 	return t, true
 }
 
-// fingerprint hashes the samples in [from, to), with the rounds of xxHash64.
+// fingerprint hashes the samples in [from, to), with the rounds of xxHash64. Stale markers
+// count too, as they end a value under agg=hold.
 func (h *History) fingerprint(from, to int64) uint64 {
 	const prime1, prime2 = 0x9E3779B185EBCA87, 0xC2B2AE3D27D4EB4F
-	s := h.between(from, to)
+	s := h.held(from, to)
 	sum := uint64(s.Len())
 	for i, t := range s.Times {
 		sum = bits.RotateLeft64(sum+uint64(t)*prime2, 31) * prime1

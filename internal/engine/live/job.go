@@ -3,6 +3,7 @@ package live
 import (
 	"errors"
 	"fmt"
+	"iter"
 
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/internal/model"
@@ -46,10 +47,27 @@ type layout struct {
 	first   int64 // time of the first sample
 	covered int64 // the samples' count times their spacing: their span without the gaps
 	filled  int64 // about how many slots hold a sample
+	// sentOnChange is set if the samples look as if they called for agg=hold.
+	sentOnChange bool
 }
 
-// chooseGrid chooses the grid for a window's samples. It needs two of them.
-func (j *Job) chooseGrid(s slot.Samples) (layout, bool) {
+// chooseGrid chooses the grid for the samples in [from, to). Time that exclude= names does
+// not count as covered.
+func (j *Job) chooseGrid(h *History, from, to int64) (l layout, ok bool) {
+	if j.Settings.Hold {
+		l, ok = j.heldGrid(h, from, to)
+	} else {
+		l, ok = j.sampledGrid(h.between(from, to))
+	}
+	if excluded := j.Settings.Exclude.Overlap(l.first, to); ok && excluded > 0 {
+		l.covered = min(l.covered, to-l.first-excluded)
+		l.filled = min(l.filled, l.covered/l.grid.Size().Span())
+	}
+	return l, ok
+}
+
+// sampledGrid follows the spacing of the samples. It needs two of them.
+func (j *Job) sampledGrid(s slot.Samples) (layout, bool) {
 	if s.Len() < 2 {
 		return layout{}, false
 	}
@@ -61,6 +79,7 @@ func (j *Job) chooseGrid(s slot.Samples) (layout, bool) {
 	size := model.SlotSize(s.Times, j.Step, j.Settings, limit)
 	l := layout{grid: slot.NewGrid(size, j.Settings.Zone), first: s.Times[0], covered: min(span, int64(s.Len())*spacing)}
 	l.filled = min(int64(s.Len()), l.covered/size.Span()+1)
+	l.sentOnChange = model.LooksSentOnChange(s.Times, s.Values, j.Settings)
 	return l, true
 }
 
@@ -99,11 +118,31 @@ func (j *Job) slots(h *History, g slot.Grid, from, to int64) slot.Series {
 	if j.Settings.Sum {
 		from = g.Start(g.Index(from-1) + 1)
 	}
-	s := g.Collect(h.between(from, to), j.Settings.Sum)
+	var s slot.Series
+	if j.Settings.Hold {
+		s = g.CollectHeld(j.withWrap(h.held(from, to)), to)
+	} else {
+		s = g.Collect(j.withWrap(h.between(from, to)), j.Settings.Sum)
+	}
 	for _, regressor := range h.regressors {
 		if regressor.between(from, to).Len() > 0 {
-			s.Regressors = append(s.Regressors, slot.Regressor{Name: regressor.Name, Y: regressor.Column(g, s.First, s.End(), false)})
+			s.Regressors = append(s.Regressors, slot.Regressor{Name: regressor.Name, Y: j.input(regressor, g, s.First, s.End(), from, to)})
 		}
 	}
+	return s
+}
+
+// values yields slots from to to-1, with the samples before end. Under agg=hold, a value
+// that holds into them may be as old as oldest.
+func (j *Job) values(h *History, g slot.Grid, from, to, oldest, end int64) iter.Seq[slot.Value] {
+	if j.Settings.Hold {
+		return g.Held(j.withWrap(h.heldSince(oldest, g.Start(from), end)), from, to, end)
+	}
+	return g.Values(j.withWrap(h.between(g.Start(from), end)), from, to, j.Settings.Sum)
+}
+
+// withWrap says whether the samples of v are angles.
+func (j *Job) withWrap(s slot.Samples) slot.Samples {
+	s.Wrap = j.Settings.Wrap
 	return s
 }

@@ -72,17 +72,17 @@ func (w *Walk) Path(ctx context.Context, cut Cut, until int64) ([]forecast.Point
 }
 
 // Newest returns the time and value of the newest sample up to a cut or, under
-// agg=sum, of the newest slot that has ended.
+// agg=sum, of the newest slot that has ended. Under agg=hold the time is the last at which it holds.
 func (w *Walk) Newest(cut Cut) (int64, float64, error) {
 	if _, ok := w.history.alive(cut.End, w.job.MaxAge()); !ok {
 		return 0, 0, ErrEnded
 	}
 	if !w.job.Settings.Sum {
-		t, ok := w.history.newest(cut.End-w.job.MaxAge(), cut.Through+1)
+		t, v, ok := w.job.newest(w.history, cut.End-w.job.MaxAge(), cut.Through+1)
 		if !ok {
 			return 0, 0, ErrEnded
 		}
-		return t, w.history.between(t, t+1).Values[0], nil
+		return t, v, nil
 	}
 	extent, err := w.Extent(cut)
 	if err != nil {

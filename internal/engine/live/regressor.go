@@ -26,10 +26,10 @@ type Regressor struct {
 // within limits an exclusive end to what may be read.
 func (h *Regressor) within(end int64) int64 { return min(end, h.Through+1) }
 
-// Column returns a regressor's values in slots from to to-1. Those before its first
+// column returns a regressor's values in slots from to to-1. Those before its first
 // sample there and after its last are missing, also in a sum. Regressors are
 // always means, so that a slot does not depend on the span that it is read in.
-func (h *Regressor) Column(g slot.Grid, from, to int64, sum bool) []float64 {
+func (h *Regressor) column(g slot.Grid, from, to int64, sum bool) []float64 {
 	y := slices.Repeat([]float64{math.NaN()}, int(to-from))
 	s := g.Collect(h.between(g.Start(from), h.within(g.Start(to))), sum)
 	for i, v := range s.Slots {
@@ -57,8 +57,8 @@ func (w *Walk) regressorsMoved() bool {
 	return moved
 }
 
-// rows returns the values of m's inputs, a row for each slot from to to-1.
-func (w *Walk) rows(m *model.Model, from, to int64) [][]float64 {
+// rows returns the values of m's inputs, a row for each slot from to to-1. The data of v ends before end.
+func (w *Walk) rows(m *model.Model, from, to, end int64) [][]float64 {
 	if len(m.Inputs) == 0 {
 		return nil
 	}
@@ -67,7 +67,7 @@ func (w *Walk) rows(m *model.Model, from, to int64) [][]float64 {
 		rows[i] = make([]float64, len(m.Inputs))
 	}
 	for k, name := range m.Inputs {
-		for i, v := range w.regressor(name).Column(w.cursor.grid, from, to, false) {
+		for i, v := range w.job.input(w.regressor(name), w.cursor.grid, from, to, w.cursor.Search-w.job.Window, end) {
 			rows[i][k] = v
 		}
 	}
@@ -78,7 +78,7 @@ func (w *Walk) rows(m *model.Model, from, to int64) [][]float64 {
 // the target, are forecast if they are not stored.
 func (w *Walk) futureRows(ctx context.Context, h int) ([][]float64, error) {
 	g, from := w.extent.grid, w.extent.end
-	rows := w.rows(w.latest, from, from+int64(h))
+	rows := w.rows(w.latest, from, from+int64(h), w.extent.limit)
 	target := g.Start(from + int64(h) - 1)
 	for k, name := range w.latest.Inputs {
 		if !math.IsNaN(rows[h-1][k]) {

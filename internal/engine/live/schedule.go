@@ -75,7 +75,7 @@ func (j *Job) schedule(h *History, newest int64) (epoch, bool) {
 		search := slot.FloorDiv(newest-delay, period) * period
 		e.narrow(search+delay, search+delay+period)
 		e.readTo = max(e.readTo, search)
-		l, ok := j.chooseGrid(h.between(search-j.Window, search))
+		l, ok := j.chooseGrid(h, search-j.Window, search)
 		if !ok || !j.hasEnough(l) {
 			continue
 		}
@@ -98,7 +98,7 @@ func (j *Job) schedule(h *History, newest int64) (epoch, bool) {
 // exact is the epoch of a fit on the whole window up to a sample.
 func (j *Job) exact(h *History, newest int64) (epoch, bool) {
 	end := newest + 1
-	l, ok := j.chooseGrid(h.between(end-j.Window, end))
+	l, ok := j.chooseGrid(h, end-j.Window, end)
 	return epoch{estimation: estimation{end, end, true}, layout: l, from: newest, until: end, readTo: end}, ok
 }
 

@@ -146,8 +146,8 @@ func (w *Walk) observe(m *model.Model, from, to, end int64) {
 		return
 	}
 	g := w.cursor.grid
-	rows := w.rows(m, from, to)
-	for v := range g.Values(w.history.between(g.Start(from), end), from, to, w.job.Settings.Sum) {
+	rows := w.rows(m, from, to, end)
+	for v := range w.job.values(w.history, g, from, to, w.cursor.Search-w.job.Window, end) {
 		var row []float64
 		if len(rows) > 0 {
 			row, rows = rows[0], rows[1:]

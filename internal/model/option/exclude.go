@@ -18,7 +18,7 @@ func parseSpans(text string, zone *time.Location) (slot.Spans, error) {
 	if len(entries) > maxExcluded {
 		return nil, fmt.Errorf("the list has %d spans and the limit is %d: drop those that are older than the window", len(entries), maxExcluded)
 	}
-	var spans slot.Spans
+	var spans []slot.Span
 	for _, entry := range entries {
 		first, last, paired := strings.Cut(entry, "/")
 		if !paired {
@@ -35,7 +35,7 @@ func parseSpans(text string, zone *time.Location) (slot.Spans, error) {
 		}
 		spans = append(spans, span)
 	}
-	return spans, nil
+	return slot.Merge(spans), nil
 }
 
 // parseMoment reads a date as its day, and a time as a span of no length.

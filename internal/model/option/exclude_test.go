@@ -31,8 +31,9 @@ func FuzzParseSpans(f *testing.F) {
 		if err != nil {
 			return
 		}
-		require.Len(t, spans, strings.Count(text, ",")+1)
-		for _, span := range spans {
+		require.NotEmpty(t, spans)
+		for i, span := range spans {
+			require.True(t, i == 0 || spans[i-1].To < span.From)
 			require.Less(t, span.From, span.To)
 		}
 	})

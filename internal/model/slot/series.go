@@ -11,6 +11,8 @@ type Samples struct {
 	Values []float64
 	// Holes are the ascending times of readings that were NaN or infinite.
 	Holes []int64
+	// Wrap is a full turn if the values are angles, whose mean is then circular.
+	Wrap float64
 }
 
 // Len counts the samples.
@@ -26,6 +28,9 @@ type Value struct {
 	Picked int
 }
 
+// Missing is the value of a slot of which nothing is known.
+func Missing() Value { return Value{Y: math.NaN()} }
+
 // Values yields slots from to to-1. Samples outside them must have been left out.
 // An empty slot is missing, or zero under sum unless it has a hole.
 func (g Grid) Values(s Samples, from, to int64, sum bool) iter.Seq[Value] {
@@ -40,14 +45,14 @@ func (g Grid) Values(s Samples, from, to int64, sum bool) iter.Seq[Value] {
 			for hole < len(s.Holes) && s.Holes[hole] < end {
 				hole++
 			}
-			if !yield(aggregate(s.Values[first:k], i, sum && (k > first || hole == firstHole))) {
+			if !yield(aggregate(s.Values[first:k], i, sum && (k > first || hole == firstHole), s.Wrap)) {
 				return
 			}
 		}
 	}
 }
 
-func aggregate(values []float64, index int64, sum bool) Value {
+func aggregate(values []float64, index int64, sum bool, wrap float64) Value {
 	var v Value
 	n := len(values)
 	switch {
@@ -57,21 +62,28 @@ func aggregate(values []float64, index int64, sum bool) Value {
 		}
 		return v
 	case n == 0:
-		return Value{Y: math.NaN()}
+		return Missing()
 	}
-	for i, x := range values {
-		v.Y += (x - v.Y) / float64(i+1)
+	m := mean{wrap: wrap}
+	for _, x := range values {
+		m.add(x, 1)
 	}
+	v.Y = m.value()
 	if n > 1 {
 		// The picks move from slot to slot, or a burst at each slot's start would be missed.
 		v.Picked = min(n, len(v.Picks))
-		// The multiplier, 2^64 over the golden ratio, scatters consecutive indexes.
-		offset := int(uint64(index) * 0x9E3779B97F4A7C15 >> 33 % uint64(n))
+		offset := scatter(index, n)
 		for k := range v.Picked {
 			v.Picks[k] = values[(offset+k*n/v.Picked)%n]
 		}
 	}
 	return v
+}
+
+// scatter gives a number below n that jumps about from one index to the next. Its
+// multiplier is 2^64 over the golden ratio.
+func scatter(index int64, n int) int {
+	return int(uint64(index) * 0x9E3779B97F4A7C15 >> 33 % uint64(n))
 }
 
 // Series is a run of consecutive slots.

@@ -185,10 +185,10 @@ func Spacing(times []int64) int64 {
 		return 0
 	}
 	n := min(gaps, len(sample))
-	scatter := rand.NewPCG(1, 1) // a fixed stride could hit every weekend
+	random := rand.NewPCG(1, 1) // a fixed stride could hit every weekend
 	for k := range n {
 		from, to := int64(k)*int64(gaps)/int64(n), int64(k+1)*int64(gaps)/int64(n)
-		i := from + int64(scatter.Uint64()>>1)%(to-from)
+		i := from + int64(random.Uint64()>>1)%(to-from)
 		sample[k] = times[i+1] - times[i]
 	}
 	slices.Sort(sample[:n])

@@ -16,6 +16,7 @@ import (
 // for if they have an order, and else the best of a search with the season found.
 func (a *analyst) fitTextbook(ctx context.Context) (*model.Model, error) {
 	set := a.in.Settings
+	set.Wrap = 0 // the report explains the values as they are
 	if !set.Textbook {
 		set.Model, set.Textbook = "arima", true
 		set.Seasons = []option.Season{}
@@ -37,7 +38,9 @@ func (a *analyst) fitTextbook(ctx context.Context) (*model.Model, error) {
 }
 
 // forecastsByTextbook reports whether the model that is explained also makes the forecast.
-func (a *analyst) forecastsByTextbook() bool { return a.in.Settings.Textbook && a.ModelledFrom == 0 }
+func (a *analyst) forecastsByTextbook() bool {
+	return a.in.Settings.Textbook && a.in.Settings.Wrap == 0 && a.ModelledFrom == 0
+}
 
 // forecast gives what model.Predict would, without fitting the same model twice.
 func (a *analyst) forecast(ctx context.Context, textbook *model.Model) error {

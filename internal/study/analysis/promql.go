@@ -62,8 +62,10 @@ func (a *analyst) textbookOptions() []string {
 		options = append(options, fmt.Sprintf("lambda=%.6g", *a.lambda))
 	}
 	options = append(options, "slot="+a.Slot)
-	if set.Sum {
-		options = append(options, "agg=sum")
+	for _, o := range set.Identity {
+		if strings.HasPrefix(o, "agg=") || strings.HasPrefix(o, "exclude=") {
+			options = append(options, o)
+		}
 	}
 	if set.Zone != time.UTC {
 		options = append(options, "tz="+set.Zone.String())

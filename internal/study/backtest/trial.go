@@ -31,16 +31,17 @@ func (s *split) try(ctx context.Context, c Candidate, keepPoints bool, progress 
 		}
 		next = origin + len(path)
 		scored.Actual = append(scored.Actual, s.values[origin:next]...)
-		scored.Forecast = append(scored.Forecast, path...)
 		for step, p := range path {
 			y, miss := s.values[origin+step], &misses[origin+step-s.train]
+			near := model.Near(p, y, c.Settings.Wrap)
+			scored.Forecast = append(scored.Forecast, near)
 			if math.IsNaN(y) || math.IsInf(y, 0) {
 				continue
 			}
 			if math.IsNaN(*miss) {
 				*miss = 0
 			}
-			*miss = math.Hypot(*miss, y-p.Mean)
+			*miss = math.Hypot(*miss, y-near.Mean)
 			if keepPoints {
 				trial.Points = append(trial.Points, Point{slotTime(s.series, origin+step), step + 1, y, p.Mean, p.Lower, p.Upper})
 			}

@@ -1,0 +1,95 @@
+package live
+
+import (
+	"slices"
+
+	"github.com/almanac/almanac/internal/model"
+	"github.com/almanac/almanac/internal/model/slot"
+)
+
+// This file is agg=hold, under which a series has a value at every moment from a sample to
+// the next NaN or stale marker. The "newest usable sample" of the other files is then the
+// last such moment, so the schedule moves on with time, whether or not samples come.
+//
+// A window starts with its first sample, as in PromQL. Slots that follow a fit take the
+// value that holds from anywhere in its search's window, which its fingerprint covers.
+
+// held returns the samples in [from, to), with the stale markers among the holes.
+func (h *History) held(from, to int64) slot.Samples {
+	s := h.between(from, to)
+	if i, j := bounds(h.stale, from, to); i < j {
+		s.Holes = slices.Concat(s.Holes, h.stale[i:j])
+		slices.Sort(s.Holes)
+	}
+	return s
+}
+
+// heldSince is held for the slots from start on. It reads no further back than to the
+// sample that holds at start, and not before oldest.
+func (h *History) heldSince(oldest, start, to int64) slot.Samples {
+	if t, ok := h.newest(oldest, start); ok {
+		start = t
+	}
+	return h.held(start, to)
+}
+
+// newest finds the last sample in [from, to) or, under agg=hold, the last moment before
+// to at which that holds. It also returns the value.
+func (j *Job) newest(h *History, from, to int64) (t int64, v float64, ok bool) {
+	t, ok = h.newest(from, to)
+	if !ok {
+		return 0, 0, false
+	}
+	v = h.between(t, t+1).Values[0]
+	if j.Settings.Hold {
+		t = h.held(t, to).HeldUntil(to) - 1
+	}
+	return t, v, true
+}
+
+// heldGrid is chooseGrid under agg=hold, where one sample is enough.
+func (j *Job) heldGrid(h *History, from, to int64) (layout, bool) {
+	s := h.held(from, to)
+	if s.Len() == 0 {
+		return layout{}, false
+	}
+	size := model.HeldSlotSize(j.Window-1, j.Step, j.Settings)
+	l := layout{grid: slot.NewGrid(size, j.Settings.Zone), first: s.Times[0], covered: s.HeldFor(from, to)}
+	l.filled = l.covered/size.Span() + 1
+	return l, true
+}
+
+// heldColumn is column under agg=hold, with the samples from oldest on. The last of them
+// holds only up to end, where the data of v ends, so that later slots are still forecast.
+func (h *Regressor) heldColumn(g slot.Grid, from, to, oldest, end int64) []float64 {
+	limit := h.within(g.Start(to))
+	s := h.heldSince(oldest, min(g.Start(from), limit), limit)
+	if s.Len() > 0 {
+		end = max(end, s.Times[s.Len()-1]+1)
+	}
+	y := make([]float64, 0, to-from)
+	for v := range g.Held(s, from, to, min(end, limit)) {
+		y = append(y, v.Y)
+	}
+	return y
+}
+
+// Column returns a regressor's values in the slots s of an extent, combined as those are.
+func (j *Job) Column(x *Regressor, e Extent, s slot.Series) []float64 {
+	if j.Settings.Hold {
+		return x.heldColumn(s.Grid, s.First, s.End(), e.newest-j.Window+1, e.limit)
+	}
+	return x.column(s.Grid, s.First, s.End(), j.Settings.Sum)
+}
+
+// input returns a model's input in slots from to to-1. Under agg=hold, oldest and end are
+// as for heldColumn.
+func (j *Job) input(x *Regressor, g slot.Grid, from, to, oldest, end int64) []float64 {
+	if j.Settings.Hold {
+		return x.heldColumn(g, from, to, oldest, end)
+	}
+	return x.column(g, from, to, false)
+}
+
+// SentOnChange reports whether the last model's samples looked as if they called for agg=hold.
+func (w *Walk) SentOnChange() bool { return w.cursor != nil && w.cursor.sentOnChange }
