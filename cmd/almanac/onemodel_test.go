@@ -75,7 +75,7 @@ func (s oneStep) require(t *testing.T) forecast.Point {
 
 func requireSame(t *testing.T, entryPoint string, want forecast.Point, mean, lower, upper float64) {
 	t.Helper()
-	require.InDeltaSlice(t, []float64{want.Mean, want.Lower, want.Upper}, []float64{mean, lower, upper}, 1e-6*(want.Upper-want.Lower), entryPoint)
+	require.InDeltaSlice(t, []float64{want.Mean, want.Lower, want.Upper}, []float64{mean, lower, upper}, 1e-6*math.Abs(want.Upper-want.Lower), entryPoint)
 }
 
 // requirePage requires that the page's chart and its diagnostics have the forecast.
