@@ -26,6 +26,9 @@ type Options struct {
 	MaxLabelBytes int
 	// Lookback is how far back a plain selector looks. The default is 5 minutes.
 	Lookback time.Duration
+	// TimeZone is the IANA name, such as "Europe/Berlin", of the zone for calls that have
+	// no tz= option. The default is UTC.
+	TimeZone string
 	// QueryTimeout bounds each query, fits included. The default is 2 minutes.
 	QueryTimeout time.Duration
 	// MaxQuerySamples bounds the samples that a query holds at once. The default is 50 million.
@@ -63,7 +66,7 @@ func Open(path string, opts *Options) (*DB, error) {
 		return nil, err
 	}
 	engine, err := query.NewEngine(query.Options{
-		Store: s, Lookback: opts.Lookback, Timeout: opts.QueryTimeout, MaxSamples: opts.MaxQuerySamples,
+		Store: s, Lookback: opts.Lookback, TimeZone: opts.TimeZone, Timeout: opts.QueryTimeout, MaxSamples: opts.MaxQuerySamples,
 		MaxConcurrent: opts.MaxConcurrentQueries, MaxFits: opts.MaxQueryFits,
 		ModelMemory: opts.ModelMemory, Logger: opts.Logger, Registerer: opts.Registerer,
 	})

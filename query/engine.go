@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"time"
 
@@ -16,6 +17,7 @@ import (
 	"github.com/almanac/almanac/internal/engine"
 	"github.com/almanac/almanac/internal/engine/live"
 	"github.com/almanac/almanac/internal/engine/plan"
+	"github.com/almanac/almanac/internal/model/slot"
 )
 
 // Store is a database that keeps models live, such as *store.Store.
@@ -42,6 +44,9 @@ type Options struct {
 	Store Store
 	// Lookback is how far back a plain selector looks. The default is 5 minutes.
 	Lookback time.Duration
+	// TimeZone is the IANA name, such as "Europe/Berlin", of the zone for calls that have
+	// no tz= option. The default is UTC.
+	TimeZone string
 	// Timeout bounds each query, fits included. The default is 2 minutes.
 	Timeout time.Duration
 	// MaxSamples bounds the samples that a query holds at once. The default is 50 million.
@@ -83,6 +88,9 @@ func NewEngine(opts Options) (*Engine, error) {
 func newEngine(opts Options, stock promql.EngineOpts) (*Engine, error) {
 	if opts.Lookback < 0 || opts.Timeout < 0 || opts.MaxSamples < 0 || opts.MaxConcurrent < 0 || opts.MaxFits < 0 || opts.ModelMemory < 0 {
 		return nil, errors.New("query options must not be negative; zero gives the default")
+	}
+	if _, ok := slot.LoadZone(cmp.Or(opts.TimeZone, "UTC")); !ok {
+		return nil, fmt.Errorf("the time zone %.60q is unknown: give an IANA name, such as Asia/Ho_Chi_Minh", opts.TimeZone)
 	}
 	opts.Lookback = cmp.Or(opts.Lookback, 5*time.Minute)
 	opts.Timeout = cmp.Or(opts.Timeout, engine.QueryTimeout)

@@ -110,3 +110,10 @@ func TestLimitsCoverOurCalls(t *testing.T) {
 	r.restart()
 	require.ErrorAs(t, r.exec(`arima_forecast(x[1d], 0)`, end, end, 0).Err, new(promql.ErrQueryTimeout))
 }
+
+func TestAnUnknownDefaultZoneIsRefused(t *testing.T) {
+	for _, zone := range []string{"Local", "Mars/Olympus"} {
+		_, err := NewEngine(Options{TimeZone: zone})
+		require.ErrorContains(t, err, "give an IANA name")
+	}
+}

@@ -105,7 +105,7 @@ func (ev *evaluation) run(ctx context.Context, q *query) (_ parser.Value, err er
 // exec works out our calls in a stock query, puts their results in virtual, and runs it.
 func (ev *evaluation) exec(ctx context.Context, stock promql.Query, virtual *plan.Queryable) (_ parser.Value, err error) {
 	defer ev.recover(&err)
-	calls, parts, err := plan.Rewrite(stock.Statement().(*parser.EvalStmt), func(expr parser.Expr, steps plan.Steps) bool {
+	calls, parts, err := plan.Rewrite(stock.Statement().(*parser.EvalStmt), ev.opts.TimeZone, func(expr parser.Expr, steps plan.Steps) bool {
 		return ev.upstream.evaluates(ctx, expr, steps)
 	})
 	if err != nil {

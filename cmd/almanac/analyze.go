@@ -48,7 +48,7 @@ The argument is a file, or a PromQL expression with --db or --url, as for
 	flags.IntVar(&a.horizon, "horizon", 12, "how many `slots` to forecast")
 	flags.StringVar((*string)(&a.format), "format", string(text.Table), "how to write the report: `table|json`")
 	flags.StringVar(&a.picture, "report", "", "also write the report, with plots, to this .html `file`")
-	for _, o := range option.CommandLine.Options() {
+	for _, o := range commandLineOptions() {
 		if !o.AppliesTo("arima") {
 			continue
 		}

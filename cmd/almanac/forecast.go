@@ -65,6 +65,8 @@ func commandLineOptions() []option.Option {
 		switch o := &options[i]; o.Name {
 		case "model":
 			o.Default = "auto; arima with an order"
+		case "tz":
+			o.Default = "--input-tz, or else UTC"
 		case "lags":
 			o.Help, o.Default = "The number of latest slots that nnar reads.", "by AIC"
 		}

@@ -24,6 +24,7 @@ type serveCommand struct {
 	tokenFile, webConfig string
 	enableAdmin          bool
 	lookback, retention  durationFlag
+	zone                 zoneFlag
 	rules                ruleFlags
 	upstream             upstreamFlags
 	limits               limitFlags
@@ -55,6 +56,7 @@ VictoriaMetrics. --db is then optional, and keeps models and recorded series.`,
 	flags.StringVar(&s.path, "db", "", "the database `file`")
 	flags.StringVar(&s.address, "listen", server.DefaultAddress, listenHelp)
 	flags.Var(&s.lookback, "lookback", lookbackHelp)
+	flags.Var(&s.zone, "tz", "the time zone of days, seasons and holidays in queries, rules and the page,\nwhere they have no tz= (default: UTC)")
 	flags.Var(&s.retention, "retention", "delete samples older than this, such as 90d (default: keep all)")
 	flags.StringVar(&s.tokenFile, "token-file", "", "the `file` with the token that writers must send (default: $"+tokenVariable+", or none)")
 	flags.StringVar(&s.webConfig, "web-config", "", "the `file` that sets TLS and basic authentication, in Prometheus's format")
@@ -89,12 +91,13 @@ func (s *serveCommand) run(ctx context.Context, flags *pflag.FlagSet) (err error
 	}
 	opts, limits := s.limits.split()
 	opts.Lookback, opts.Retention = s.lookback.Duration, s.retention.Duration
+	opts.TimeZone = s.zone.String()
 	logger := s.logger(slog.LevelInfo)
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP) // never sent on Windows
 	defer signal.Stop(hangups)
 
-	svc := newService(server.Config{Logger: logger, Limits: limits, Access: access, EnableAdmin: s.enableAdmin})
+	svc := newService(server.Config{Logger: logger, Limits: limits, Access: access, EnableAdmin: s.enableAdmin, Zone: s.zone.zone})
 	defer func() {
 		if err = errors.Join(err, svc.close()); err == nil && s.path != "" {
 			logger.Info("closed the database", "db", s.path)

@@ -80,7 +80,7 @@ func (s *service) openFile(path string, opts almanac.Options) error {
 // openWithoutFile makes an engine whose models last as long as the process.
 func (s *service) openWithoutFile(opts almanac.Options, forRules bool) error {
 	engine, err := query.NewEngine(query.Options{
-		Lookback: opts.Lookback, Timeout: opts.QueryTimeout, MaxSamples: opts.MaxQuerySamples, MaxConcurrent: opts.MaxConcurrentQueries,
+		Lookback: opts.Lookback, TimeZone: opts.TimeZone, Timeout: opts.QueryTimeout, MaxSamples: opts.MaxQuerySamples, MaxConcurrent: opts.MaxConcurrentQueries,
 		MaxFits: opts.MaxQueryFits, ModelMemory: opts.ModelMemory, Logger: s.config.Logger, Registerer: s.config.Registry,
 	})
 	if err != nil {

@@ -62,7 +62,8 @@ type Config struct {
 	// The rest is optional.
 	Rules       v1.RulesRetriever // such as *rules.Manager
 	Access      Access
-	EnableAdmin bool // allows deleting
+	EnableAdmin bool           // allows deleting
+	Zone        *time.Location // the Engine's default of tz=, if it is not UTC
 }
 
 // Data is what queries read.

@@ -66,7 +66,7 @@ func (p checkingParser) ParseExpr(input string) (parser.Expr, error) {
 	var faults parser.ParseErrors
 	parser.Inspect(expr, func(node parser.Node, _ []parser.Node) error {
 		if call, f, ok := ours(node); ok {
-			if _, fault := settings(call, f); fault != nil {
+			if _, fault := settings(call, f, ""); fault != nil {
 				fault.Query = input
 				faults = append(faults, *fault)
 			}
@@ -120,8 +120,8 @@ func ours(node parser.Node) (*parser.Call, catalog.Function, bool) {
 	return call, f, ok
 }
 
-// settings parses the options of a call that has passed the type check.
-func settings(call *parser.Call, f catalog.Function) (option.Settings, *parser.ParseErr) {
+// settings parses the options of a call that has passed the type check. zone is the default of tz=.
+func settings(call *parser.Call, f catalog.Function, zone string) (option.Settings, *parser.ParseErr) {
 	args := call.Args[len(call.Func.ArgTypes)-1:]
 	options := make([]string, len(args))
 	for i, arg := range args {
@@ -131,7 +131,7 @@ func settings(call *parser.Call, f catalog.Function) (option.Settings, *parser.P
 		}
 		options[i] = literal.Val
 	}
-	set, err := option.Parse(options, f.Scope)
+	set, err := option.Parse(option.WithZone(options, zone), f.Scope)
 	if err == nil && f.Scope&option.Live&^option.Nowcast != 0 {
 		set = WithFloor(call.Args[0], set)
 	}
@@ -139,7 +139,7 @@ func settings(call *parser.Call, f catalog.Function) (option.Settings, *parser.P
 		return set, nil
 	}
 	place := call.PositionRange()
-	if one, ok := errors.AsType[*option.OptionError](err); ok {
+	if one, ok := errors.AsType[*option.OptionError](err); ok && one.Index < len(args) {
 		place = args[one.Index].PositionRange()
 	}
 	return set, &parser.ParseErr{PositionRange: place, Err: fmt.Errorf("%s: %w", f.Name, err)}

@@ -40,7 +40,7 @@ func nowhere(parser.Expr, Steps) bool { return false }
 
 func TestRewriteReplacesOutermostCalls(t *testing.T) {
 	stmt := statement(t, `x - arima_upper(x[1d] offset 5m, 60, "level=0.9") + max_over_time(forecast(forecast(y[1h], 0)[1d:], 0)[10m:5m])`)
-	calls, parts, err := Rewrite(stmt, nowhere)
+	calls, parts, err := Rewrite(stmt, "", nowhere)
 	require.NoError(t, err)
 	require.Empty(t, parts)
 	require.Equal(t, `x - {__almanac_call__=~"0"} + max_over_time({__almanac_call__=~"1"}[10m:5m])`, stmt.Expr.String())
@@ -61,7 +61,7 @@ func TestRewriteReplacesOutermostCalls(t *testing.T) {
 
 func TestRewriteHandsOverTheLargestPlainParts(t *testing.T) {
 	stmt := statement(t, `sum(rate(x[5m])) * 2 > forecast(x[1d], 0) + y`)
-	calls, parts, err := Rewrite(stmt, func(expr parser.Expr, _ Steps) bool { return Plain(expr) })
+	calls, parts, err := Rewrite(stmt, "", func(expr parser.Expr, _ Steps) bool { return Plain(expr) })
 	require.NoError(t, err)
 	require.Len(t, calls, 1)
 	require.Equal(t, 1, calls[0].Index)
@@ -94,7 +94,7 @@ func TestOnlyWhatCannotBeNegativeGetsAFloor(t *testing.T) {
 		`forecast(x[1d], 0)`:                                   false,
 		`arima_forecast(rate(x[5m])[1d:], 0, "order=(1,0,0)")`: false,
 	} {
-		calls, _, err := Rewrite(statement(t, text), nowhere)
+		calls, _, err := Rewrite(statement(t, text), "", nowhere)
 		require.NoError(t, err)
 		require.Equal(t, want, calls[0].Settings.Min != nil, text)
 	}
@@ -177,7 +177,7 @@ func TestRewrittenQueryAgreesWithTheStockEngine(t *testing.T) {
 		q, err := engine.NewRangeQuery(t.Context(), source, nil, text, start, start.Add(10*time.Minute), step)
 		require.NoError(t, err, text)
 		defer q.Close()
-		calls, _, err := Rewrite(q.Statement().(*parser.EvalStmt), nowhere)
+		calls, _, err := Rewrite(q.Statement().(*parser.EvalStmt), "", nowhere)
 		require.NoError(t, err, text)
 		for _, c := range calls {
 			var result promql.Series

@@ -84,16 +84,18 @@ const callLabel = "__almanac_call__"
 // Rewrite replaces the outermost calls of our functions in the statement by
 // selectors of virtual series, and returns the calls. Calls inside their
 // arguments are left for when those are evaluated. The outermost instant vectors
-// that elsewhere accepts are replaced too, and returned as parts.
-func Rewrite(stmt *parser.EvalStmt, elsewhere func(parser.Expr, Steps) bool) ([]Call, []Part, error) {
+// that elsewhere accepts are replaced too, and returned as parts. zone is the default
+// of tz=, or empty for UTC.
+func Rewrite(stmt *parser.EvalStmt, zone string, elsewhere func(parser.Expr, Steps) bool) ([]Call, []Part, error) {
 	steps := Steps{Start: stmt.Start.UnixMilli(), End: stmt.End.UnixMilli(), Step: max(1, stmt.Interval.Milliseconds())}
 	steps.End = steps.At(int(steps.Len() - 1))
-	r := rewriter{elsewhere: elsewhere}
+	r := rewriter{zone: zone, elsewhere: elsewhere}
 	r.visit(&stmt.Expr, steps)
 	return r.calls, r.parts, r.err
 }
 
 type rewriter struct {
+	zone      string
 	elsewhere func(parser.Expr, Steps) bool
 	calls     []Call
 	parts     []Part
@@ -146,7 +148,7 @@ func (r *rewriter) visit(place *parser.Expr, steps Steps) {
 func (r *rewriter) replace(call *parser.Call, f catalog.Function, steps Steps) parser.Expr {
 	c := Call{Function: f, Steps: steps}
 	var fault *parser.ParseErr
-	c.Settings, fault = settings(call, f)
+	c.Settings, fault = settings(call, f, r.zone)
 	if fault != nil {
 		r.err = fault.Err
 	}

@@ -173,7 +173,7 @@ var Options = []Option{
 		},
 	},
 	{
-		Name: "tz", Values: "an IANA time zone, such as Asia/Ho_Chi_Minh", Default: "UTC",
+		Name: "tz", Values: "an IANA time zone, such as Asia/Ho_Chi_Minh", Default: "the server's --tz, or else UTC",
 		Help:   "The time zone that slots are aligned in, and whose clock the seasons follow.",
 		scopes: anywhere,
 		set: func(s *Settings, v string) error {

@@ -121,16 +121,29 @@ func Parse(options []string, scope Scope) (Settings, error) {
 	return s, s.conflict()
 }
 
+// WithZone adds tz= to options that have none, unless zone is empty or UTC. A default
+// zone so becomes part of the Identity, and no model is shared between zones.
+func WithZone(options []string, zone string) []string {
+	if _, given := zoneName(options); given || zone == "" || zone == "UTC" {
+		return options
+	}
+	return append(slices.Clip(options), "tz="+zone)
+}
+
+func zoneName(options []string) (name string, given bool) {
+	for _, text := range options {
+		if key, value, _ := strings.Cut(text, "="); strings.TrimSpace(key) == "tz" {
+			return strings.TrimSpace(value), true
+		}
+	}
+	return "", false
+}
+
 // zoneOf looks ahead for tz=, as other options are read in that zone. Parse reports a bad one.
 func zoneOf(options []string) *time.Location {
-	for _, text := range options {
-		key, value, _ := strings.Cut(text, "=")
-		if strings.TrimSpace(key) != "tz" {
-			continue
-		}
-		if zone, ok := slot.LoadZone(strings.TrimSpace(value)); ok {
-			return zone
-		}
+	name, _ := zoneName(options)
+	if zone, ok := slot.LoadZone(name); ok {
+		return zone
 	}
 	return time.UTC
 }

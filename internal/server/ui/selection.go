@@ -1,6 +1,7 @@
 package ui
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net/url"
@@ -83,7 +84,7 @@ func (p *page) selectionOf(ctx context.Context, matchers []*labels.Matcher) (*se
 		return nil, err
 	}
 	s := &selection{extent: where, matchers: matchers, total: len(found) > 1, window: windowFor(where.spacing)}
-	s.grid = slot.NewGrid(s.spacing.Coarsen(min(s.window, s.last-s.first), option.MaxSlots), time.UTC)
+	s.grid = slot.NewGrid(s.spacing.Coarsen(min(s.window, s.last-s.first), option.MaxSlots), cmp.Or(p.Zone, time.UTC))
 	s.horizon = s.usualHorizon()
 	return s, nil
 }

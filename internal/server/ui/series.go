@@ -186,7 +186,7 @@ func (s *selection) rule() (string, error) {
 }
 
 // study runs work on the window of the request's selection, once fewer studies are
-// running than there are cores. It passes on the selection's options, with its slot size.
+// running than there are cores. It passes on the selection's options, with its slot size and zone.
 func (p *page) study(ctx context.Context, r *http.Request, work func(s *selection, history model.History, options []string) error) error {
 	select {
 	case p.studies <- struct{}{}:
@@ -203,7 +203,8 @@ func (p *page) study(ctx context.Context, r *http.Request, work func(s *selectio
 		return err
 	}
 	history := model.History{Times: points.Times, Values: points.Values}
-	return work(s, history, append(slices.Clip(s.options), "slot="+s.grid.Size().String()))
+	options := append(slices.Clip(s.options), "slot="+s.grid.Size().String())
+	return work(s, history, option.WithZone(options, s.grid.Zone().String()))
 }
 
 func (p *page) diagnostics(ctx context.Context, r *http.Request) (report analysis.Report, err error) {

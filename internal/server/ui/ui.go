@@ -42,6 +42,8 @@ type Config struct {
 	// Uploads says that POST /ui/upload is served, by way of [Upload].
 	Uploads bool
 	Logger  *slog.Logger // is told of the server's own faults; may be nil
+	// Zone is the Engine's default of tz=. nil stands for UTC.
+	Zone *time.Location
 }
 
 // Route is a handler for one method at a path, in the syntax of http.ServeMux.
