@@ -74,14 +74,18 @@ A CSV file from "almanac export" is read back exactly, whatever its labels hold.
 }
 
 func (i *importCommand) options() (importer.Options, error) {
+	switch i.agg {
+	case "mean", "sum":
+	case "hold":
+		return importer.Options{}, errors.New("--agg: import combines rows by mean or sum; store the changes as they are, and give agg=hold to the forecast")
+	default:
+		return importer.Options{}, fmt.Errorf("--agg: rows cannot be combined by %.60q; give mean or sum", i.agg)
+	}
 	options := []string{"agg=" + i.agg}
 	if i.slot != "" {
 		options = append(options, "slot="+i.slot)
 	}
 	settings, err := option.Parse(options, option.CommandLine)
-	if settings.Hold {
-		return importer.Options{}, errors.New("--agg: import combines rows by mean or sum; store the changes as they are, and give agg=hold to the forecast")
-	}
 	opts := i.table.options(settings.Sum)
 	opts.Slot = settings.Slot
 	return opts, err
