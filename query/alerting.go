@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
 
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/internal/engine/live"
@@ -48,45 +49,42 @@ func timeUntil(ctx context.Context, m *modelled, step int, cut live.Cut, out *ou
 	if within == 0 {
 		within = m.Data.Window
 	}
-	path, start, err := m.walk.Path(ctx, cut, now+within)
-	if err != nil {
-		return err
-	}
 	part := map[string]func(forecast.Point) float64{"": mean, "lower": lower, "upper": upper}[m.Settings.Bound]
-	// A line that lands on the threshold must not miss it by rounding.
-	slack := 1e-9 * math.Abs(threshold-newest)
-	if math.IsInf(slack, 0) {
+	start, found, err := m.walk.First(ctx, cut, now+within, func(path []forecast.Point) int {
+		if m.Settings.Wrap > 0 {
+			return reachesAngle(path, part, newest, threshold, m.Settings.Wrap)
+		}
+		return reaches(path, part, newest, threshold)
+	})
+	switch {
+	case err != nil:
+		return err
+	case newest == threshold || m.Settings.Wrap > 0 && math.Mod(threshold-newest, m.Settings.Wrap) == 0:
+		return out.add(0, nil)
+	case !found || math.IsInf(threshold-newest, 0):
 		return out.add(math.Inf(1), nil)
 	}
-	if newest == threshold {
-		return out.add(0, nil)
-	}
-	if wrap := m.Settings.Wrap; wrap > 0 {
-		return out.add(timeUntilAngle(path, part, newest, threshold, wrap, func(i int) float64 { return float64(max(0, start(i)-now)) / 1000 }), nil)
-	}
-	for i, p := range path {
-		if v := part(p); newest < threshold && v >= threshold-slack || newest > threshold && v <= threshold+slack {
-			return out.add(float64(max(0, start(i)-now))/1000, nil)
-		}
-	}
-	return out.add(math.Inf(1), nil)
+	return out.add(float64(max(0, start-now))/1000, nil)
 }
 
-// timeUntilAngle is timeUntil under wrap=, where the threshold may be reached by turning either
-// way. From slot to slot the forecast turns the shorter way. seconds gives the time of a slot.
-func timeUntilAngle(path []forecast.Point, part func(forecast.Point) float64, newest, threshold, wrap float64, seconds func(i int) float64) float64 {
+// reaches returns the index of the first point that has reached the threshold, or -1.
+func reaches(path []forecast.Point, part func(forecast.Point) float64, newest, threshold float64) int {
+	// A line that lands on the threshold must not miss it by rounding.
+	slack := 1e-9 * math.Abs(threshold-newest)
+	return slices.IndexFunc(path, func(p forecast.Point) bool {
+		return newest < threshold && part(p) >= threshold-slack || newest > threshold && part(p) <= threshold+slack
+	})
+}
+
+// reachesAngle is reaches under wrap=, where the threshold may be reached by turning either
+// way. From point to point the forecast turns the shorter way.
+func reachesAngle(path []forecast.Point, part func(forecast.Point) float64, newest, threshold, wrap float64) int {
 	// On a line through the newest value, the threshold lies once in each turn.
 	above := newest + math.Mod(math.Mod(threshold-newest, wrap)+wrap, wrap)
-	if above == newest {
-		return 0
-	}
 	below, slack := above-wrap, 1e-9*wrap
 	last := forecast.Point{Mean: newest}
-	for i, p := range path {
+	return slices.IndexFunc(path, func(p forecast.Point) bool {
 		last = model.Near(p, last.Mean, wrap)
-		if v := part(last); v >= above-slack || v <= below+slack {
-			return seconds(i)
-		}
-	}
-	return math.Inf(1)
+		return part(last) >= above-slack || part(last) <= below+slack
+	})
 }

@@ -16,6 +16,7 @@ import (
 
 	"github.com/almanac/almanac/internal/engine/live"
 	"github.com/almanac/almanac/internal/engine/plan"
+	"github.com/almanac/almanac/internal/model/option"
 )
 
 // call is one call of our functions while it is evaluated.
@@ -48,6 +49,7 @@ func (ev *evaluation) call(ctx context.Context, p *plan.Call) (promql.Matrix, er
 	c := &call{Call: p, ev: ev}
 	f := functions[p.Function.Name]
 	c.live.Job = live.Job{Step: p.Data.Step, Window: p.Data.Window, Settings: p.Settings, CountsSlots: f.lag != nil || p.Settings.CountsSlots()}
+	c.live.Job.Statistic = p.Function.Scope&option.Live == 0
 	c.live.End = p.Data.Shift(p.Steps.End)
 	c.live.Offset = p.Data.Offset
 	c.live.AllowFit = ev.allowFit

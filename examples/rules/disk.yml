@@ -5,7 +5,7 @@ groups:
     rules:
       - alert: DiskFullWithinADay
         expr: |
-          time_until(node_filesystem_avail_bytes{fstype!~"tmpfs|ramfs"}[7d], 0, "within=1d", "season=none") <= 1d
+          time_until(node_filesystem_avail_bytes{fstype!~"tmpfs|ramfs"}[7d], 0, "within=1d") <= 1d
           and node_filesystem_readonly == 0
         for: 90m
         keep_firing_for: 2h

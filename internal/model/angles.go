@@ -46,13 +46,13 @@ func fitAngles(ctx context.Context, s slot.Series, set option.Settings) (*Model,
 	}
 	return &Model{
 		Method: a, Next: s.End(), Inputs: inputs, Notes: a.Across.Notes, Fallback: a.Along.Fallback || a.Across.Fallback,
-		Range: unlimited, Exclude: set.Exclude, grid: s.Grid,
+		Range: newRange(slot.Series{}, set), Exclude: set.Exclude, grid: s.Grid,
 	}, nil
 }
 
 func coordinateSettings(set option.Settings) option.Settings {
 	set.Wrap, set.Exclude = 0, nil
-	set.Min = new(math.Inf(-1)) // a sine of zero is no floor
+	set.Min, set.Max = new(math.Inf(-1)), new(math.Inf(1)) // a sine of zero is no floor
 	return set
 }
 
@@ -104,20 +104,32 @@ func (a *angular) observe(g slot.Grid, _ int64, v slot.Value, row []float64) {
 	a.Across.Observe(a.coordinate(v, math.Sin), inputsOf(a.Across, row))
 }
 
-// forecast gives the direction of the forecast point, with the bounds of a wrapped normal
-// distribution. That has σ² = -2 ln ρ, where ρ is the length of the mean point (Mardia and
-// Jupp, Directional Statistics). For a mean point of length r and a variance v about it,
-// ρ² = r²/(r²+v). No band is wider than that of a direction that may be any.
 func (a *angular) forecast(g slot.Grid, _ int64, h int, level float64, rows [][]float64) []forecast.Point {
 	along := on(g, a.Along).Forecast(h, level, inputsOf(a.Along, rows))
 	across := on(g, a.Across).Forecast(h, level, inputsOf(a.Across, rows))
+	return a.directions(along, across, level)
+}
+
+func (a *angular) isDirect() bool { return a.Along.IsDirect() && a.Across.IsDirect() }
+
+func (a *angular) forecastSteps(steps []int, level float64) []forecast.Point {
+	return a.directions(a.Along.ForecastSteps(steps, level), a.Across.ForecastSteps(steps, level), level)
+}
+
+// directions gives the direction of each forecast point, with the bounds of a wrapped normal
+// distribution. That has σ² = -2 ln ρ, where ρ is the length of the mean point (Mardia and
+// Jupp, Directional Statistics). For a mean point of length r and a variance v about it,
+// ρ² = r²/(r²+v). No band is wider than that of a direction that may be any.
+func (a *angular) directions(along, across []forecast.Point, level float64) []forecast.Point {
 	z := distuv.UnitNormal.Quantile((1 + level) / 2)
-	path := make([]forecast.Point, h)
+	// A coordinate ends at ±1, which cuts one side of its band short.
+	reach := func(p forecast.Point) float64 { return max(p.Upper-p.Mean, p.Mean-p.Lower) }
+	path := make([]forecast.Point, len(along))
 	for i := range path {
 		x, y := along[i], across[i]
 		direction, half := a.Centre+math.Atan2(y.Mean, x.Mean), level*math.Pi
 		if r := math.Hypot(x.Mean, y.Mean); r > 0 {
-			scatter := math.Hypot(x.Upper-x.Lower, y.Upper-y.Lower) / (2 * z * r) // √v / r
+			scatter := math.Hypot(reach(x), reach(y)) / (z * r) // √v / r
 			half = min(half, z*math.Sqrt(math.Log1p(scatter*scatter)))
 		}
 		path[i] = forecast.Point{Mean: slot.Angle(direction, a.Wrap), Lower: slot.Angle(direction-half, a.Wrap), Upper: slot.Angle(direction+half, a.Wrap)}

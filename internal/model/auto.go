@@ -9,41 +9,31 @@ import (
 	"strings"
 
 	"github.com/almanac/almanac/forecast"
-	"github.com/almanac/almanac/internal/model/adaptive"
 	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/model/slot"
 )
 
 func init() { gob.RegisterName("auto", &auto{}) }
 
-// auto is the adaptive model, moved towards the forecasts of other members. Those know
-// nothing of spikes and steps, so one that strays far from it is not heeded.
+// auto is the default forecast, averaged on short series with smoothing methods. No
+// one method can be trusted on a few years of months, and so few errors seldom find
+// better weights than equal ones. A long series has tuned the default forecast already.
 type auto struct {
-	Base    *adapted // has the weight that the members leave
+	Base    *adapted
 	Members []member
 }
 
 type member struct {
 	Name   string
 	Method method
-	Weight float64
-	// Reach is the distance from the base's forecast, in widths of its band, at which
-	// the member counts for nothing.
-	Reach float64
-	// Bounded is set if the method's bounds mean anything.
-	Bounded bool
-	// Delay, if above 0, is how many steps after the first it has half of its weight. It
-	// then has none at the first step, for which the base's band is calibrated.
-	Delay float64
 }
 
 const (
-	// leastCombined is how many filled slots a comparison of members needs.
+	// leastCombined is how many filled slots the members need.
 	leastCombined = 16
-	// longestETS bounds the slots on which ETS takes part, for its cost.
-	longestETS = 600
-	// trustLevel is that of the band in which a member's reach is measured.
-	trustLevel = 0.95
+	// memberReach is the distance from the base's forecast, in widths of its 95% band,
+	// at which a member counts for nothing. Members know nothing of spikes.
+	memberReach = 2.5
 )
 
 func fitAuto(ctx context.Context, s slot.Series, set option.Settings) (method, error) {
@@ -52,58 +42,51 @@ func fitAuto(ctx context.Context, s slot.Series, set option.Settings) (method, e
 		return nil, err
 	}
 	a := &auto{Base: base.(*adapted)}
-	if len(observed(s.Floats())) < leastCombined {
-		return a, nil
+	if a.wantsMembers(s, set) {
+		a.addMembers(ctx, s, set)
 	}
-	if s.Grid.Size().Span() >= slot.Day {
-		a.addSmoothers(ctx, s, set)
-		a.weighAlike(ctx, s, set)
-	} else if c, err := newCycles(a.periods(), s).refit(ctx, s, set); err == nil {
-		a.Members = []member{{Name: "cycles", Method: c, Reach: 1, Delay: 2}}
-		a.weighChallenger(ctx, s, set)
-	}
-	a.Members = slices.DeleteFunc(a.Members, func(m member) bool { return m.Weight == 0 })
 	return a, ctx.Err()
 }
 
-// addSmoothers adds those of the members for slots of a day or more that can be fitted.
-func (a *auto) addSmoothers(ctx context.Context, s slot.Series, set option.Settings) {
+// wantsMembers reports whether the series is short, and has nothing that only the base can follow.
+func (a *auto) wantsMembers(s slot.Series, set option.Settings) bool {
+	core := a.Base.Model.ARIMA()
+	if core == nil || len(observed(s.Floats())) < leastCombined {
+		return false
+	}
+	followsCalendar := !set.Holidays.IsZero() || a.Base.parameter("special_days") > 0
+	return !followsCalendar && a.Base.parameter("resets") == 0 && len(a.periods()) <= 1 && driftingCycle(core, len(s.Slots)) == 0
+}
+
+// addMembers adds those that can be fitted.
+func (a *auto) addMembers(ctx context.Context, s slot.Series, set option.Settings) {
 	period := singlePeriod(a.periods(), s.Grid.Size(), set)
 	// Theta and drift take logarithms where they can, unless the options name a scale.
 	given := set.Lambda != nil || set.AutoLambda
-	asked := given && a.Base.Model.Lambda() == 0
-	logs := asked || !given && slices.Min(observed(s.Floats())) > 0 && !adaptive.TookOff(s.Floats())
+	asked := set.Lambda != nil && *set.Lambda == 0
+	logs := asked || !given && suitsLogarithms(observed(s.Floats()))
 	for _, m := range []member{
-		{Name: "ets", Method: logarithmicIf(asked, &plain{Kind: "ets", Period: period}), Bounded: true},
-		{Name: "theta", Method: logarithmicIf(logs, &plain{Kind: "theta", Period: period}), Bounded: true},
-		{Name: "drift", Method: logarithmicIf(logs, &drift{Period: period})},
+		{"ets", logarithmicIf(asked, &plain{Kind: "ets", Period: period})},
+		{"theta", logarithmicIf(logs, &plain{Kind: "theta", Period: period})},
+		{"drift", logarithmicIf(logs, &drift{Period: period})},
 	} {
-		if m.Name == "ets" && len(s.Slots) > longestETS {
-			continue
-		}
-		m.Reach = 2.5 // on few slots the base is often the one that is wrong
-		var err error
-		if m.Method, err = m.Method.refit(ctx, s, set); err == nil {
-			a.Members = append(a.Members, m)
+		if fitted, err := m.Method.refit(ctx, s, set); err == nil {
+			a.Members = append(a.Members, member{m.Name, fitted})
 		}
 	}
+}
+
+// suitsLogarithms reports whether values are positive, and have not grown thirtyfold.
+// On logarithms, a drift would carry on such early growth long after it has slowed.
+func suitsLogarithms(values []float64) bool {
+	tenth := max(1, len(values)/10)
+	return slices.Min(values) > 0 && slices.Min(values[len(values)-tenth:]) <= 30*slices.Max(values[:tenth])
 }
 
 func observed(y []float64) []float64 { return slices.DeleteFunc(slices.Clone(y), math.IsNaN) }
 
-// refit keeps the members and their weights.
-func (a *auto) refit(ctx context.Context, s slot.Series, set option.Settings) (method, error) {
-	base, err := a.Base.refit(ctx, s, set)
-	if err != nil {
-		return nil, err
-	}
-	next := &auto{base.(*adapted), slices.Clone(a.Members)}
-	for i, m := range a.Members {
-		if next.Members[i].Method, err = m.Method.refit(ctx, s, set); err != nil {
-			return nil, err
-		}
-	}
-	return next, nil
+func (*auto) refit(ctx context.Context, s slot.Series, set option.Settings) (method, error) {
+	return fitAuto(ctx, s, set)
 }
 
 func (a *auto) observe(g slot.Grid, i int64, v slot.Value, _ []float64) {
@@ -113,58 +96,39 @@ func (a *auto) observe(g slot.Grid, i int64, v slot.Value, _ []float64) {
 	}
 }
 
+// forecast moves the base's band, which follows the season, to the average of the forecasts.
 func (a *auto) forecast(g slot.Grid, i int64, h int, level float64, _ [][]float64) []forecast.Point {
-	return a.forecastWithin(unlimited, g, i, h, level)
-}
-
-func (a *auto) forecastWithin(valid Range, g slot.Grid, i int64, h int, level float64) []forecast.Point {
-	base := valid.limit(a.Base.forecast(g, i, h, level, nil))
-	if !slices.ContainsFunc(a.Members, func(m member) bool { return h > 1 || m.Delay == 0 }) {
-		return base
+	path := a.Base.forecast(g, i, h, level, nil)
+	if len(a.Members) == 0 {
+		return path
 	}
-	band, path := base, slices.Clone(base)
-	if level != trustLevel {
-		band = valid.limit(a.Base.forecast(g, i, h, trustLevel, nil))
-	}
+	base, shifts := a.Base.forecast(g, i, h, 0.95, nil), make([]float64, h)
 	for _, m := range a.Members {
-		for k, p := range m.Method.forecast(g, i, h, level, nil) {
-			weight := m.Weight * m.heed(k, p, band[k])
-			if weight == 0 {
-				continue
+		for k, p := range m.Method.forecast(g, i, h, 0.95, nil) {
+			// Tukey's biweight fades a member out as it strays.
+			distance := p.Mean - base[k].Mean
+			if u := distance / (base[k].Upper - base[k].Lower) / memberReach; math.Abs(u) < 1 {
+				shifts[k] += a.weight() * (1 - u*u) * (1 - u*u) * distance
 			}
-			b := base[k]
-			down, up := b.Mean-b.Lower, b.Upper-b.Mean
-			if m.Bounded {
-				// A past spike widens a member's bounds for good.
-				down, up = min(p.Mean-p.Lower, 2*down), min(p.Upper-p.Mean, 2*up)
-			}
-			path[k].Mean += weight * (p.Mean - b.Mean)
-			path[k].Lower += weight * (p.Mean - down - b.Lower)
-			path[k].Upper += weight * (p.Mean + up - b.Upper)
 		}
 	}
 	for k, p := range path {
-		if a.Base.Model.Lambda() == 0 {
-			// On logarithms the base never reaches zero, and a shift must not take it there.
-			p.Lower = max(p.Lower, base[k].Lower/2)
+		path[k] = forecast.Point{Mean: p.Mean + shifts[k], Lower: p.Lower + shifts[k], Upper: p.Upper + shifts[k]}
+		if p.Lower > 0 && shifts[k] < 0 && path[k].Mean > 0 {
+			path[k].Lower = p.Lower * path[k].Mean / p.Mean // a bound above zero stays so
 		}
-		path[k] = forecast.Point{Mean: p.Mean, Lower: min(p.Lower, p.Mean), Upper: max(p.Upper, p.Mean)}
 	}
 	return path
 }
 
-// heed is the share of its weight that a member has for its forecast p of a step,
-// counted from 0. It is Tukey's biweight of the distance from the base's forecast.
-func (m *member) heed(step int, p, band forecast.Point) float64 {
-	u := (p.Mean - band.Mean) / (band.Upper - band.Lower) / m.Reach
-	if !(math.Abs(u) < 1) || !Finite(p) {
-		return 0
-	}
-	share := (1 - u*u) * (1 - u*u)
-	if m.Delay > 0 {
-		share *= float64(step) / (float64(step) + m.Delay)
-	}
-	return share
+// weight is that of the base, and of each member.
+func (a *auto) weight() float64 { return 1 / float64(1+len(a.Members)) }
+
+// isDirect holds only for a base that has no members beside it.
+func (a *auto) isDirect() bool { return a.Base.isDirect() }
+
+func (a *auto) forecastSteps(steps []int, level float64) []forecast.Point {
+	return a.Base.forecastSteps(steps, level)
 }
 
 func (a *auto) clone() method {
@@ -177,30 +141,22 @@ func (a *auto) clone() method {
 
 func (a *auto) periods() []float64 { return a.Base.periods() }
 
-func (a *auto) baseWeight() float64 {
-	weight := 1.0
-	for _, m := range a.Members {
-		weight -= m.Weight
-	}
-	return weight
-}
-
 // String lists the members with their weights, unless the base is alone.
 func (a *auto) String() string {
 	if len(a.Members) == 0 {
 		return a.Base.String()
 	}
-	parts := []string{fmt.Sprintf("%.0f%% %s", 100*a.baseWeight(), a.Base)}
+	parts := []string{fmt.Sprintf("%.0f%% %s", 100*a.weight(), a.Base)}
 	for _, m := range a.Members {
-		parts = append(parts, fmt.Sprintf("%.0f%% %s", 100*m.Weight, m.Method))
+		parts = append(parts, fmt.Sprintf("%.0f%% %s", 100*a.weight(), m.Method))
 	}
 	return strings.Join(parts, "; ")
 }
 
 func (a *auto) stats() []Stat {
-	out := []Stat{figure("weight_arima", a.baseWeight())}
+	out := []Stat{figure("weight_arima", a.weight())}
 	for _, m := range a.Members {
-		out = append(out, figure("weight_"+m.Name, m.Weight))
+		out = append(out, figure("weight_"+m.Name, a.weight()))
 	}
 	return append(out, a.Base.stats()...)
 }

@@ -51,14 +51,14 @@ func autoWeights(m *Model) map[string]float64 {
 	return weights
 }
 
-func TestAutoChoosesItsMembersAndKeepsThem(t *testing.T) {
+func TestAutoChoosesItsMembers(t *testing.T) {
 	for name, c := range map[string]struct {
 		s       slot.Series
 		members []string
 	}{
 		"monthly":     {monthlySales(), []string{"arima", "ets", "theta", "drift"}},
-		"swelling":    {swelling(24, 800), []string{"arima", "cycles"}},
-		"long season": {swelling(288, 4000), []string{"arima", "cycles"}},
+		"swelling":    {swelling(24, 800), []string{"arima"}},
+		"long season": {swelling(288, 4000), []string{"arima"}},
 		"steady":      {steadyWeeks(), []string{"arima"}},
 	} {
 		t.Run(name, func(t *testing.T) {

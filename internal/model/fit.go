@@ -90,7 +90,7 @@ func (m *Model) Refit(ctx context.Context, s slot.Series, set option.Settings) (
 	s = s.Without(set.Exclude)
 	kept := s
 	kept.Regressors = slices.DeleteFunc(slices.Clone(s.Regressors), func(x slot.Regressor) bool { return !slices.Contains(m.Inputs, x.Name) })
-	if !m.Fallback && len(kept.Regressors) == len(m.Inputs) {
+	if !m.Fallback && !IsDefault(set) && len(kept.Regressors) == len(m.Inputs) {
 		method, err := m.Method.refit(ctx, kept, set)
 		if err == nil {
 			refitted := *m
@@ -106,12 +106,30 @@ func (m *Model) Refit(ctx context.Context, s slot.Series, set option.Settings) (
 }
 
 // Searches reports whether Fit chooses anything that Refit would keep.
-func Searches(set option.Settings) bool { return set.Order == nil && set.Model != "argo" }
+func Searches(set option.Settings) bool {
+	return set.Order == nil && set.Model != "argo" && !IsDefault(set)
+}
+
+// IsDefault reports whether the settings ask for the default forecast, alone or in auto.
+func IsDefault(set option.Settings) bool {
+	return set.Model == "auto" || set.Model == "arima" && !set.Textbook
+}
+
+// leastSlots is how many filled slots are safely enough for a simple model.
+const leastSlots = 10
 
 // Needs returns how many filled slots are safely enough for a fit, and how many
 // give estimates that a few more would hardly change.
-func Needs(set option.Settings) (least, plenty int) {
-	least, plenty = 10, 32
+func Needs(set option.Settings, size slot.Size) (least, plenty int) {
+	// One more value can change a short series' default forecast a lot. Slots of a day
+	// or more come so seldom that a fit for each is cheap for longer: 25 years of months.
+	switch {
+	case IsDefault(set) && size.Span() >= slot.Day:
+		return 300, 300
+	case IsDefault(set):
+		return leastSlots, 64
+	}
+	least, plenty = leastSlots, 32
 	if o := set.Order; o != nil {
 		fixed := o.P + o.D + o.Q + o.Period*o.SeasonalD
 		least += fixed + o.SeasonalP + o.SeasonalQ

@@ -40,8 +40,7 @@ func isIntermittent(s slot.Series, set option.Settings) bool {
 			latestRun++
 		}
 	}
-	least, _ := Needs(set)
-	if filled < float64(least) || demands == 0 || filled/demands <= intermittentInterval {
+	if filled < leastSlots || demands == 0 || filled/demands <= intermittentInterval {
 		return false
 	}
 	// A new product, or an epidemic, has many zeros too, but they are over.

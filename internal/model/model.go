@@ -15,6 +15,7 @@ import (
 	"slices"
 
 	"github.com/almanac/almanac/forecast"
+	"github.com/almanac/almanac/forecast/explore"
 	"github.com/almanac/almanac/forecast/stattest"
 	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/model/slot"
@@ -23,7 +24,7 @@ import (
 // Version changes whenever the same samples would give a different model or a
 // different encoding, so that models saved by another release are rebuilt.
 // TestAChangedFitNeedsANewVersion fails if a fit changes and this does not.
-const Version = 8
+const Version = 9
 
 // method is one way to forecast, fitted. Its types are registered with gob.
 type method interface {
@@ -75,7 +76,7 @@ type Model struct {
 	Fallback bool
 	// Counter is set if the values look like those of a raw counter.
 	Counter bool
-	Range   Range
+	Range   explore.Range
 	// Exclude holds the spans whose slots it takes as missing.
 	Exclude slot.Spans
 
@@ -89,17 +90,39 @@ func (m *Model) Observe(v slot.Value, row []float64) {
 	}
 	m.Method.observe(m.grid, m.Next, v, row)
 	m.Next++
-	m.Range.observe(v.Y)
+	m.Range.Observe(v.Y)
 }
 
 // Forecast returns the next h slots. If the model has inputs, rows holds their
 // values in those slots, NaN where they are not known, and only the last step
 // is meaningful. Otherwise step k does not depend on h.
 func (m *Model) Forecast(h int, level float64, rows [][]float64) []forecast.Point {
-	if method, ok := m.Method.(rangeAware); ok {
-		return m.Range.limit(method.forecastWithin(m.Range, m.grid, m.Next, h, level))
+	return m.limit(m.Method.forecast(m.grid, m.Next, h, level, rows))
+}
+
+func (m *Model) limit(path []forecast.Point) []forecast.Point {
+	for i, p := range path {
+		path[i] = m.Range.Limit(p)
 	}
-	return m.Range.limit(m.Method.forecast(m.grid, m.Next, h, level, rows))
+	return path
+}
+
+// directMethod is a method that may forecast a far slot without those before it.
+type directMethod interface {
+	isDirect() bool
+	forecastSteps(steps []int, level float64) []forecast.Point
+}
+
+// IsDirect reports whether ForecastSteps may be called.
+func (m *Model) IsDirect() bool {
+	method, ok := m.Method.(directMethod)
+	return ok && method.isDirect()
+}
+
+// ForecastSteps returns just the given steps of Forecast, which count from 1, at a
+// cost that does not grow with their distance.
+func (m *Model) ForecastSteps(steps []int, level float64) []forecast.Point {
+	return m.limit(m.Method.(directMethod).forecastSteps(steps, level))
 }
 
 // Clone returns a model that observes independently of this one.
@@ -114,17 +137,8 @@ func (m *Model) String() string { return m.Method.String() }
 
 // Outdated reports whether the slots since the fit call for a new one at once.
 func (m *Model) Outdated() bool {
-	switch method := m.Method.(type) {
-	case *adapted:
-		return method.Model.Outdated()
-	case *angular:
-		return method.Along.Outdated() || method.Across.Outdated()
-	case *plain:
-		return method.Refuted
-	case *auto:
-		return method.Base.Model.Outdated()
-	}
-	return false
+	p, ok := m.Method.(*plain)
+	return ok && p.Refuted
 }
 
 // Periods returns its seasons in slots, strongest first.

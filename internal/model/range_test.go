@@ -7,6 +7,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/almanac/almanac/forecast/explore"
 	"github.com/almanac/almanac/internal/model/slot"
 )
 
@@ -20,7 +21,7 @@ func TestFloorNeedsValuesThatSitOnZero(t *testing.T) {
 		"never zero":             {func(i int) float64 { return 0.1 + float64(i%9/8) }, false},
 	} {
 		y := generated(slot.Size{Millis: slot.Hour}, 300, func(i int, _ *rand.Rand) float64 { return c.f(i) }).Floats()
-		require.Equal(t, c.want, sitsOnZero(y), name)
+		require.Equal(t, c.want, explore.FindRange(y, nil, nil).MinFound, name)
 	}
 }
 

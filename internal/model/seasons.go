@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/almanac/almanac/internal/model/adaptive"
+	"github.com/almanac/almanac/forecast/adaptive"
 	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/model/slot"
 )
@@ -30,7 +30,7 @@ func Periods(s slot.Series, set option.Settings) []float64 {
 	if given := givenPeriods(s.Grid.Size(), set); given != nil {
 		return given
 	}
-	return adaptive.Seasons(adaptiveData(s), s.Grid.Size().CalendarPeriods())
+	return adaptive.FindPeriods(s.Floats(), calendarOf(s))
 }
 
 // StrongestPeriod is the one season that a series is known to have: that of a fixed
@@ -99,13 +99,16 @@ func WholePeriod(periods []float64) int {
 	return int(math.Round(periods[0]))
 }
 
+// leastRounds is how often a season must have come round for package adaptive to use it.
+const leastRounds = 1.9
+
 // unusableSeasons returns a note for each given season that is too short or too long to fit.
 func unusableSeasons(s slot.Series, set option.Settings) []string {
 	var notes []string
 	for i, period := range givenPeriods(s.Grid.Size(), set) {
 		// A count of one slot is a way to say that there is no season.
 		tooShort := period < 2 && set.Seasons[i].Slots != 1
-		if tooShort || adaptive.LeastCycles*period > float64(len(s.Slots)) {
+		if tooShort || leastRounds*period > float64(len(s.Slots)) {
 			notes = append(notes, fmt.Sprintf("the season of %.5g slots of %s is left out: it needs two slots, and data for two seasons", period, s.Grid.Size()))
 		}
 	}
@@ -116,5 +119,5 @@ func unusableSeasons(s slot.Series, set option.Settings) []string {
 // model of n slots follows, as one of sunspots would. It is 0 if there is none.
 func (m *Model) Cycle(n int) int {
 	fitted, _ := m.Textbook()
-	return int(math.Round(adaptive.Cycle(fitted, n)))
+	return int(math.Round(driftingCycle(fitted, n)))
 }

@@ -21,6 +21,8 @@ type Job struct {
 	// CountsSlots is set when a lag, order or season is a number of slots, so
 	// that the slots must not be coarsened.
 	CountsSlots bool
+	// Statistic is set for a function that reads all the window's slots at each step.
+	Statistic bool
 }
 
 // ErrLimit is wrapped by errors that fail the query, not just one series.
@@ -75,6 +77,8 @@ func (j *Job) sampledGrid(s slot.Samples) (layout, bool) {
 	limit := option.MaxSlots
 	if j.CountsSlots {
 		limit = model.NoSlotLimit // checkLimit refuses the data instead
+	} else if model.IsDefault(j.Settings) && !j.Statistic {
+		limit = option.MaxChosenSlots
 	}
 	size := model.SlotSize(s.Times, j.Step, j.Settings, limit)
 	l := layout{grid: slot.NewGrid(size, j.Settings.Zone), first: s.Times[0], covered: min(span, int64(s.Len())*spacing)}

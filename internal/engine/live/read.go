@@ -24,51 +24,99 @@ func (w *Walk) Forecast(ctx context.Context, r Request) (forecast.Point, error) 
 	if err := w.moveTo(ctx, r); err != nil {
 		return forecast.Point{}, err
 	}
-	path, err := w.pathTo(ctx, r.Target)
+	ahead, err := w.stepsTo(r.Target)
 	if err != nil {
 		return forecast.Point{}, err
 	}
-	if p := path[len(path)-1]; model.Finite(p) {
-		return p, nil
+	points, err := w.forecastSteps(ctx, []int{ahead})
+	if err != nil {
+		return forecast.Point{}, err
+	}
+	if model.Finite(points[0]) {
+		return points[0], nil
 	}
 	return forecast.Point{}, errOverflow
 }
 
 var errOverflow = errors.New("the forecast or a bound is infinite: rescale the values, or take a lambda= nearer to 1")
 
-// pathTo forecasts the slots from the latest model to the one that holds target.
-func (w *Walk) pathTo(ctx context.Context, target int64) ([]forecast.Point, error) {
-	grid, level := w.extent.grid, w.job.Settings.Level
-	ahead := grid.Index(target) - w.extent.end + 1
-	if ahead > option.MaxHorizon {
-		return nil, fmt.Errorf("the target is more than %d slots of %s past the data: add a larger slot=", option.MaxHorizon, grid.Size())
+// stepsTo counts the slots from the latest model to the one that holds target.
+func (w *Walk) stepsTo(target int64) (int, error) {
+	grid := w.extent.grid
+	ahead, limit := grid.Index(target)-w.extent.end+1, int64(option.MaxHorizon)
+	if w.latest.IsDirect() {
+		limit = option.MaxDirectHorizon
 	}
-	h := int(max(ahead, 0))
-	if len(w.latest.Inputs) > 0 {
+	if ahead > limit {
+		return 0, fmt.Errorf("the target is more than %d slots of %s past the data: add a larger slot=", limit, grid.Size())
+	}
+	return int(max(ahead, 0)), nil
+}
+
+// forecastSteps returns the latest model's forecasts for some ascending steps, which count from 1.
+func (w *Walk) forecastSteps(ctx context.Context, steps []int) ([]forecast.Point, error) {
+	h, level := steps[len(steps)-1], w.job.Settings.Level
+	switch {
+	case w.latest.IsDirect():
+		return w.latest.ForecastSteps(steps, level), nil
+	case len(w.latest.Inputs) > 0:
 		rows, err := w.futureRows(ctx, h)
 		if err != nil {
 			return nil, err
 		}
-		return w.latest.Forecast(h, level, rows), nil
-	}
-	if h > len(w.path) {
+		w.path = w.latest.Forecast(h, level, rows)
+	case h > len(w.path):
 		w.path = w.latest.Forecast(max(h, min(2*len(w.path), option.MaxHorizon)), level, nil)
 	}
-	return w.path[:h], nil
+	points := make([]forecast.Point, len(steps))
+	for i, step := range steps {
+		points[i] = w.path[step-1]
+	}
+	return points, nil
 }
 
-// Path forecasts the slots after a cut's data, up to the one that holds until. The
-// function that it returns gives the start of each.
-func (w *Walk) Path(ctx context.Context, cut Cut, until int64) ([]forecast.Point, func(i int) int64, error) {
-	_, extent, err := w.Model(ctx, cut)
-	if err != nil {
-		return nil, nil, err
+// searchedSteps is how many forecasts First looks at in one pass, if the model can skip
+// the others. It leaves a day of five-minute slots whole, and a week to the quarter hour.
+const searchedSteps = 672
+
+// First returns the start of the slot that find picks from the forecasts after a cut's
+// data, as far as the slot that holds until. find gives the index of the first point
+// that has reached something, or -1. It may be shown only some of the slots, and then
+// more of them before the one that it picked.
+func (w *Walk) First(ctx context.Context, cut Cut, until int64, find func([]forecast.Point) int) (start int64, found bool, _ error) {
+	if _, _, err := w.Model(ctx, cut); err != nil {
+		return 0, false, err
 	}
-	path, err := w.pathTo(ctx, until)
-	if len(path) > 0 && !model.Finite(path[0]) {
-		err = errOverflow
+	last, err := w.stepsTo(until)
+	if err != nil || last == 0 {
+		return 0, false, err
 	}
-	return path, func(i int) int64 { return extent.grid.Start(extent.end + int64(i)) }, err
+	var steps []int
+	for before := 0; ; {
+		stride := 1
+		if w.latest.IsDirect() {
+			stride = (last - before + searchedSteps - 1) / searchedSteps
+		}
+		for step := before + 1; step < last; step += stride {
+			steps = append(steps, step)
+		}
+		steps = append(steps, last)
+		points, err := w.forecastSteps(ctx, steps)
+		if err != nil {
+			return 0, false, err
+		}
+		if !model.Finite(points[0]) {
+			return 0, false, errOverflow
+		}
+		i := find(points)
+		if i < 0 {
+			return 0, false, nil
+		}
+		if i == 0 || steps[i] == steps[i-1]+1 {
+			return w.extent.grid.Start(w.extent.end + int64(steps[i]) - 1), true, nil
+		}
+		before, last, steps = steps[i-1], steps[i], steps[:i]
+	}
 }
 
 // Newest returns the time and value of the newest sample up to a cut or, under

@@ -92,7 +92,30 @@ func (j *Job) schedule(h *History, newest int64) (epoch, bool) {
 		e.delay = delay
 		return e, true
 	}
+	if slotEpoch, ok := j.everySlot(h, newest, e); ok {
+		return slotEpoch, true
+	}
 	return j.exact(h, newest)
+}
+
+// everySlot is the epoch of a fit at the start of the newest sample's slot. It serves a
+// short series whose slots gather several samples, which need not each cause a fit.
+// e is the span in which no scheduled fit is in force.
+func (j *Job) everySlot(h *History, newest int64, e epoch) (epoch, bool) {
+	if j.Settings.Slot.IsZero() || j.Settings.RefitAlways || j.Settings.Hold {
+		return e, false
+	}
+	grid := slot.NewGrid(j.Settings.Slot, j.Settings.Zone)
+	start := grid.Floor(newest)
+	samples := h.between(start-j.Window, start)
+	l, ok := j.chooseGrid(h, start-j.Window, start)
+	const fewest = 10 // slots before the newest; among fewer, that one matters
+	if !ok || !model.IsDefault(j.Settings) || l.filled < fewest || int64(samples.Len()) < 2*l.filled {
+		return e, false
+	}
+	e.narrow(start, grid.Start(grid.Index(start)+1))
+	e.estimation, e.layout, e.readTo = estimation{Search: start, Fit: start}, l, max(e.readTo, start)
+	return e, true
 }
 
 // exact is the epoch of a fit on the whole window up to a sample.
@@ -106,7 +129,7 @@ func (j *Job) exact(h *History, newest int64) (epoch, bool) {
 // arrive. That is what the model calls plenty or, for a window too short ever to hold as
 // many, three quarters of its slots.
 func (j *Job) hasEnough(l layout) bool {
-	least, plenty := model.Needs(j.Settings)
+	least, plenty := model.Needs(j.Settings, l.grid.Size())
 	full := j.Window / l.grid.Size().Span() * 3 / 4
 	return l.filled >= max(int64(least), min(int64(plenty), full))
 }

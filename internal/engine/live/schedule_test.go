@@ -100,6 +100,9 @@ func TestScheduleProperties(t *testing.T) {
 		spacing := []int64{slot.Second, slot.Minute, slot.Hour}[rng.Intn(3)]
 		window := spacing * (20 + rng.Int63n(300))
 		options := [][]string{nil, {"refit=" + slot.FormatDuration(window/10)}, {"refit=" + slot.FormatDuration(window)}}[rng.Intn(3)]
+		if rng.Intn(4) > 0 {
+			options = append(options, "order=auto") // it needs fewer slots than the default forecast to keep a fit
+		}
 		data, job := irregular(rng, spacing), newJob(t, window, options...)
 		n := 1 + rng.Intn(len(data.times))
 		newest := data.times[n-1]

@@ -28,6 +28,7 @@ type record struct {
 	Subquery     string
 	Helpers      string // Job.Regressors
 	CountsSlots  bool
+	Statistic    bool
 	Step, Window int64
 	Model        string
 	Options      []string
@@ -56,7 +57,7 @@ func (t *tracker) encode() ([]byte, error) {
 	var buf bytes.Buffer
 	err := gob.NewEncoder(&buf).Encode(record{
 		Version: stateVersion, ModelVersion: model.Version,
-		Labels: t.labels.Map(), Subquery: t.job.Subquery, Helpers: t.job.Regressors, CountsSlots: t.job.CountsSlots, Step: t.job.Step, Window: t.job.Window,
+		Labels: t.labels.Map(), Subquery: t.job.Subquery, Helpers: t.job.Regressors, CountsSlots: t.job.CountsSlots, Statistic: t.job.Statistic, Step: t.job.Step, Window: t.job.Window,
 		Model: t.job.Settings.Model, Options: t.job.Settings.Identity, Watched: t.watched, Newest: newest, Snapshots: fits,
 		Idle: time.Since(time.Unix(0, t.lastQuery.Load())),
 	})
@@ -76,7 +77,7 @@ func (r *Registry) load(key string, value []byte) {
 		return
 	}
 	set.Model = rec.Model
-	job := Job{Subquery: rec.Subquery, Regressors: rec.Helpers, Step: rec.Step, Window: rec.Window, Settings: set, CountsSlots: rec.CountsSlots}
+	job := Job{Subquery: rec.Subquery, Regressors: rec.Helpers, Step: rec.Step, Window: rec.Window, Settings: set, CountsSlots: rec.CountsSlots, Statistic: rec.Statistic}
 	t := r.tracker(labels.FromMap(rec.Labels), job.key(), &job, rec.Watched)
 	t.newest = rec.Newest
 	now := time.Now()

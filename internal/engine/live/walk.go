@@ -71,8 +71,8 @@ func (w *Walk) moveTo(ctx context.Context, r Request) error {
 	return w.latestErr
 }
 
-// refitIfOutdated replaces the latest model by an exact fit if it has had a run of large
-// errors. The cursor is left as it is, so the schedule goes on unchanged.
+// refitIfOutdated replaces the latest model by an exact fit if it has seen a value that
+// rules it out. The cursor is left as it is, so the schedule goes on unchanged.
 func (w *Walk) refitIfOutdated(ctx context.Context) error {
 	if w.cursor.Exact || !w.latest.Outdated() {
 		return nil

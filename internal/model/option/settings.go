@@ -17,10 +17,13 @@ import (
 const (
 	// MaxSlots holds when the slot is found from the data or is a subquery's step.
 	MaxSlots = 4096
-	// MaxChosenSlots holds when slot= is given.
+	// MaxChosenSlots holds when slot= is given, and for the default forecast, whose
+	// cost grows only slowly with the slots.
 	MaxChosenSlots = 50_000
 	// MaxHorizon is how many slots ahead a forecast may reach.
 	MaxHorizon = 100_000
+	// MaxDirectHorizon replaces it in a query of a model that skips the slots in between.
+	MaxDirectHorizon = 1_000_000_000
 )
 
 // Settings are parsed options. Durations are in milliseconds, and a zero or nil

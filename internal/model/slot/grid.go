@@ -80,15 +80,6 @@ func (g Grid) Start(i int64) int64 {
 	return t + max(0, clock.UnixMilli()-g.Clock(t))
 }
 
-// Position is where slot i lies in the zone's day, week and year: its index, moved
-// by the clock's distance from UTC where the slots do not follow the clock themselves.
-func (g Grid) Position(i int64) int64 {
-	if g.wall || g.zone == time.UTC {
-		return i
-	}
-	return FloorDiv(g.Clock(g.Start(i)), g.size.Millis)
-}
-
 // Floor is the start of the slot that holds t.
 func (g Grid) Floor(t int64) int64 { return g.Start(g.Index(t)) }
 

@@ -127,17 +127,6 @@ func (s Size) NaturalPeriod() int {
 	return 1
 }
 
-// CalendarPeriods returns the hour, day, week and year in slots, where they hold two or more.
-func (s Size) CalendarPeriods() []float64 {
-	var periods []float64
-	for _, span := range []int64{Hour, Day, Week, Year} {
-		if span >= 2*s.Span() {
-			periods = append(periods, float64(span)/float64(s.Span()))
-		}
-	}
-	return periods
-}
-
 // Nearest rounds a positive spacing to the ladder, by ratio.
 func Nearest(spacing int64) Size {
 	distance := func(s Size) float64 { return math.Abs(math.Log(float64(s.Span()) / float64(spacing))) }

@@ -1,4 +1,4 @@
-package adaptive
+package model
 
 import (
 	"math"
@@ -8,12 +8,12 @@ import (
 	"github.com/almanac/almanac/forecast/arima"
 )
 
-// Cycle returns the length, in slots, of the most lasting swing of a model of n slots,
+// driftingCycle returns the length, in slots, of the most lasting swing of a model of n slots,
 // or 0 if it has none or has seasonal AR terms. Unlike a season's, its timing drifts.
 //
 // A pair of complex AR roots z swings every 2π/arg z slots, and fades by 1/|z| in each.
 // It counts if a fifth of it outlasts a cycle, n holds three, and no MA root cancels it.
-func Cycle(m *arima.Model, n int) float64 {
+func driftingCycle(m *arima.Model, n int) float64 {
 	if m == nil || m.Spec().Order.SeasonalP > 0 {
 		return 0
 	}
