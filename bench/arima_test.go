@@ -14,7 +14,7 @@ func TestAutoARIMAIsAsAccurateAsR(t *testing.T) {
 	const maseOfR = 0.843 // auto.arima of forecast 8.20, on the whole file
 	d := autoARIMA.data
 	file := d.train(t)
-	got := d.scoreAll(t, buildAlmanac(t).forecast(t, file, d.horizon, autoARIMA.flags...).table)
+	got := d.scoreAll(t, sharedBinary(t).forecast(t, file, d.horizon, autoARIMA.flags...).table)
 	t.Logf("%+v", got)
 	require.LessOrEqual(t, got.mase, 1.02*maseOfR)
 }

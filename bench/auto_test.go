@@ -15,8 +15,8 @@ func BenchmarkAutoMonthly(b *testing.B) { autoMonthly.benchmark(b) }
 func BenchmarkAutoHourly(b *testing.B)  { autoHourly.benchmark(b) }
 
 func TestAutoBeatsEverySingleMethodOfR(t *testing.T) {
-	binary := buildAlmanac(t)
-	for d, mase := range map[dataset]float64{m3Monthly: 0.815, m4Hourly: 0.78} {
+	binary := sharedBinary(t)
+	for d, mase := range map[dataset]float64{m3Monthly: 0.81, m4Hourly: 0.73} {
 		t.Run(d.name, func(t *testing.T) {
 			r := binary.forecast(t, d.train(t), d.horizon, "--model", "auto")
 			got := d.scoreAll(t, r.table)

@@ -1,5 +1,5 @@
-// Package bench compares the almanac binary with R's forecast package, in accuracy
-// and in CPU time. It has only tests and benchmarks:
+// Package bench scores almanac's forecasts on real series and on simulated cases, and
+// compares them with R's forecast package in accuracy and CPU time. It has only tests and benchmarks:
 //
 //	go test ./bench
 //	go test -run '^$' -bench . ./bench

@@ -17,7 +17,7 @@ var carParts = dataset{"field/carparts", 1, 12}
 const statsforecastIMAPA = 0.7135
 
 func TestCarPartsBeatStatsforecast(t *testing.T) {
-	table := buildAlmanac(t).forecast(t, carParts.train(t), carParts.horizon).table
+	table := sharedBinary(t).forecast(t, carParts.train(t), carParts.horizon).table
 	history, future := column(t, readFile(t, carParts.train(t)), "value"), column(t, readFile(t, carParts.test(t)), "value")
 	means := column(t, table, "forecast")
 	var all, untuned []float64

@@ -20,7 +20,7 @@ func TestNNARIsAsAccurateAsR(t *testing.T) {
 	const maseOfR = 1.090 // nnetar of forecast 8.20
 	d := nnar.data
 	file := d.train(t)
-	got := d.scoreAll(t, buildAlmanac(t).forecast(t, file, d.horizon, nnar.flags...).table)
+	got := d.scoreAll(t, sharedBinary(t).forecast(t, file, d.horizon, nnar.flags...).table)
 	t.Logf("%+v", got)
 	require.LessOrEqual(t, got.mase, 1.05*maseOfR)
 }

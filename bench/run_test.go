@@ -3,7 +3,6 @@ package bench
 import (
 	"bytes"
 	"os/exec"
-	"path/filepath"
 	"regexp"
 	"strconv"
 	"testing"
@@ -32,13 +31,6 @@ func run(tb testing.TB, name string, args ...string) (result, []byte) {
 
 // almanac is the path of a built binary.
 type almanac string
-
-func buildAlmanac(tb testing.TB) almanac {
-	tb.Helper()
-	path := filepath.Join(tb.TempDir(), "almanac.exe") // Windows needs the suffix
-	run(tb, "go", "build", "-o", path, "../cmd/almanac")
-	return almanac(path)
-}
 
 // forecast counts the whole process's time, start-up and reading included.
 func (a almanac) forecast(tb testing.TB, file string, horizon int, flags ...string) result {
@@ -80,7 +72,7 @@ type comparison struct {
 func (c comparison) benchmark(b *testing.B) {
 	sample := c.data.sample(b, c.series)
 	requireR(b)
-	binary := buildAlmanac(b)
+	binary := sharedBinary(b)
 	var ours, theirs, whole result
 	for b.Loop() {
 		theirs = forecastInR(b, sample, c.data.horizon, c.method, c.periods)
