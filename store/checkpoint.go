@@ -51,7 +51,7 @@ func (s *Store) advanceCheckpoint() bool {
 	s.writeMu.Lock()
 	defer s.writeMu.Unlock()
 	c := &s.checkpoint
-	if c.paused || !c.active && !s.checkpointDue() || time.Now().Before(c.notBefore) {
+	if s.opts.ReadOnly || c.paused || !c.active && !s.checkpointDue() || time.Now().Before(c.notBefore) {
 		return false
 	}
 	if !c.active {

@@ -116,6 +116,29 @@ func openOnce(path string, logger *slog.Logger) (*file, error) {
 	return f, nil
 }
 
+// openToRead opens a database under a shared lock, for Options.ReadOnly.
+func openToRead(path string, logger *slog.Logger) (*file, error) {
+	info, err := os.Stat(path)
+	if err != nil {
+		return nil, explainOpen(path, err)
+	}
+	if err := recognise(path, info); err != nil {
+		return nil, err
+	}
+	f, blank, err := openBolt(path, true, logger)
+	if err != nil {
+		return nil, err
+	}
+	f.path, err = realPath(path)
+	if err == nil && blank {
+		err = errForeign
+	}
+	if err != nil {
+		return nil, errors.Join(err, f.db.Close())
+	}
+	return f, nil
+}
+
 func realPath(path string) (string, error) {
 	path, err := filepath.EvalSymlinks(path)
 	if err != nil {

@@ -46,6 +46,9 @@ type Options struct {
 	// MaxLabelBytes bounds the total size of a new series' label names and values.
 	// The default is 16 KiB.
 	MaxLabelBytes int
+	// ReadOnly opens a file that exists, and changes none of its bytes: every write
+	// fails, and Retention deletes nothing. Other readers may have the file open too.
+	ReadOnly bool
 	// Logger receives faults that no call returns. Nil discards them.
 	Logger *slog.Logger
 	// Registerer, if set, holds the almanac_store_* metrics until Close. Open fails
@@ -104,7 +107,11 @@ func open(path string, opts Options) (*Store, error) {
 	opts.MaxSeries = cmp.Or(opts.MaxSeries, 1_000_000)
 	opts.MaxLabelBytes = cmp.Or(opts.MaxLabelBytes, 16<<10)
 	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
-	f, err := openFile(path, opts.Logger)
+	openAs := openFile
+	if opts.ReadOnly {
+		openAs = openToRead
+	}
+	f, err := openAs(path, opts.Logger)
 	if err != nil {
 		return nil, err
 	}
@@ -130,7 +137,7 @@ func open(path string, opts Options) (*Store, error) {
 	}
 	s.publishSizes()
 	s.workers.Go(s.write)
-	if opts.Retention > 0 {
+	if opts.Retention > 0 && !opts.ReadOnly {
 		s.workers.Go(s.retain)
 	}
 	return s, nil
@@ -171,8 +178,10 @@ func (s *Store) shutDown() error {
 
 	s.writeMu.Lock()
 	defer s.writeMu.Unlock()
-	if err := s.sealAll(); err != nil {
-		s.logger.Warn("Could not seal open chunks on closing; their samples stay in the log", "err", err)
+	if !s.opts.ReadOnly {
+		if err := s.sealAll(); err != nil {
+			s.logger.Warn("Could not seal open chunks on closing; their samples stay in the log", "err", err)
+		}
 	}
 	s.metrics.unregister()
 	return s.file.db.Close()
