@@ -25,6 +25,7 @@ type outline struct {
 
 // ruleOutline is where the parts of a rule are.
 type ruleOutline struct {
+	Alert, Record yaml.Node
 	Expr, For     yaml.Node
 	KeepFiringFor yaml.Node `yaml:"keep_firing_for"`
 }
@@ -75,16 +76,19 @@ func (o outline) check(file string) (faults []error) {
 				fault(value.Line, "a label cannot be named %q", label)
 			}
 		}
-		durations := []yaml.Node{g.Interval, g.QueryOffset}
+		checkDurations := func(owner string, durations ...yaml.Node) {
+			for _, node := range durations {
+				if err := node.Decode(new(model.Duration)); err != nil {
+					faults = append(faults, fmt.Errorf("%s, line %d (%s): %q is not a duration such as 15m", file, node.Line, owner, node.Value))
+				}
+			}
+		}
+		group := fmt.Sprintf("group %q", g.Name.Value)
+		checkDurations(group, g.Interval, g.QueryOffset)
 		for _, rule := range g.Rules {
 			var parts ruleOutline
 			if rule.Decode(&parts) == nil {
-				durations = append(durations, parts.For, parts.KeepFiringFor)
-			}
-		}
-		for _, node := range durations {
-			if err := node.Decode(new(model.Duration)); err != nil {
-				fault(node.Line, "%q is not a duration such as 15m", node.Value)
+				checkDurations(fmt.Sprintf("%s, rule %q", group, parts.Alert.Value+parts.Record.Value), parts.For, parts.KeepFiringFor)
 			}
 		}
 	}
@@ -109,7 +113,7 @@ func (o outline) locate(file string, err error) error {
 		if _, inExpr := errors.AsType[parser.ParseErrors](cause); inExpr && rule.Decode(&parts) == nil {
 			line = parts.Expr.Line
 		}
-		return fmt.Errorf("%s, line %d (rule %q): %w", file, line, fault.RuleName, cause)
+		return fmt.Errorf("%s, line %d (group %q, rule %q): %w", file, line, fault.Group, fault.RuleName, cause)
 	}
 	return fmt.Errorf("%s: %w", file, err)
 }
