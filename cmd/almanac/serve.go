@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/url"
 	"os"
 	"os/signal"
 	"syscall"
@@ -22,6 +23,7 @@ type serveCommand struct {
 	console
 	path, address        string
 	tokenFile, webConfig string
+	externalURL          string
 	enableAdmin          bool
 	lookback, retention  durationFlag
 	zone                 zoneFlag
@@ -45,6 +47,7 @@ VictoriaMetrics. --db is then optional, and keeps models and recorded series.`,
 		Example: `  almanac serve --db weather.db
   almanac serve --db weather.db --retention 90d --max-series 50000
   almanac serve --db weather.db --rules 'rules/*.yml' --alertmanager http://127.0.0.1:9093
+  almanac serve --db weather.db --rules 'rules/*.yml' --webhook https://chat.example.com/hooks/KEY
   almanac serve --db weather.db --listen :9490 --token-file token.txt --web-config web.yml
   almanac serve --upstream http://127.0.0.1:9090
   almanac serve --upstream https://mimir.example.com/prometheus --upstream-header 'X-Scope-OrgID: ops' --db models.db`,
@@ -62,6 +65,7 @@ VictoriaMetrics. --db is then optional, and keeps models and recorded series.`,
 	flags.StringVar(&s.webConfig, "web-config", "", "the `file` that sets TLS and basic authentication, in Prometheus's format")
 	flags.BoolVar(&s.enableAdmin, "enable-admin", false, "allow deleting series over HTTP")
 	s.rules.register(flags)
+	flags.StringVar(&s.externalURL, "external-url", "", "the `URL` at which people reach this server, for the links in alerts;\nthe routes are also served under its path (default: from --listen)")
 	s.upstream.register(flags)
 	s.limits.register(flags)
 	return cmd
@@ -81,6 +85,13 @@ func (s *serveCommand) run(ctx context.Context, flags *pflag.FlagSet) (err error
 	if err := s.rules.check(); err != nil {
 		return err
 	}
+	var external *url.URL
+	if s.externalURL != "" {
+		external, err = parseExternalURL(s.externalURL)
+		if err != nil {
+			return err
+		}
+	}
 	token, err := readToken(s.tokenFile)
 	if err != nil {
 		return err
@@ -98,6 +109,10 @@ func (s *serveCommand) run(ctx context.Context, flags *pflag.FlagSet) (err error
 	defer signal.Stop(hangups)
 
 	svc := newService(server.Config{Logger: logger, Limits: limits, Access: access, EnableAdmin: s.enableAdmin, Zone: s.zone.zone})
+	if external != nil {
+		svc.external = external
+		svc.config.PathPrefix = external.Path
+	}
 	defer func() {
 		if err = errors.Join(err, svc.close()); err == nil && s.path != "" {
 			logger.Info("closed the database", "db", s.path)

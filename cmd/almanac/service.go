@@ -6,9 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/url"
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -35,6 +37,7 @@ type service struct {
 	upstream *upstream.Upstream
 	rules    *rules.Manager
 	listener net.Listener
+	external *url.URL // from --external-url
 	closers  []func() error
 }
 
@@ -125,6 +128,23 @@ func (s *service) listen(address string) (err error) {
 }
 
 func (s *service) url() string { return s.config.Access.Scheme() + "://" + s.listener.Addr().String() }
+
+// publicURL is where people reach the server. As in Prometheus, the machine's name stands
+// for an address such as 0.0.0.0, which no link can use.
+func (s *service) publicURL() string {
+	if s.external != nil {
+		return s.external.String()
+	}
+	address, ok := s.listener.Addr().(*net.TCPAddr)
+	if !ok || !address.IP.IsUnspecified() {
+		return s.url()
+	}
+	host, err := os.Hostname()
+	if err != nil {
+		return s.url()
+	}
+	return s.config.Access.Scheme() + "://" + net.JoinHostPort(host, strconv.Itoa(address.Port))
+}
 
 func (s *service) serve(ctx context.Context) error { return server.Serve(ctx, s.listener, s.config) }
 

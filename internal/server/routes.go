@@ -102,7 +102,7 @@ func newHandler(cfg Config, g guard) http.Handler {
 			mux.Handle(method+" "+e.path, handler)
 		}
 	}
-	return mux
+	return alsoUnder(cfg.PathPrefix, mux)
 }
 
 func plainText(text string) http.Handler {

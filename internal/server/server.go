@@ -64,6 +64,7 @@ type Config struct {
 	Access      Access
 	EnableAdmin bool           // allows deleting
 	Zone        *time.Location // the Engine's default of tz=, if it is not UTC
+	PathPrefix  string         // such as /almanac, under which every route is served too
 }
 
 // Data is what queries read.

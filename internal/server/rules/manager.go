@@ -1,6 +1,6 @@
 // Package rules runs Prometheus rule files and sends their alerts to
-// Alertmanagers. It knows its engine and storage only by Prometheus's interfaces.
-// Its manual is docs/alerts.md.
+// Alertmanagers and webhooks. It knows its engine and storage only by Prometheus's
+// interfaces. Its manuals are docs/alerts.md and docs/notifications.md.
 package rules
 
 import (
@@ -18,6 +18,8 @@ import (
 	"github.com/prometheus/prometheus/promql/parser"
 	"github.com/prometheus/prometheus/rules"
 	"github.com/prometheus/prometheus/storage"
+
+	"github.com/almanac/almanac/internal/server/webhook"
 )
 
 const (
@@ -36,7 +38,10 @@ type Results interface {
 type Config struct {
 	Globs         []string // each must match a file
 	Alertmanagers []string // URLs, which may hold a user and password
-	URL           string   // of the query API's server, for the link in an alert
+	Webhooks      []string // URLs, of which only the hosts are shown
+	URL           string   // of the web page, without a last slash, for links and $externalURL
+	// ExternalLabels are $externalLabels, and are added to sent alerts that lack them.
+	ExternalLabels labels.Labels
 
 	Parser  parser.Parser
 	Engine  promql.QueryEngine
@@ -52,6 +57,7 @@ type Manager struct {
 	config    Config
 	rules     *rules.Manager
 	sender    *sender
+	announcer *announcer
 	evaluator evaluator
 	cancel    context.CancelFunc
 
@@ -72,15 +78,22 @@ func Start(cfg Config) (*Manager, error) {
 	if err != nil {
 		return nil, err
 	}
+	webhooks, err := webhook.Start(webhook.Config{
+		URLs: cfg.Webhooks, ExternalURL: cfg.URL, Storage: cfg.Results, Logger: cfg.Logger, Registerer: cfg.Registerer,
+	})
+	if err != nil {
+		return nil, err
+	}
 	sender, err := startSender(cfg)
 	if err != nil {
+		webhooks.Stop()
 		return nil, err
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	metrics := promauto.With(cfg.Registerer)
 	m := &Manager{
-		config: cfg, sender: sender, evaluator: evaluator{notify: sender.notify}, cancel: cancel,
-		loader: files,
+		config: cfg, sender: sender, cancel: cancel, loader: files,
+		announcer: &announcer{webhooks: webhooks, url: cfg.URL, externalLabels: cfg.ExternalLabels, results: map[*rules.AlertingRule]ruleResult{}},
 		loaded: metrics.NewGauge(prometheus.GaugeOpts{
 			Name: "almanac_rules_last_reload_successful",
 			Help: "1 if the rule files were accepted when last read, and 0 if older rules still run.",
@@ -91,11 +104,13 @@ func Start(cfg Config) (*Manager, error) {
 		}),
 	}
 	options := managerOptions(ctx, cfg, m.loader)
-	options.ExternalURL, options.NotifyFunc = external, sender.notify
+	options.ExternalURL = external
+	options.NotifyFunc = m.ruleSucceeded
+	m.evaluator.notify = m.notifyAlertmanagers
 	m.rules = rules.NewManager(options)
 	if err := m.run(names); err != nil {
 		cancel()
-		sender.stop()
+		m.flush()
 		return nil, err
 	}
 	// A group's state is an interval old even without an outage.
@@ -134,7 +149,10 @@ func (m *Manager) Reload() error {
 
 // run replaces the rules by those of files that the loader has read.
 func (m *Manager) run(files []string) error {
-	if err := m.rules.Update(defaultInterval, files, labels.EmptyLabels(), m.config.URL, m.evaluator.evaluate); err != nil {
+	m.announcer.suspend()
+	err := m.rules.Update(defaultInterval, files, m.config.ExternalLabels, m.config.URL, m.evaluate)
+	m.announcer.resume(m.rules.AlertingRules())
+	if err != nil {
 		return err
 	}
 	m.loaded.Set(1)
@@ -154,5 +172,13 @@ func (m *Manager) AlertingRules() []*rules.AlertingRule { return m.rules.Alertin
 func (m *Manager) Stop() {
 	m.cancel()
 	m.rules.Stop()
-	m.sender.stop()
+	m.flush()
+}
+
+// flush stops the senders side by side, so that they share the time for it.
+func (m *Manager) flush() {
+	var stopping sync.WaitGroup
+	stopping.Go(m.sender.stop)
+	stopping.Go(m.announcer.webhooks.Stop)
+	stopping.Wait()
 }

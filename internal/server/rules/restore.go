@@ -11,6 +11,9 @@ import (
 // outageTolerance is the longest outage that the state of an alert outlives.
 const outageTolerance = time.Hour
 
+// restoringEvaluations is how many of a rule's first successes may restore an alert.
+const restoringEvaluations = 2
+
 // restorer gives alerts back their state as soon as their rule has been evaluated. Left
 // to itself, Prometheus's manager fires them again only at the third evaluation, by
 // when an Alertmanager may have taken them for resolved, and never if the first two fail.
@@ -47,7 +50,7 @@ func (r *restorer) advance(g *rules.Group, now time.Time) (began time.Time, due 
 	}
 	progress := r.groups[key]
 	for i, rule := range g.AlertingRules() {
-		if rule.Health() == rules.HealthGood && progress.successes[i] < 2 {
+		if rule.Health() == rules.HealthGood && progress.successes[i] < restoringEvaluations {
 			progress.successes[i]++
 			due = true
 		}

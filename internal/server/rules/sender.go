@@ -14,6 +14,7 @@ import (
 	"github.com/prometheus/common/model"
 	"github.com/prometheus/prometheus/config"
 	"github.com/prometheus/prometheus/discovery/targetgroup"
+	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/notifier"
 	"github.com/prometheus/prometheus/rules"
 )
@@ -28,14 +29,13 @@ const (
 // sender queues alerts for a fixed set of Alertmanagers.
 type sender struct {
 	notifier *notifier.Manager
-	link     string
 	drained  chan struct{}
 	posting  sync.RWMutex // read-locked by each request
 	abandon  context.CancelFunc
 }
 
 func startSender(cfg Config) (*sender, error) {
-	var settings config.Config
+	settings := config.Config{GlobalConfig: config.GlobalConfig{ExternalLabels: cfg.ExternalLabels}}
 	hosts := map[*config.AlertmanagerConfig]string{}
 	for i, address := range cfg.Alertmanagers {
 		am, host, err := parseAlertmanager(address)
@@ -45,7 +45,7 @@ func startSender(cfg Config) (*sender, error) {
 		settings.AlertingConfig.AlertmanagerConfigs, hosts[am] = append(settings.AlertingConfig.AlertmanagerConfigs, am), host
 	}
 	abandoned, abandon := context.WithCancel(context.Background())
-	s := &sender{link: cfg.URL + "/api/v1/query?query=", drained: make(chan struct{}), abandon: abandon}
+	s := &sender{drained: make(chan struct{}), abandon: abandon}
 	s.notifier = notifier.NewManager(&notifier.Options{
 		QueueCapacity: queueCapacity, DrainOnShutdown: true, Registerer: cfg.Registerer,
 		Do: func(ctx context.Context, client *http.Client, request *http.Request) (*http.Response, error) {
@@ -92,20 +92,20 @@ func parseAlertmanager(address string) (am *config.AlertmanagerConfig, host stri
 	return &settings, u.Host, nil
 }
 
-// notify is a rules.NotifyFunc. Prometheus's own links to a page that almanac lacks.
-func (s *sender) notify(ctx context.Context, expr string, alerts ...*rules.Alert) {
-	rules.SendAlerts(linker{s.notifier, s.link + url.QueryEscape(expr)}, "")(ctx, expr, alerts...)
+// send queues alerts, each with the link for its labels.
+func (s *sender) send(alerts []*rules.Alert, link func(labels.Labels) string) {
+	rules.SendAlerts(linker{s.notifier, link}, "")(context.Background(), "", alerts...)
 }
 
-// linker gives alerts a link on their way.
+// linker replaces Prometheus's links, which are to a page that almanac lacks.
 type linker struct {
 	next rules.Sender
-	link string
+	link func(labels.Labels) string
 }
 
 func (l linker) Send(alerts ...*notifier.Alert) {
 	for _, alert := range alerts {
-		alert.GeneratorURL = l.link
+		alert.GeneratorURL = l.link(alert.Labels)
 	}
 	l.next.Send(alerts...)
 }

@@ -28,7 +28,12 @@ func Start(tb testing.TB, config string, flags ...string) string {
 // Alertmanager is like Start for an Alertmanager, which joins no cluster and tells nobody.
 func Alertmanager(tb testing.TB, flags ...string) string {
 	tb.Helper()
-	const config = "route: {receiver: nobody}\nreceivers: [{name: nobody}]\n"
+	return AlertmanagerWith(tb, "route: {receiver: nobody}\nreceivers: [{name: nobody}]\n", flags...)
+}
+
+// AlertmanagerWith is like Alertmanager with a config, which must name only loopback addresses.
+func AlertmanagerWith(tb testing.TB, config string, flags ...string) string {
+	tb.Helper()
 	return launch(tb, program{"prometheus-alertmanager", "--config.file", "--storage.path", "--web.listen-address", "/-/ready"}, config, append([]string{"--cluster.listen-address="}, flags...))
 }
 
