@@ -56,11 +56,19 @@ func addCompletion(root *cobra.Command) {
 			cmd.Args = expect(cobra.NoArgs, "a shell: bash, zsh, fish or powershell")
 			cmd.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
 		}
-		cmd.Flags().VisitAll(func(flag *pflag.Flag) {
-			if complete := completer(flag); complete != nil {
-				_ = cmd.RegisterFlagCompletionFunc(flag.Name, complete) // fails only if the command has its own
-			}
-		})
+		completeFlags(cmd)
+	}
+}
+
+// completeFlags covers the flags of a command and of those under it.
+func completeFlags(cmd *cobra.Command) {
+	cmd.Flags().VisitAll(func(flag *pflag.Flag) {
+		if complete := completer(flag); complete != nil {
+			_ = cmd.RegisterFlagCompletionFunc(flag.Name, complete) // fails only if the command has its own
+		}
+	})
+	for _, sub := range cmd.Commands() {
+		completeFlags(sub)
 	}
 }
 

@@ -54,7 +54,8 @@ func newRootCommand(c console) *cobra.Command {
 		SilenceUsage:  true,
 	}
 	root.AddCommand(newDemoCommand(c), newServeCommand(c), newImportCommand(c), newExportCommand(c), newQueryCommand(c),
-		newForecastCommand(c), newAnalyzeCommand(c), newBacktestCommand(c), newBackupCommand(c), newCompactCommand(c), newCheckCommand(c))
+		newForecastCommand(c), newAnalyzeCommand(c), newBacktestCommand(c), newRulesCommand(c),
+		newBackupCommand(c), newCompactCommand(c), newCheckCommand(c))
 	root.SetFlagErrorFunc(usageError)
 	root.Flags().Bool("version", false, "print the version")
 	root.SetOut(c.out)

@@ -32,7 +32,7 @@ func TestEveryCommandHasExamplesWithRealFlags(t *testing.T) {
 			if !found {
 				continue
 			}
-			target, _, err := cmd.Root().Find(strings.Fields(call)[:1])
+			target, _, err := cmd.Root().Find(strings.Fields(call))
 			require.NoError(t, err, line)
 			for _, flag := range regexp.MustCompile(` --([a-z-]+)`).FindAllStringSubmatch(call, -1) {
 				require.NotNil(t, target.Flags().Lookup(flag[1]), line)
