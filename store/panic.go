@@ -18,9 +18,9 @@ var errBug = errors.New("a bug, not damage to the file, interrupted a transactio
 // guard runs fn, and turns a panic into an error.
 //
 // bbolt has no checksums on its page structure, so a damaged page makes it panic, or
-// return a slice that points outside the mapped file. Both become ErrCorrupt, and the
-// stack is logged. Any other panic is a bug, here or in a caller's code such as a log
-// handler. Its error holds the stack, and does not send the user to a backup.
+// return a slice that points outside the mapped file. Both become ErrCorrupt. Any other
+// panic is a bug, here or in a caller's code, and its error does not send the user to a
+// backup. The stack is logged, and kept out of the error, which may reach an HTTP client.
 func (f *file) guard(fn func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
@@ -30,7 +30,8 @@ func (f *file) guard(fn func() error) (err error) {
 		}
 		stack := string(debug.Stack())
 		if !isMemoryFault(cause) && !panickedInBolt() {
-			err = fmt.Errorf("%w: panic: %v\n%s", errBug, cause, stack)
+			err = fmt.Errorf("%w: panic: %v", errBug, cause)
+			f.logger.Error("A transaction panicked", "panic", cause, "stack", stack)
 			return
 		}
 		err = corrupt("unreadable page (%v)", cause)

@@ -19,6 +19,8 @@ func (brokenContext) Err() error { panic("mmap is not to blame") }
 
 func TestBugIsNotCalledCorruption(t *testing.T) {
 	s := openChecked(t, sealedFile(t))
+	var log bytes.Buffer
+	s.file.logger = slog.New(slog.NewTextHandler(&log, nil))
 	var missing *series
 	for name, c := range map[string]struct {
 		run   func() error
@@ -35,11 +37,13 @@ func TestBugIsNotCalledCorruption(t *testing.T) {
 		}, "brokenContext.Err"},
 		"caller's code": {func() error { return s.Check(brokenContext{t.Context()}) }, "brokenContext.Err"},
 	} {
+		log.Reset()
 		err := c.run()
 		require.ErrorIs(t, err, errBug, name)
 		require.NotErrorIs(t, err, ErrCorrupt, name)
 		require.NotErrorIs(t, err, errTooBig, name)
-		require.ErrorContains(t, err, c.frame, name)
+		require.Contains(t, log.String(), c.frame, name)
+		require.NotContains(t, err.Error(), c.frame, name)
 	}
 	require.NoError(t, appendRange(s, named("a"), 1000, 1010), "the store goes on")
 	requireRange(t, s, named("a"), 1010)
