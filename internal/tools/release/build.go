@@ -18,7 +18,7 @@ const mainPackage = "./cmd/almanac"
 
 // shipped is what an archive holds beside the program and the licences.
 var shipped = []string{
-	"README.md", "docs", "deploy", "examples/rules",
+	"README.md", "CONTRIBUTING.md", "docs", "deploy", "examples/rules",
 	"cmd/almanac/internal/demo/rainfall.csv", "cmd/almanac/internal/demo/README.md", // the manual's sample file, and its credit
 }
 
