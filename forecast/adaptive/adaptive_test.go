@@ -267,6 +267,33 @@ func TestAHolidayThatTurnsOutOrdinaryIsFollowedAndThenForgotten(t *testing.T) {
 	require.InDelta(t, 220, step(fit(t, y, opts), 72).Mean, 10)
 }
 
+func TestANewHolidaysBandReachesOnlyTowardsAnOrdinaryDay(t *testing.T) {
+	opts, rng := every(time.Hour), rand.New(rand.NewPCG(16, 16))
+	opts.Holidays = [][]time.Time{{monday.AddDate(0, 0, 28)}}
+	y := series(28*24, func(i int) float64 {
+		now := monday.Add(time.Duration(i) * time.Hour)
+		return office(now, now.Weekday() == time.Sunday) * (1 + 0.02*rng.NormFloat64())
+	})
+	noon := step(fit(t, y, opts), 13)
+	require.InDelta(t, 70, noon.Lower, 20)
+	require.InDelta(t, 220, noon.Upper, 20)
+}
+
+// With one error in 50 minutes, 99.5% of the minutes have at most one.
+func TestRareEventsKeepASteadyBoundFarAhead(t *testing.T) {
+	for seed := range uint64(30) {
+		rng := rand.New(rand.NewPCG(seed, 0))
+		y := series(12*1440, func(int) (count float64) {
+			for product := rng.Float64(); product > math.Exp(-0.02); product *= rng.Float64() {
+				count++
+			}
+			return count
+		})
+		upper := fit(t, y[4*1440:], every(time.Minute)).ForecastSteps([]int{1440}, 0.99)[0].Upper
+		require.True(t, upper >= 1 && upper < 2.5, "seed %d: %v", seed, upper)
+	}
+}
+
 func TestTheCalendarOfDailyData(t *testing.T) {
 	for name, factor := range map[string]func(time.Time) float64{
 		"last business day": func(d time.Time) float64 {

@@ -14,6 +14,9 @@ type pastErrors struct {
 	// Where a value is a mean, up to each of its raw samples stand for it: more if there are few values.
 	samples func(step int) []float64
 	each    int
+	// limit bounds the size of an error, for all but the quantiles. It is kept from one horizon to
+	// the next, as errors do not shrink with distance, though rare events may miss one horizon's sample.
+	limit float64
 }
 
 func newPastErrors(h *history, count int) *pastErrors {
@@ -26,7 +29,7 @@ func newPastErrors(h *history, count int) *pastErrors {
 	return p
 }
 
-// clear forgets the errors, and keeps their room.
+// clear forgets the errors, and keeps their room and their limit.
 func (p *pastErrors) clear() {
 	p.sizes = p.sizes[:0]
 	for j, column := range p.signs {
@@ -75,7 +78,7 @@ func fitBand(errors *pastErrors, start signs, nearer *band) band {
 		f.totals[j] = floats.Sum(column)
 	}
 	// The few largest errors say where the tail is, but must not choose the weights.
-	f.limit = 2*quantile(scratch[0], within(1-2/float64(n), 0.75, 0.99)) + tiny
+	f.limit = max(f.limit, 2*quantile(scratch[0], within(1-2/float64(n), 0.75, 0.99))+tiny)
 	f.samples = f.independentSamples()
 
 	student := studentQuantiles[max(2, min(n-1, len(studentQuantiles)-1))]
@@ -92,7 +95,6 @@ func fitBand(errors *pastErrors, start signs, nearer *band) band {
 type bandFit struct {
 	*pastErrors
 	totals  signs
-	limit   float64 // on the size of an error, for all but the quantiles
 	samples float64 // how many independent errors they are worth
 
 	wanted, scales, ratios []float64 // scratch

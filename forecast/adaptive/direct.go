@@ -80,7 +80,7 @@ func fitDirect(h *history, s *seasons) (*direct, *memory) {
 		for i, step := range e.target {
 			shape := &h.shapes[step]
 			centre := shape.offset + shape.gain*(e.base[i]+swings[i])
-			errors.add(step, h.values[step]-centre, d.signs(r.volatility[e.origin[i]], near[step], far[step], shape.gain*swings[i], centre))
+			errors.add(step, h.values[step]-centre, d.signs(faded(r.volatility[e.origin[i]], (at.Steps-1)/lifeInAges), near[step], far[step], shape.gain*swings[i], centre))
 		}
 		at.Size = floats.Norm(errors.sizes, 1) / float64(len(errors.sizes))
 		at.Band = fitBand(errors, startWeights, nearerBand)
@@ -124,6 +124,15 @@ func (m *memory) recentVolatility() (recent [len(volSpans)]float64) {
 	return recent
 }
 
+// faded moves the quick volatilities towards the slowest, halfway once as many steps have passed
+// as they span. Without it, one rare error a minute ago could triple tomorrow's bound.
+func faded(recent [len(volSpans)]float64, steps float64) [len(volSpans)]float64 {
+	for k, span := range volSpans {
+		recent[k] = mix(recent[k], recent[len(recent)-1], steps/(steps+span))
+	}
+	return recent
+}
+
 // signs gathers what may tell the size of an error. swing is the forecast's distance from the base.
 func (d *direct) signs(recent [len(volSpans)]float64, near, far, swing, centre float64) signs {
 	// The past errors cannot say what noise beyond all of theirs does, so the whole band grows with it.
@@ -152,14 +161,11 @@ func (d *direct) forecast(o *origin, clock *clock, position int64, s shape, ahea
 	centre := s.offset + s.gain*(o.base+swing)
 
 	recent, near, far := o.recentVolatility(), d.Near.at(clock, position), d.Far.at(clock, position)
-	signs := d.signs(recent, near, far, s.gain*swing, centre)
+	signs := d.signs(faded(recent, (h-1)/lifeInAges), near, far, s.gain*swing, centre)
 	down := widening * mix(a.Band.Lower.reach(&signs, t), b.Band.Lower.reach(&signs, t), share)
 	up := widening * mix(a.Band.Upper.reach(&signs, t), b.Band.Upper.reach(&signs, t), share)
 
 	// No forecast is surer than one for a single step will be by then, when a lull or a burst has passed.
-	for k, span := range volSpans {
-		recent[k] = mix(recent[k], recent[len(recent)-1], (h-1)/(h-1+span))
-	}
-	signs, first := d.signs(recent, near, far, s.gain*swing, centre), &d.Horizons[0].Band
+	signs, first := d.signs(faded(recent, h-1), near, far, s.gain*swing, centre), &d.Horizons[0].Band
 	return forecast.Point{Mean: centre, Lower: centre - max(down, first.Lower.reach(&signs, t)), Upper: centre + max(up, first.Upper.reach(&signs, t))}
 }

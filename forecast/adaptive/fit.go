@@ -61,7 +61,10 @@ func Fit(ctx context.Context, y []float64, opts Options) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
-	s.Resets, h.values = findResets(h.values, h.positions)
+	s.Resets, h.values = findResets(h)
+	if s.Resets.Direction != 0 {
+		h.zero = math.NaN() // without its resets, a series that drains goes far below zero
+	}
 	s.Seasons, h.shapes = fitSeasons(h, &opts)
 	if slow {
 		err = s.fitSearched(ctx, h, opts)

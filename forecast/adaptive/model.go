@@ -115,9 +115,10 @@ func (m *Model) ForecastSteps(steps []int, level float64) []forecast.Point {
 		position := s.Clock.position(s.Steps + ahead - 1)
 		shape := s.Seasons.at(&s.Clock, position)
 		p := core(ahead, position, shape)
-		if shape.doubt != 0 {
-			// A holiday that was never seen may turn out to be an ordinary day.
+		// A holiday that was never seen may turn out to be an ordinary day, so the band reaches towards one.
+		if shape.doubt > 0 {
 			p.Lower = p.Mean - math.Hypot(p.Mean-p.Lower, z*shape.doubt/2)
+		} else if shape.doubt < 0 {
 			p.Upper = p.Mean + math.Hypot(p.Upper-p.Mean, z*shape.doubt/2)
 		}
 		return p

@@ -27,47 +27,70 @@ type resets struct {
 	Least     float64 // the smallest fall that is a reset
 	Slope     float64 // the mean rise in a step between resets
 	Setback   float64 // how far it falls back, on average, other than by a reset
+	Daily     dailyRestart
 
 	Recent  [3]float64 // the latest values, newest first
 	Count   int        // of the values so far
 	Since   int        // values since the latest reset
+	Jumps   [4]float64 // the latest sudden rises that no fall has given back, newest first
 	Removed float64    // the sum of the resets
 	Latest  []reset    // oldest first; it is replaced, never changed, so clones can share it
 }
 
 // findResets returns the layer after all of y, and y without its resets.
-func findResets(y []float64, positions []int64) (resets, []float64) {
+func findResets(h *history) (resets, []float64) {
+	y := h.values
 	changes := series.Diff(series.Observed(y), 1)
 	// A reset stands far out of nine in ten changes.
-	least := 6*quantile(magnitudes(thinned(changes)), 0.9) + 1e3*tiny
+	usual := quantile(magnitudes(thinned(changes)), 0.9)
+	if usual == 0 {
+		// It moves only now and then, as a disk does that is written to once an hour.
+		changes = slices.DeleteFunc(changes, func(change float64) bool { return change == 0 })
+		usual = quantile(magnitudes(thinned(changes)), 0.75)
+	}
+	least := 6*usual + 1e3*tiny
 	var creep float64
 	for _, change := range changes {
 		if math.Abs(change) <= least {
 			creep += change
 		}
 	}
-	if math.Abs(creep) <= least {
+	r := resets{Direction: math.Copysign(1, creep), Least: least, Slope: math.Abs(creep) / float64(len(y)), Daily: findDailyRestart(h)}
+	isDaily := r.Daily.Steps > 0
+	if isDaily {
+		r.Direction = 1
+	} else if math.Abs(creep) <= least {
 		return resets{}, y
 	}
-	r := resets{Direction: math.Copysign(1, creep), Least: least, Slope: math.Abs(creep) / float64(len(y))}
 	unwrapped := make([]float64, len(y))
 	var at []int // the steps of the resets
 	for i, v := range y {
-		unwrapped[i] = r.observe(v, positions[i])
+		before := r.Recent[0]
+		unwrapped[i] = r.observe(v, h.positions[i])
 		if !missing(v) && r.Since == 0 && r.Latest != nil {
 			at = append(at, i)
+			if fall := before - r.Recent[0]; fall <= least {
+				creep += r.Direction * fall // it was part of a slow reset, such as a recharge
+			}
 		}
 	}
-	if !r.fillsSteadily(unwrapped, at, math.Abs(creep)) {
+	r.Slope = math.Abs(creep) / float64(len(y))
+	if !isDaily && !r.fillsSteadily(y, unwrapped, at, math.Abs(creep)) {
 		return resets{}, y
 	}
 	return r, unwrapped
 }
 
-// fillsSteadily tells a sawtooth from other series with sudden falls. Between its resets
+// fillsSteadily tells a sawtooth from other series with sudden falls. It has not been empty for
+// most of the window's second half, unlike a series of bursts. Between its resets
 // it seldom falls back, unlike a solar roof under clouds, and it is still filling in the
 // second half of the time, unlike a queue that has drained after a burst.
-func (r *resets) fillsSteadily(unwrapped []float64, at []int, creep float64) bool {
+func (r *resets) fillsSteadily(y, unwrapped []float64, at []int, creep float64) bool {
+	recent := thinned(y[len(y)/2:])
+	floats.Scale(r.Direction, recent)
+	if len(recent) > 0 && median(recent) == slices.Min(recent) {
+		return false
+	}
 	turned := thinned(unwrapped)
 	floats.Scale(r.Direction, turned)
 	r.Setback = undone(turned)
@@ -86,6 +109,20 @@ func (r *resets) fillsSteadily(unwrapped []float64, at []int, creep float64) boo
 	return median(late) > 0.2
 }
 
+func (r *resets) remember(e reset) {
+	kept := r.Latest[max(0, len(r.Latest)+1-rememberedResets):]
+	r.Latest, r.Since = append(slices.Clone(kept), e), 0
+}
+
+// givesBackJump reports whether a fall is as large as one of the latest sudden rises, and forgets that one.
+func (r *resets) givesBackJump(fall float64) bool {
+	i := slices.IndexFunc(r.Jumps[:], func(jump float64) bool { return math.Abs(jump-fall) < r.Least/2 })
+	if i >= 0 {
+		r.Jumps[i] = 0
+	}
+	return i >= 0
+}
+
 // observe takes the next value, and returns it as if there had been no reset.
 func (r *resets) observe(y float64, position int64) float64 {
 	if r.Direction == 0 || missing(y) {
@@ -98,7 +135,16 @@ func (r *resets) observe(y float64, position int64) float64 {
 	recent, last := r.Recent, len(r.Latest)-1
 	fall := r.Recent[0] - v
 	r.Since++
-	switch {
+	switch due, isDue := r.Daily.near(position); {
+	case isDue && (fall > 0 || v == r.Daily.Zero):
+		r.Removed += fall
+		peak := r.Recent[0]
+		if last >= 0 && r.Latest[last].Position == due {
+			peak, r.Latest = r.Latest[last].Peak, r.Latest[:last]
+		}
+		r.remember(reset{due, peak, v})
+	case r.Daily.Steps > 0 && fall <= 0:
+		// However fast such a meter rises, that undoes no reset.
 	case last >= 0 && -fall > max(r.Least, 0.8*(r.Latest[last].Peak-r.Latest[last].Restart)):
 		// It was a dip, such as a meter that read zero for a while.
 		r.Removed -= min(-fall, r.Latest[last].Peak-r.Latest[last].Restart+r.Slope)
@@ -106,15 +152,69 @@ func (r *resets) observe(y float64, position int64) float64 {
 	case last >= 0 && r.Since == 1 && fall > r.Least/3:
 		// The reset goes on, or it fell within a step that averages several samples.
 		r.Removed += fall
-		r.Latest = append(slices.Clone(r.Latest[:last]), reset{r.Latest[last].Position, r.Latest[last].Peak, v})
-		r.Since = 0
+		begun := r.Latest[last]
+		r.Latest = r.Latest[:last]
+		r.remember(reset{begun.Position, begun.Peak, v})
+	case -fall > r.Least:
+		copy(r.Jumps[1:], r.Jumps[:])
+		r.Jumps[0] = -fall
+	case fall > r.Least && r.givesBackJump(fall):
+		// It was a temporary file or the like.
 	case fall > r.Least && median(recent[:])-v > r.Least/2: // the second test passes over a spike's end
 		r.Removed += fall + r.Slope
-		kept := r.Latest[max(0, len(r.Latest)+1-rememberedResets):]
-		r.Latest = append(slices.Clone(kept), reset{position, r.Recent[0], v})
-		r.Since = 0
+		r.remember(reset{position, r.Recent[0], v})
 	}
 	r.Recent = [3]float64{v, r.Recent[0], r.Recent[1]}
 	r.Count++
 	return r.Direction * (v + r.Removed)
+}
+
+// dailyRestart is the time at which a meter such as "rain today" goes back to zero. It
+// does so every day, also when it has counted too little for the fall to stand out.
+type dailyRestart struct {
+	Steps int64   // in a day, or 0 if the series is no such meter
+	First int64   // the position of one restart
+	Zero  float64 // where the data's own zero lies
+}
+
+// findDailyRestart looks for a series that is never negative, touches zero, and has
+// fallen on two days or more, but only at one time of day.
+func findDailyRestart(h *history) dailyRestart {
+	perDay := h.clock.steps(day)
+	if perDay < 4 || perDay != math.Trunc(perDay) || !slices.Contains(h.values, h.zero) {
+		return dailyRestart{}
+	}
+	var d dailyRestart
+	var days, rises int
+	var latest int64
+	for i := 1; i < len(h.values); i++ {
+		if h.values[i] > h.values[i-1] {
+			rises++
+		} else if h.values[i] < h.values[i-1] { // false across a gap, where a fall has no known time
+			if d.Steps == 0 {
+				d = dailyRestart{int64(perDay), h.positions[i], h.zero}
+			}
+			due, isDue := d.near(h.positions[i])
+			if !isDue {
+				return dailyRestart{}
+			}
+			if days == 0 || due != latest {
+				days, latest = days+1, due
+			}
+		}
+	}
+	if days < 2 || rises <= 2*days { // a switch on a timer rises only once a day
+		return dailyRestart{}
+	}
+	return d
+}
+
+// near returns the position of the nearest restart, and whether that is within a
+// step and a quarter of an hour, as a meter's clock may be a little off.
+func (d *dailyRestart) near(position int64) (due int64, ok bool) {
+	if d.Steps == 0 {
+		return 0, false
+	}
+	due = d.First + floorDiv(position-d.First+d.Steps/2, d.Steps)*d.Steps
+	return due, max(position-due, due-position) <= 1+d.Steps/96
 }

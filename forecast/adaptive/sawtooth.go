@@ -20,7 +20,8 @@ type sawtooth struct {
 	peak, restart sequence
 	// amount is what each reset frees, if that is steadier than where it ends. Otherwise it is 0.
 	amount float64
-	atMark bool // they come when the series reaches peak, whatever the time
+	atMark bool    // they come when the series reaches peak, whatever the time
+	due    float64 // the value at the next one, if the series keeps its usual pace
 }
 
 // sequence continues a figure from reset to reset.
@@ -94,23 +95,57 @@ func (r *resets) expect(clock *clock, now int64) (sawtooth, bool) {
 		s.jitter, freedom = s.interval/2, 1
 	}
 	wait := s.interval - elapsed
+	if interval, next, ok := r.timetable(intervals); ok {
+		// One that is missed is made up at the next turn, if a wait as long has been seen.
+		s.interval, s.jitter, wait = interval, 0, next-elapsed
+		for wait < -interval/10 && elapsed+wait+interval/2 < slices.Max(intervals) {
+			wait += interval
+		}
+	}
 	if s.monthly = r.monthly(clock, now); s.monthly != nil {
 		s.interval, s.jitter, wait = clock.steps(month), 0, s.monthly(1)
 	}
 	// At a mark, it is due when the series gets there.
-	if jitter := s.peak.deviation / r.Slope; jitter < s.jitter {
-		s.jitter, freedom = jitter, float64(len(peaks)-1)
-		s.atMark = true
+	lateness := s.jitter
+	if atMark := s.peak.deviation / r.Slope; atMark < lateness {
+		lateness, freedom = atMark, float64(len(peaks)-1)
+		s.atMark, s.amount = true, 0
+		if len(intervals) == 1 {
+			s.jitter = lateness
+		}
 		wait = (s.peak.at(1)-r.Recent[0])/r.Slope + 1
 	}
 
-	patience := min(rarelyBeyond(freedom)*s.jitter*math.Sqrt(1+1/(freedom+1)), 2*slices.Max(intervals)) + s.interval/10 + 1
+	patience := min(rarelyBeyond(freedom)*lateness*math.Sqrt(1+1/(freedom+1)), 2*slices.Max(intervals)) + s.interval/10 + 1
 	if -wait > patience {
 		return sawtooth{}, false
 	}
 	// A reset that is late already is still about half a standard deviation away.
-	s.first = math.Round(max(wait, s.jitter/2, 1))
+	s.first = math.Round(max(wait, lateness/2, 1))
+	s.due = r.Recent[0] + r.Slope*s.first
 	return s, true
+}
+
+// timetable finds the interval of resets that mostly come on the dot, though some were
+// skipped, done by hand or hidden by a gap. next is the steps from the latest to the one due after it.
+func (r *resets) timetable(intervals []float64) (interval, next float64, ok bool) {
+	usual := median(slices.Clone(intervals))
+	var punctual, since float64 // since counts from the end of the latest punctual interval
+	for _, steps := range intervals {
+		since += steps
+		if off := math.Abs(steps - usual); off <= usual/100+1 {
+			interval += steps
+			punctual++
+			since = 0
+		} else if off <= usual/20+3 {
+			return 0, 0, false // a near miss shows that they scatter
+		}
+	}
+	if all := float64(len(intervals)); punctual < 3 || 2*punctual <= all || punctual == all {
+		return 0, 0, false
+	}
+	interval = max(1, interval/punctual)
+	return interval, interval*math.Floor(since/interval+1.1) - since, true
 }
 
 // monthly returns the times of the resets to come if all so far have come on one day of
@@ -143,10 +178,11 @@ func (r *resets) wrap(clock *clock, now int64, z float64, unwrapped func(ahead i
 		return forecast.Point{Mean: r.Direction*p.Mean + shift, Lower: min(a, b), Upper: max(a, b)}
 	}
 	// What only ever fills cannot end far below where it is, however unsure its pace.
-	least := turn(unwrapped(1), -r.Removed).Lower - 2*z*r.Setback
+	next := turn(unwrapped(1), -r.Removed)
 	filling := func(ahead int) forecast.Point {
 		p := turn(unwrapped(ahead), -r.Removed)
-		p.Lower = max(p.Lower, min(least, p.Mean))
+		p.Mean = max(p.Mean, next.Mean-4*r.Setback)
+		p.Lower, p.Upper = max(p.Lower, min(next.Lower-2*z*r.Setback, p.Mean)), max(p.Upper, p.Mean)
 		return p
 	}
 	s, expected := r.expect(clock, now)
@@ -193,7 +229,9 @@ func (s *sawtooth) forecast(ahead int, z float64, filling func(ahead int) foreca
 		p.Upper = max(p.Upper, s.peak.at(passed)+z*s.peak.deviation)
 	}
 	if s.atMark {
-		p.Upper = max(p.Mean, min(p.Upper, s.peak.at(passed+1)+z*s.peak.deviation))
+		// A pace above the usual one brings the reset sooner, and does not pass the mark.
+		p.Mean = min(p.Mean, max(s.peak.at(passed+1)+2*s.peak.deviation, s.due))
+		p.Lower, p.Upper = min(p.Lower, p.Mean), max(p.Mean, min(p.Upper, s.peak.at(passed+1)+z*s.peak.deviation))
 	}
 	if passed > 0 {
 		// The teeth fade as their timing is lost, by the mean of a cosine under Gaussian noise in its phase.

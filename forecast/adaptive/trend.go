@@ -158,7 +158,8 @@ func (p pyramid) find(rough []roughness) trend {
 		if t.slope == 0 || p.hasStopped(k, t.slope, rough) {
 			continue
 		}
-		if found.slope == 0 || math.Abs(t.slope-found.slope) > leastSlope(k, rough) {
+		// Every size is tried, so by the plain margin one of them would often differ by chance.
+		if found.slope == 0 || math.Abs(t.slope-found.slope) > 2*leastSlope(k, rough) {
 			if t.slope*found.slope > 0 {
 				t.life = min(found.life, lifeInAges*found.age)
 			}
