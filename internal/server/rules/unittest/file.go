@@ -98,7 +98,7 @@ func (t *timestamp) UnmarshalYAML(node *yaml.Node) error {
 }
 
 // evaluable reports whether a time fits the engine's clock, which counts nanoseconds.
-func evaluable(t time.Time) bool { return t.Year() >= 1678 && t.Year() <= 2261 }
+func evaluable(t time.Time) bool { return time.Unix(0, t.UnixNano()).Equal(t) }
 
 // These match the decoder's words about Go types, which mean nothing to the file's author.
 var (

@@ -28,7 +28,7 @@ func (s *suite) runTest(ctx context.Context, placedTest placed[test]) error {
 		return s.fault(latest.line, fmt.Errorf("eval_time %s takes more than %d evaluations; give a longer evaluation_interval", latest.value, maxEvaluations))
 	}
 	if !evaluable(start.Add(time.Duration(latest.value))) {
-		return s.fault(latest.line, fmt.Errorf("eval_time %s is past the year 2261, where PromQL ends", latest.value))
+		return s.fault(latest.line, fmt.Errorf("eval_time %s is past April 2262, where PromQL ends", latest.value))
 	}
 	end := start.Add(length)
 	spacing := cmp.Or(time.Duration(t.Interval.value), s.interval)

@@ -176,6 +176,13 @@ rule_files: [rules.yml]
 	require.Len(t, runFile(t, writeTest(t, rules, wrong.Replace(text))).Failures, 3)
 }
 
+func TestTheClockIsUsedToItsEnd(t *testing.T) {
+	const text = "evaluation_interval: 100d\ntests: [{promql_expr_test: [{expr: 1, eval_time: 106700d, exp_samples: [{value: 1}]}]"
+	require.Equal(t, Report{Cases: 1}, runFile(t, writeTest(t, "", text+"}]")))
+	report := runFile(t, writeTest(t, "", text+", start_timestamp: 1609459200}]"))
+	require.ErrorContains(t, errors.Join(report.Failures...), "past April 2262")
+}
+
 func TestATestThatChecksNothingIsPointedOut(t *testing.T) {
 	report := runFile(t, writeTest(t, "", "rule_files: [absent.yml]\ntests: [{alert_rule_test: [{alertname: Dwon}]}]"))
 	require.Len(t, report.Warnings, 2)
