@@ -1,0 +1,250 @@
+package adaptive
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/almanac/almanac/forecast"
+	"github.com/almanac/almanac/forecast/explore"
+	"github.com/almanac/almanac/forecast/internal/series"
+)
+
+// DetectorOptions say what counts as an incident. The zero value works.
+type DetectorOptions struct {
+	// Sensitivity is 0 for medium, -1 for low and 1 for high. Each step up lowers the thresholds by the same factor.
+	Sensitivity int
+	// Direction is 1 to see only rises, -1 to see only falls, and 0 to see both.
+	Direction int
+	// A departure of under MinChange, or under the share MinShare of the expected value, is normal.
+	MinChange, MinShare float64
+	// Accept is the number of steps after which a change is the new normal. By default
+	// that is six hours, or 12 steps if those are longer.
+	Accept int
+}
+
+const (
+	// leastBlock is the fewest steps whose greatest departure counts as a day's.
+	leastBlock = 14
+	// An incident closes after linger of normal values, and is young for its first half hour. By trial.
+	linger = 4 * time.Minute
+	young  = 30 * time.Minute
+)
+
+// FitDetector learns what is normal for y, and judges its values in turn. It needs two
+// days of them, and 28 values, and gets better up to four weeks. Incidents in y do no
+// harm while they are on fewer than half of its days, or are short and far out. Options.Lambda has no effect.
+func FitDetector(ctx context.Context, y []float64, opts Options, rules DetectorOptions) (*Detector, error) {
+	if !(rules.MinChange >= 0 && rules.MinShare >= 0) || rules.Accept < 0 {
+		return nil, errors.New("a detector's MinChange, MinShare and Accept must not be negative")
+	}
+	if opts.Samples != nil && len(opts.Samples) != len(y) {
+		return nil, fmt.Errorf("there are samples for %d values, and %d values", len(opts.Samples), len(y))
+	}
+	s := detectorState{Clock: newClock(opts.Start, opts.Step), Steps: len(y), Range: explore.FindRange(y, opts.Min, opts.Max)}
+	// A block is the stretch whose greatest departure is one draw of what the series does.
+	block := max(leastBlock, int(s.Clock.steps(day)))
+	if s.Clock.Step == 0 {
+		block = max(leastBlock, len(y)/14)
+	}
+	if inner, _ := series.Trim(y); series.Count(y) < 28 || float64(len(inner)) < leastRounds*float64(block) {
+		return nil, fmt.Errorf("%w: finding incidents needs two days of history, and 28 values", forecast.ErrTooShort)
+	}
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	opts.Lambda = nil
+	outer := state{Clock: s.Clock}
+	h, err := outer.prepare(y, &opts, false)
+	if err != nil {
+		return nil, err
+	}
+	s.Transform, s.Streak = outer.Transform, fitStreak(h.values, block)
+	// A fall is ordinary only where falls have kept coming.
+	raw := h.values
+	if r, unwrapped := findResets(h); len(r.Latest) >= 2 {
+		s.Resets, h.values, h.zero = r, unwrapped, math.NaN()
+	}
+
+	n := newNormal(&s, rules)
+	n.Block = block
+	n.Seasons, h.shapes = fitSeasons(h, &opts)
+	f := normalFit{normal: n, history: h, raw: raw, zero: s.Transform.apply(0), factor: math.Pow(sensitivityStep, -float64(rules.Sensitivity))}
+	s.Normal = n
+	var last Verdict
+	s.Watch, last = f.fit()
+	s.record(last, h.values[len(y)-1])
+	return &Detector{s}, nil
+}
+
+func newNormal(s *detectorState, rules DetectorOptions) *normal {
+	n := &normal{
+		Watched:     [2]bool{below: rules.Direction <= 0, above: rules.Direction >= 0},
+		LeastChange: rules.MinChange / s.Transform.Unit.Scale, LeastShare: rules.MinShare,
+		Accept: rules.Accept,
+		Linger: max(2, int(s.Clock.steps(linger.Milliseconds()))),
+	}
+	n.Young = float64(n.Linger) * float64(young) / float64(linger)
+	if n.Accept == 0 {
+		n.Accept = max(12, int(s.Clock.steps(6*hour)))
+	}
+	return n
+}
+
+// normalFit learns a normal from a history whose seasons are known.
+type normalFit struct {
+	*normal
+	*history
+	raw     []float64 // the values with their resets
+	zero    float64   // the data's own, among those
+	factor  float64   // of the thresholds, by the sensitivity
+	moments []moment
+	grain   float64 // the least difference between two values
+}
+
+// fit completes the normal, and returns the watch after the last step with its verdict on that.
+func (f *normalFit) fit() (w watch, last Verdict) {
+	remainder := f.remainder()
+	f.Slope = lastingSlope(remainder, f.values)
+	for f.Scales = 1; f.Scales < mostScales && spanOf(f.Scales) <= min(float64(f.Block), float64(series.Count(remainder))/8); {
+		f.Scales++
+	}
+	f.grain = grainOf(f.values)
+	departures := f.departures()
+	f.fitMoments(departures)
+	f.Scatter = f.scatter()
+	f.fitHabits(departures)
+
+	peaks := f.peaks(departures)
+	wild := make([]float64, f.Scales)
+	for scale := range wild {
+		wild[scale] = f.wild(departures[scale], scale)
+	}
+	f.setThresholds(peaks, wild)
+	troubled := make([]bool, len(peaks))
+	for i, v := range f.values {
+		last = w.observe(f.normal, &f.moments[i], v)
+		if last.Size != 0 {
+			troubled[f.blockOf(i)] = true
+		}
+	}
+	// The incidents that it has just found must not widen normal.
+	f.setThresholds(calm(peaks, troubled), wild)
+	return w, last
+}
+
+// blockOf counts whole blocks back from the end. The steps before the first of them join it.
+func (f *normalFit) blockOf(step int) int {
+	return min((len(f.values)-1-step)/f.Block, max(2, len(f.values)/f.Block)-1)
+}
+
+// lastingSlope is that of a trend which fills the whole series, or 0.
+func lastingSlope(remainder, whole []float64) float64 {
+	rough := measureRoughness(remainder, whole)
+	blocks := make(pyramid, len(rough)+1)
+	for i, v := range remainder {
+		blocks.observe(i, v)
+	}
+	for k := range blocks {
+		if t := blocks.run(k, rough); math.IsInf(t.life, 1) {
+			return t.slope
+		}
+	}
+	return 0
+}
+
+// grainOf is the least change between neighbouring values: 1 for counts, and 0.1 for
+// readings to one decimal. A departure of one such unit is never an incident.
+func grainOf(y []float64) float64 {
+	grain := math.Inf(1)
+	for i := 1; i < len(y); i++ {
+		if change := math.Abs(y[i] - y[i-1]); change > 1e3*tiny && change < grain {
+			grain = change
+		}
+	}
+	if math.IsInf(grain, 1) {
+		return 0
+	}
+	return grain
+}
+
+// departures returns, for each scale, how far its mean was from its reference at each
+// step, in the series' own terms. They are missing where they cannot be told.
+func (f *normalFit) departures() [][]float64 {
+	out := columns(f.Scales, len(f.values))
+	limit := 2 * spikeLimit(f.remainder())
+	var m means
+	count := 0
+	for i, v := range f.values {
+		at := f.trended(f.shapes[i], i)
+		before := m
+		if usable := !missing(v) && !at.special; usable {
+			count++
+			m.add((v-at.offset)/at.gain, count, f.Scales, limit)
+		}
+		for scale, column := range out {
+			column[i] = at.gain * (m[scale] - before.reference(scale))
+			if missing(v) || at.special || float64(count) <= spanOf(scale) {
+				column[i] = math.NaN()
+			}
+		}
+	}
+	return out
+}
+
+// fitMoments learns how the departures vary over the day, by the half hour, and over the week, by the quarter day.
+func (f *normalFit) fitMoments(departures [][]float64) {
+	sizes := func(scale int) []float64 {
+		out := make([]float64, len(f.values))
+		for i, v := range departures[min(scale, f.Scales-1)] {
+			out[i] = math.Abs(v)
+		}
+		return out
+	}
+	cycleOf := func(span int64, bins int) cycle {
+		if period := f.clock.steps(span); period >= 2 && float64(len(f.values)) >= leastRounds*period {
+			return newCycle(period, bins)
+		}
+		return cycle{}
+	}
+	var quick, slow, weekly []float64
+	single := sizes(0)
+	f.Quick, quick = fitSpread(cycleOf(day, 48), f.history, single)
+	f.Slow, slow = fitSpread(cycleOf(day, 48), f.history, sizes(2))
+	for i := range single {
+		single[i] /= quick[i] + spreadOffset
+	}
+	f.Weekly, weekly = fitSpread(cycleOf(week, 28), f.history, single)
+	f.moments = make([]moment, len(f.values))
+	for i := range f.moments {
+		f.moments[i] = moment{shape: f.trended(f.shapes[i], i), zero: f.zero}
+		if !missing(f.raw[i]) {
+			f.moments[i].zero += f.values[i] - f.raw[i]
+		}
+		f.moments[i].setSpreads(quick[i], slow[i], weekly[i])
+		single[i] /= weekly[i] + spreadOffset
+	}
+	// The median block's noise is that of a day without an incident.
+	var noises []float64
+	for part := range slices.Chunk(single, f.Block) {
+		if series.Count(part) > 0 {
+			noises = append(noises, series.Mean(part))
+		}
+	}
+	f.Noise = median(noises)
+}
+
+// scatter is the furthest that a sample lies from its mean on a usual day, times the thresholds' factor.
+func (f *normalFit) scatter() float64 {
+	if f.samples == nil {
+		return 0
+	}
+	var sizes []float64
+	for i := range scattered(0, len(f.values), 1024) {
+		sizes = append(sizes, magnitudes(f.samples(i))...)
+	}
+	return edgeFactor * f.factor * quantile(sizes, 0.999)
+}

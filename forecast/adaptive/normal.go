@@ -1,0 +1,136 @@
+package adaptive
+
+import "math"
+
+// The figures that say "by trial" in the detector's files were chosen on two thirds of the
+// labelled series of docs/benchmarks.md, and on simulated noise with shifts of a known size.
+
+// A detector watches at several time scales. Scale k sets the mean of about 4^k values
+// against the mean of sixteen times as many.
+const (
+	mostScales = 8
+	// referenceGap is how many scales slower the mean is that one is held against.
+	referenceGap = 2
+)
+
+// spanOf is the number of values that the mean of a scale averages over.
+func spanOf(scale int) float64 { return float64(int(1) << (2 * scale)) }
+
+// The sides of normal.
+const (
+	below = iota
+	above
+)
+
+func sideOf(departure float64) int {
+	if departure > 0 {
+		return above
+	}
+	return below
+}
+
+func signOf(side int) float64 { return float64(2*side - 1) }
+
+// byScale holds a figure for each scale and side.
+type byScale [mostScales][2]float64
+
+// normal is what a detector has learnt of a series, on the transformed scale.
+type normal struct {
+	Seasons seasons
+	Slope   float64 // of a trend that fills the series, in the remainder
+	Scales  int
+	Block   int // steps whose greatest departure is one draw of what the series does: a day
+	// Quick and Slow say how large departures are at each time of day, for single values
+	// and for means. Weekly scales both by the time of the week.
+	Quick, Slow, Weekly spread
+	// Edges are the departures at which normal ends, where the spread is 1. To open
+	// an incident takes Margins times as much.
+	Edges, Margins byScale
+	// Habits are the departures that most days have near each hour of Hours, such as those
+	// of a job whose start varies. They open no incident. Without hours there is one, of zeros.
+	Hours   cycle
+	Habits  []byScale
+	Noise   float64 // the usual size of a single value's departure, where the spread is 1
+	Scatter float64 // how far past a mean's edges of normal one of its samples may lie
+
+	Watched [2]bool // by side
+	// An incident needs a departure of LeastChange, and of LeastShare of the expected value.
+	LeastChange, LeastShare float64
+	Accept                  int     // steps after which a change is the new normal
+	Linger                  int     // steps of normal values that close an incident
+	Young                   float64 // steps for which an incident is held to the level before it
+}
+
+// moment is what is normal at one step.
+type moment struct {
+	shape
+	quick, slow float64 // spreads
+	habit       *byScale
+	zero        float64 // where the data's own zero lies
+}
+
+// spreadOffset is added to each spread, whose mean is about 1, so that a quiet hour
+// does not get thresholds near zero. By trial.
+const spreadOffset = 0.3
+
+func (n *normal) at(clock *clock, position int64, step int) moment {
+	m := moment{shape: n.trended(n.Seasons.at(clock, position), step), habit: &n.Habits[n.hourOf(clock, position)]}
+	m.setSpreads(n.Quick.at(clock, position), n.Slow.at(clock, position), n.Weekly.at(clock, position))
+	return m
+}
+
+// trended adds the trend to the seasons' shape at a step.
+func (n *normal) trended(s shape, step int) shape {
+	s.gain = within(s.gain, leastGain, math.Inf(1))
+	s.offset += s.gain * n.Slope * float64(step)
+	return s
+}
+
+func (n *normal) hourOf(clock *clock, position int64) int {
+	if n.Hours.Bins == 0 {
+		return 0
+	}
+	return floorMod(int64(math.Floor(n.Hours.place(clock, position))), n.Hours.Bins)
+}
+
+func (m *moment) setSpreads(quick, slow, weekly float64) {
+	m.quick = (quick + spreadOffset) * (weekly + spreadOffset)
+	m.slow = (slow + spreadOffset) * (weekly + spreadOffset)
+}
+
+func (m *moment) spread(scale int) float64 {
+	if scale == 0 {
+		return m.quick
+	}
+	return m.slow
+}
+
+// remainder is what the seasons and the trend leave of a value. On a holiday that was
+// never seen, anything from a day of rest to an ordinary day leaves what is usual.
+func (m *moment) remainder(v, usual float64) float64 {
+	departure := v - m.offset - m.gain*usual
+	departure -= within(departure, min(0, -m.doubt), max(0, -m.doubt))
+	return usual + departure/m.gain
+}
+
+// edge is the departure of the remainder from reference at which normal ends.
+func (n *normal) edge(m *moment, scale, side int, reference, noisiness float64) float64 {
+	return n.atLeastChange(m, n.Edges[scale][side]*m.spread(scale)*noisiness, reference)
+}
+
+// threshold is the departure of the remainder from reference that opens an incident.
+func (n *normal) threshold(m *moment, scale, side int, reference, noisiness float64) float64 {
+	usual := n.Margins[scale][side] * n.Edges[scale][side] * m.spread(scale) * noisiness
+	return n.atLeastChange(m, within(usual, m.habit[scale][side], math.Inf(1)), reference)
+}
+
+// atLeastChange raises a departure to the least change, and gives it in the remainder's terms.
+func (n *normal) atLeastChange(m *moment, departure, reference float64) float64 {
+	return within(departure, n.leastChange(m.offset+m.gain*reference-m.zero), math.Inf(1)) / m.gain
+}
+
+// leastChange is the smallest departure that the user calls an incident, where the
+// expected value is so far from zero.
+func (n *normal) leastChange(expected float64) float64 {
+	return within(n.LeastShare*math.Abs(expected), n.LeastChange, math.Inf(1))
+}

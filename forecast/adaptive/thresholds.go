@@ -1,0 +1,167 @@
+package adaptive
+
+import (
+	"math"
+	"slices"
+)
+
+// A detector's thresholds come from peaks: the greatest departure of each day. A peak is what
+// the series itself does once a day, whatever its distribution, so a threshold that
+// is set well beyond the usual peak is about as rare on any series.
+
+// All by trial.
+const (
+	// edgeFactor is how far beyond the usual peak normal ends.
+	edgeFactor = 1.35
+	// sensitivityStep is the factor between one sensitivity's thresholds and the next one's.
+	sensitivityStep = 1.35
+	// Normal ends no further out than wildFactor times the usual peak of two hours,
+	// so that incidents on most days do not become normal.
+	wildFactor  = 2.5
+	partsOfDay  = 12
+	habitFactor = 1.6 // how far beyond a habit's usual peak an incident starts
+)
+
+// peaks returns each block's greatest departures, where the spread is 1. They are
+// missing at a scale that had few departures in the block.
+func (f *normalFit) peaks(departures [][]float64) []byScale {
+	peaks := make([]byScale, f.blockOf(0)+1)
+	for scale, column := range departures {
+		seen := make([]int, len(peaks))
+		for i, v := range column {
+			if !missing(v) {
+				b := f.blockOf(i)
+				peak := &peaks[b][scale][sideOf(v)]
+				*peak = within(math.Abs(v)/f.moments[i].spread(scale), *peak, math.Inf(1))
+				seen[b]++
+			}
+		}
+		fullest := slices.Max(seen)
+		for b := range peaks {
+			if 4*seen[b] <= fullest {
+				peaks[b][scale] = [2]float64{math.NaN(), math.NaN()}
+			}
+		}
+	}
+	return peaks
+}
+
+// wild returns the departure at a scale that is an incident however many days have one. It is
+// infinite for a series that is mostly at rest, as that has no noise to hold a burst against.
+func (f *normalFit) wild(departures []float64, scale int) float64 {
+	length := max(leastBlock, f.Block/partsOfDay)
+	var peaks []float64
+	for from := 0; from < len(departures); from += length {
+		peak, seen := 0.0, 0
+		for i := from; i < min(len(departures), from+length); i++ {
+			if !missing(departures[i]) {
+				peak = within(math.Abs(departures[i])/f.moments[i].spread(scale), peak, math.Inf(1))
+				seen++
+			}
+		}
+		if 2*seen > length {
+			peaks = append(peaks, peak)
+		}
+	}
+	if usual := median(peaks); usual > f.grainAt(scale) {
+		return wildFactor * usual
+	}
+	return math.Inf(1)
+}
+
+// grainAt is the least departure that a scale's mean can show.
+func (f *normalFit) grainAt(scale int) float64 { return f.grain / math.Sqrt(spanOf(scale)) }
+
+// setThresholds sets the edges of normal and the margins from the peaks of some blocks.
+func (f *normalFit) setThresholds(peaks []byScale, wild []float64) {
+	for scale := range f.Scales {
+		var days [2][]float64
+		var either []float64
+		for b := range peaks {
+			if p := peaks[b][scale]; !missing(p[below]) {
+				days[below], days[above] = append(days[below], p[below]), append(days[above], p[above])
+				either = append(either, max(p[below], p[above]))
+			}
+		}
+		// The upper quartile would be raised by incidents, so the lower one is mirrored.
+		var usual [2]float64
+		for side := range usual {
+			usual[side] = 2*median(days[side]) - quantile(days[side], 0.25)
+		}
+		if scale > 0 { // a slow swing goes up on some days, and down on others
+			usual[below] = max(usual[below], usual[above])
+			usual[above] = usual[below]
+		}
+		// Few days show less of what is usual.
+		factor := f.factor * edgeFactor * (1 + 1/float64(len(either)+1))
+		margin := 1.0
+		if scale > 0 || math.IsInf(wild[scale], 1) {
+			margin = f.margin(either, scale)
+		}
+		for side := range usual {
+			f.Edges[scale][side] = factor*min(usual[side], wild[scale]) + f.grainAt(scale) + 1e3*tiny
+			f.Margins[scale][side] = margin
+		}
+	}
+}
+
+// margins holds, by scale, the factor of the margin and the most that this can be. A slow mean
+// has few independent values a day, so its peaks say less of how far it can go. Scale 2 is held
+// lower, as a clear hump of an hour or two must be seen however much the days differ. By trial.
+var margins = [...]struct{ factor, most float64 }{{1, 6}, {1, 6}, {1.4, 3.5}, {1.4, 8.4}}
+
+// margin is how many times the edge of normal opens an incident, given the days' peaks. A
+// real series' level wanders much further on some days than on most, and its bursts differ
+// more than noise does. The more the days differ, the less a departure says.
+func (f *normalFit) margin(peaks []float64, scale int) float64 {
+	m := margins[min(scale, len(margins)-1)]
+	spread := quantile(peaks, 0.9) / (quantile(peaks, 0.25) + f.grainAt(scale) + tiny)
+	return within(m.factor*spread*spread, m.factor, m.most)
+}
+
+// calm returns the peaks of the blocks that had no incident, or all unless those are over half.
+func calm(peaks []byScale, troubled []bool) []byScale {
+	var kept []byScale
+	for b, is := range troubled {
+		if !is {
+			kept = append(kept, peaks[b])
+		}
+	}
+	if 2*len(kept) > len(peaks) && len(kept) >= 2 {
+		return kept
+	}
+	return peaks
+}
+
+// fitHabits learns the departures that most days have within an hour or two of each hour.
+func (f *normalFit) fitHabits(departures [][]float64) {
+	const hoursOfDay = 24
+	if period := f.clock.steps(day); period >= hoursOfDay {
+		f.Hours = newCycle(period, hoursOfDay)
+	}
+	f.Habits = make([]byScale, max(1, f.Hours.Bins))
+	days := make([][hoursOfDay]byScale, f.blockOf(0)+1)
+	for i := range f.values {
+		hour := f.hourOf(f.clock, f.positions[i])
+		f.moments[i].habit = &f.Habits[hour]
+		peaks := &days[f.blockOf(i)][hour]
+		for scale, column := range departures {
+			if v := column[i]; math.Abs(v) > peaks[scale][sideOf(v)] {
+				peaks[scale][sideOf(v)] = math.Abs(v)
+			}
+		}
+	}
+	near := make([]float64, len(days))
+	for hour := range f.Hours.Bins {
+		before, after := floorMod(int64(hour-1), hoursOfDay), (hour+1)%hoursOfDay
+		for scale := range f.Scales {
+			for side := range 2 {
+				for b := range days {
+					near[b] = max(days[b][before][scale][side], days[b][hour][scale][side], days[b][after][scale][side])
+				}
+				// The lower middle one, so that an incident on one day of two is no habit.
+				f.Habits[hour][scale][side] = habitFactor * f.factor * nth(near, (len(near)-1)/2)
+			}
+		}
+	}
+}
