@@ -7,9 +7,26 @@ import (
 	"slices"
 
 	"github.com/almanac/almanac/forecast"
+	"github.com/almanac/almanac/forecast/adaptive"
 	"github.com/almanac/almanac/internal/engine/live"
 	"github.com/almanac/almanac/internal/model"
+	"github.com/almanac/almanac/internal/model/option"
 )
+
+// judged reads one part of the detector's verdict on the newest sample.
+func judged(part func(adaptive.Verdict, option.Settings) float64) starter {
+	return withModel(func(ctx context.Context, m *modelled, _ int, cut live.Cut, out *output) error {
+		verdict, err := m.walk.Verdict(ctx, cut, m.ev.lookback.Milliseconds())
+		return out.add(part(verdict, m.Settings), err)
+	})
+}
+
+func incidentSize(v adaptive.Verdict, _ option.Settings) float64 { return v.Size }
+
+func expected(v adaptive.Verdict, set option.Settings) float64 { return bounds[set.Bound](v.Expected) }
+
+// bounds picks the part of a point that bound= names.
+var bounds = map[string]func(forecast.Point) float64{"": mean, "lower": lower, "upper": upper}
 
 // anomalyScore puts the newest sample on a scale that is 0 at its forecast and ±1 at the bounds.
 func anomalyScore(ctx context.Context, m *modelled, _ int, cut live.Cut, out *output) error {
@@ -49,7 +66,7 @@ func timeUntil(ctx context.Context, m *modelled, step int, cut live.Cut, out *ou
 	if within == 0 {
 		within = m.Data.Window
 	}
-	part := map[string]func(forecast.Point) float64{"": mean, "lower": lower, "upper": upper}[m.Settings.Bound]
+	part := bounds[m.Settings.Bound]
 	start, found, err := m.walk.First(ctx, cut, now+within, func(path []forecast.Point) int {
 		if m.Settings.Wrap > 0 {
 			return reachesAngle(path, part, newest, threshold, m.Settings.Wrap)

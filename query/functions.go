@@ -34,6 +34,8 @@ var functions = map[string]function{
 	"forecast_error":   {start: withModel(forecastError), looksBack: true},
 	"argo_nowcast":     {start: predicted(mean), regresses: true},
 	"argo_weights":     {start: info(byRegressor), regresses: true},
+	"anomaly":          {start: judged(incidentSize)},
+	"anomaly_expected": {start: judged(expected)},
 	"anomaly_score":    {start: withModel(anomalyScore)},
 	"time_until":       {start: withModel(timeUntil)},
 	"seasonal_period":  {start: withModel(seasonalPeriod)},

@@ -27,8 +27,16 @@ func fitAdaptive(ctx context.Context, s slot.Series, set option.Settings) (metho
 	if err != nil {
 		return nil, err
 	}
+	opts := adaptiveOptions(s, set)
+	opts.Lambda = lambda
+	m, err := adaptive.Fit(ctx, s.Floats(), opts)
+	return &adapted{m}, err
+}
+
+// adaptiveOptions are those that the default forecast and the detector share.
+func adaptiveOptions(s slot.Series, set option.Settings) adaptive.Options {
 	opts := calendarOf(s)
-	opts.Periods, opts.Lambda = givenPeriods(s.Grid.Size(), set), lambda
+	opts.Periods = givenPeriods(s.Grid.Size(), set)
 	opts.Min, opts.Max = new(math.Inf(-1)), new(math.Inf(1)) // Model applies the range, for all methods alike
 	if opts.Step <= 24*time.Hour {
 		last := time.UnixMilli(s.Grid.Start(s.End())).Year()
@@ -40,8 +48,7 @@ func fitAdaptive(ctx context.Context, s slot.Series, set option.Settings) (metho
 			opts.Samples[i] = s.Slots[i].Picks[:s.Slots[i].Picked]
 		}
 	}
-	m, err := adaptive.Fit(ctx, s.Floats(), opts)
-	return &adapted{m}, err
+	return opts
 }
 
 // calendarOf returns the options that place a series' slots in time.

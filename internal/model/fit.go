@@ -19,6 +19,9 @@ import (
 // other than too little data, a random walk stands in, with a note.
 func Fit(ctx context.Context, s slot.Series, set option.Settings) (*Model, error) {
 	s = s.Without(set.Exclude)
+	if set.Model == option.Detector {
+		return fitDetector(ctx, s, set)
+	}
 	if set.Wrap > 0 {
 		return fitAngles(ctx, s, set)
 	}
@@ -90,7 +93,7 @@ func (m *Model) Refit(ctx context.Context, s slot.Series, set option.Settings) (
 	s = s.Without(set.Exclude)
 	kept := s
 	kept.Regressors = slices.DeleteFunc(slices.Clone(s.Regressors), func(x slot.Regressor) bool { return !slices.Contains(m.Inputs, x.Name) })
-	if !m.Fallback && !IsDefault(set) && len(kept.Regressors) == len(m.Inputs) {
+	if !m.Fallback && !ReadsManySlots(set) && len(kept.Regressors) == len(m.Inputs) {
 		method, err := m.Method.refit(ctx, kept, set)
 		if err == nil {
 			refitted := *m
@@ -107,13 +110,17 @@ func (m *Model) Refit(ctx context.Context, s slot.Series, set option.Settings) (
 
 // Searches reports whether Fit chooses anything that Refit would keep.
 func Searches(set option.Settings) bool {
-	return set.Order == nil && set.Model != "argo" && !IsDefault(set)
+	return set.Order == nil && set.Model != "argo" && !ReadsManySlots(set)
 }
 
 // IsDefault reports whether the settings ask for the default forecast, alone or in auto.
 func IsDefault(set option.Settings) bool {
 	return set.Model == "auto" || set.Model == "arima" && !set.Textbook
 }
+
+// ReadsManySlots reports whether the settings ask for a model of package adaptive, which
+// fits in a few passes: it takes up to option.MaxChosenSlots, and each fit starts afresh.
+func ReadsManySlots(set option.Settings) bool { return IsDefault(set) || set.Model == option.Detector }
 
 // leastSlots is how many filled slots are safely enough for a simple model.
 const leastSlots = 10
@@ -124,6 +131,9 @@ func Needs(set option.Settings, size slot.Size) (least, plenty int) {
 	// One more value can change a short series' default forecast a lot. Slots of a day
 	// or more come so seldom that a fit for each is cheap for longer: 25 years of months.
 	switch {
+	case set.Model == option.Detector:
+		least = detectorNeeds(size)
+		return least, least
 	case IsDefault(set) && size.Span() >= slot.Day:
 		return 300, 300
 	case IsDefault(set):

@@ -58,6 +58,16 @@ var Functions = []Function{
 		Example: `forecast_error(temperature_celsius[7d], 1h, "model=theta", "measure=mase")`,
 	},
 	{
+		Name: "anomaly", Scope: option.Incident,
+		Help:    "0 while the series is normal. During an incident, its size: 1 or more above normal, or -1 or less below. It needs two days of history.",
+		Example: `anomaly(temperature_celsius[28d], "direction=up")`,
+	},
+	{
+		Name: "anomaly_expected", Scope: option.Expected,
+		Help:    "What anomaly holds the newest sample against or, with bound=, an edge of normal. During an incident it goes on as if there had been none.",
+		Example: `anomaly_expected(temperature_celsius[28d], "bound=upper")`,
+	},
+	{
 		Name: "anomaly_score", Scope: option.Score,
 		Help:    "The newest sample against its forecast: 0 on it, +1 at the upper bound and -1 at the lower. It is infinite outside a band of no width.",
 		Example: `abs(anomaly_score(temperature_celsius[7d], "level=0.99"))`,

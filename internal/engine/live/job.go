@@ -77,7 +77,7 @@ func (j *Job) sampledGrid(s slot.Samples) (layout, bool) {
 	limit := option.MaxSlots
 	if j.CountsSlots {
 		limit = model.NoSlotLimit // checkLimit refuses the data instead
-	} else if model.IsDefault(j.Settings) && !j.Statistic {
+	} else if model.ReadsManySlots(j.Settings) && !j.Statistic {
 		limit = option.MaxChosenSlots
 	}
 	size := model.SlotSize(s.Times, j.Step, j.Settings, limit)

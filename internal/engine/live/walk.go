@@ -6,6 +6,7 @@ import (
 
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/internal/model"
+	"github.com/almanac/almanac/internal/model/option"
 )
 
 // Request is one evaluation of a forecast.
@@ -64,7 +65,11 @@ func (w *Walk) moveTo(ctx context.Context, r Request) error {
 		w.latestErr = w.advanceCursor(ctx, current, extent.newest)
 		if w.latestErr == nil {
 			w.latest = w.cursor.model.Clone()
-			w.observe(w.latest, w.cursor.next, extent.end, extent.limit)
+			if set := &w.job.Settings; set.Model == option.Detector && !set.Sum && !set.Hold && w.cursor.next < extent.end {
+				w.observeTrailing(w.latest, extent)
+			} else {
+				w.observe(w.latest, w.cursor.next, extent.end, extent.limit)
+			}
 			w.latestErr = w.refitIfOutdated(ctx)
 		}
 	}

@@ -76,13 +76,13 @@ var Options = []Option{
 	{
 		Name: "season", Values: "up to three spans such as 1d,1w, a count of slots such as 12, or none", Default: "found; under order=auto, 12 months, 4 quarters, 7 days or 24 hours, by the slot",
 		Help:   "The lengths of the seasons.",
-		scopes: forecasts | Seasonal,
+		scopes: forecasts | detecting | Seasonal,
 		set:    setSeasons,
 	},
 	{
 		Name: "holidays", Values: "countries such as US, dates of every year such as 12-24 and single dates such as 2027-03-05, separated by commas", Default: "none",
-		Help:   "Days off, in the time zone, for the default forecast.",
-		scopes: forecasts &^ Regression, models: []string{"auto", "arima"},
+		Help:   "Days off, in the time zone, for the default forecast and for anomaly.",
+		scopes: forecasts&^Regression | detecting, models: []string{"auto", "arima"},
 		set: func(s *Settings, v string) (err error) {
 			s.Holidays, err = holiday.Parse(v)
 			return err
@@ -100,7 +100,7 @@ var Options = []Option{
 	{
 		Name: "wrap", Values: "a positive number such as 360", Default: "none",
 		Help:   "The values are angles, and this is a full turn. Results are from 0 up to it, so a lower bound may be above the upper.",
-		scopes: forecasts,
+		scopes: forecasts | detecting,
 		set: func(s *Settings, v string) (err error) {
 			s.Wrap, err = strconv.ParseFloat(v, 64)
 			return valid(err == nil && s.Wrap > 0 && !math.IsInf(s.Wrap, 1))
@@ -139,9 +139,9 @@ var Options = []Option{
 		},
 	},
 	{
-		Name: "bound", Values: "lower or upper", Default: "the forecast itself",
-		Help:   "The bound that time_until follows.",
-		scopes: Until, readout: anywhere,
+		Name: "bound", Values: "lower or upper", Default: "the forecast, or the expected value, itself",
+		Help:   "The bound that time_until follows, or the edge of normal that anomaly_expected gives.",
+		scopes: Until | Expected, readout: anywhere,
 		set: oneOf(func(s *Settings) *string { return &s.Bound }, "lower", "upper"),
 	},
 	{
@@ -150,6 +150,33 @@ var Options = []Option{
 		scopes: Until, readout: anywhere,
 		set: func(s *Settings, v string) (err error) {
 			s.Within, err = parseMillis(v)
+			return err
+		},
+	},
+	{
+		Name: "sensitivity", Values: "low, medium or high", Default: "medium",
+		Help:   "How readily anomaly opens an incident. Each step up catches more, and pages more often for nothing.",
+		scopes: detecting,
+		set:    signOf(func(s *Settings) *int { return &s.Sensitivity }, "low", "medium", "high"),
+	},
+	{
+		Name: "direction", Values: "up, down or both", Default: "both",
+		Help:   "Whether rises are incidents, or falls, or both.",
+		scopes: detecting,
+		set:    signOf(func(s *Settings) *int { return &s.Direction }, "down", "both", "up"),
+	},
+	{
+		Name: "min_change", Values: "a number such as 5, or a share of the expected value such as 20%", Default: "none",
+		Help:   "Smaller departures from the expected value are normal.",
+		scopes: detecting,
+		set:    setMinChange,
+	},
+	{
+		Name: "accept", Values: "a duration such as 12h", Default: "6h, or 12 slots if that is longer",
+		Help:   "A change that lasts this long becomes the new normal.",
+		scopes: detecting,
+		set: func(s *Settings, v string) (err error) {
+			s.Accept, err = parseMillis(v)
 			return err
 		},
 	},
@@ -195,7 +222,7 @@ var Options = []Option{
 		},
 	},
 	{
-		Name: "max_age", Values: "a duration such as 1h", Default: "the window",
+		Name: "max_age", Values: "a duration such as 1h", Default: "the window; for anomaly, five minutes or three slots, whichever is longer",
 		Help:   "Results end when the newest usable sample is older than this.",
 		scopes: queries, readout: anywhere,
 		set: func(s *Settings, v string) (err error) {

@@ -18,19 +18,25 @@ const (
 	Score                          // anomaly_score
 	Until                          // time_until
 	Accuracy                       // forecast_error
+	Incident                       // anomaly
+	Expected                       // anomaly_expected
 	CommandLine                    // almanac forecast
 
 	// Live holds the scopes whose functions keep a model.
-	Live = Forecast | Residuals | Regression | Nowcast | AnyModel | Score | Until | Accuracy
+	Live = Forecast | Residuals | Regression | Nowcast | AnyModel | Score | Until | Accuracy | detecting
 
+	detecting = Incident | Expected
 	choosing  = AnyModel | Score | Until | Accuracy | CommandLine // model= applies
-	forecasts = Live&^Nowcast | CommandLine
+	forecasts = Live&^Nowcast&^detecting | CommandLine
 	queries   = Window | Seasonal | Stationarity | Live
 	anywhere  = queries | CommandLine
 )
 
 // Models lists the values of model=.
 var Models = []string{"auto", "arima", "ets", "theta", "croston", "nnar", "lstm", "trend", "naive", "snaive"}
+
+// Detector is the Settings.Model of anomaly and anomaly_expected.
+const Detector = "anomaly"
 
 // model is the kind of model that the scope's callers get if they name none.
 func (sc Scope) model(ordered bool) string {
@@ -39,6 +45,8 @@ func (sc Scope) model(ordered bool) string {
 		return "arimax"
 	case sc == Nowcast:
 		return "argo"
+	case sc&^detecting == 0:
+		return Detector
 	case sc&(AnyModel|Accuracy|CommandLine) != 0 && !ordered:
 		return "auto"
 	}

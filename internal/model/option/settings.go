@@ -29,7 +29,7 @@ const (
 // Settings are parsed options. Durations are in milliseconds, and a zero or nil
 // field was not given.
 type Settings struct {
-	// Model is a value of model=, or arimax or argo for the functions of those.
+	// Model is a value of model=, or arimax, argo or anomaly for the functions of those.
 	Model       string
 	Level       float64
 	Textbook    bool         // order= was given
@@ -59,6 +59,10 @@ type Settings struct {
 	SeparatePenalties                                          bool
 	Measure                                                    string
 	Holdout                                                    float64
+
+	Sensitivity, Direction int // -1, 0 or 1: low to high, and down, both or up
+	MinChange, MinShare    float64
+	Accept                 int64
 
 	// Identity holds, sorted, the options that shape the model. Calls that agree
 	// on it and on Model can share one, and Parse rebuilds their settings from it.
@@ -193,6 +197,9 @@ func (s Settings) conflict() error {
 	}
 	if s.Wrap > 0 && (s.Min != nil || s.Max != nil || s.Lambda != nil || s.AutoLambda || s.Sum || s.Model == "croston") {
 		return errors.New("wrap= does not go with min=, max=, lambda=, agg=sum or model=croston, as angles have no ends and no total")
+	}
+	if s.Wrap > 0 && s.MinShare > 0 {
+		return errors.New("a share of an angle means nothing: under wrap=, give min_change= as a number")
 	}
 	if s.Model == "croston" && (s.Lambda != nil || s.AutoLambda) {
 		return errors.New("lambda= does not go with model=croston, which forecasts the mean of the values as they are")

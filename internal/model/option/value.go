@@ -56,6 +56,29 @@ func parseLimit(v string, sign int) (*float64, error) {
 	return &limit, valid(err == nil && limit-limit == 0)
 }
 
+// signOf reads three words as -1, 0 and 1 into the field that place picks.
+func signOf(place func(*Settings) *int, negative, zero, positive string) func(*Settings, string) error {
+	return func(s *Settings, v string) error {
+		index := slices.Index([]string{negative, zero, positive}, v)
+		*place(s) = index - 1
+		return valid(index >= 0)
+	}
+}
+
+func setMinChange(s *Settings, v string) error {
+	if v == "none" {
+		return nil
+	}
+	number, percent := strings.CutSuffix(v, "%")
+	change, err := strconv.ParseFloat(strings.TrimSpace(number), 64)
+	if percent {
+		s.MinShare = change / 100
+	} else {
+		s.MinChange = change
+	}
+	return valid(err == nil && change >= 0 && !math.IsInf(change, 1))
+}
+
 // whole reads a whole number from least to most into the field that place picks.
 func whole(least, most int, place func(*Settings) *int) func(*Settings, string) error {
 	return func(s *Settings, v string) error {

@@ -52,6 +52,9 @@ func (g Grid) Values(s Samples, from, to int64, sum bool) iter.Seq[Value] {
 	}
 }
 
+// Mean is the value of a slot that holds just these samples.
+func Mean(s Samples) Value { return aggregate(s.Values, 0, false, s.Wrap) }
+
 func aggregate(values []float64, index int64, sum bool, wrap float64) Value {
 	var v Value
 	n := len(values)
