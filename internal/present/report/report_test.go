@@ -66,7 +66,7 @@ func TestPageHasEveryPart(t *testing.T) {
 	r := analyze(t, "a", y)
 	text, _ := read(t, r)
 	for _, want := range []string{
-		r.Verdicts[0].Text, r.Model.Candidates[1].Name, r.Queries[0].Expr, "2 missing", "95% bounds", "\nTrend\n", "\nRemainder\n",
+		r.Verdicts[0].Text, r.Model.Candidates[1].Name, r.Queries[0].Expr, r.Queries[1].Expr, "alert: ", "2 missing", "95% bounds", "\nTrend\n", "\nRemainder\n",
 		"\nSeasonal plot", "\nMon\n", "\nSubseries plot", "\nACF of the series", "\nPACF of the series", "band of white noise",
 		"Histogram of the values", "Q-Q plot of the residuals", "ACF of the residuals", "Inverse AR roots", "Inverse MA roots",
 	} {

@@ -50,6 +50,10 @@ func writeAnalysis(out *bufio.Writer, r *analysis.Report) {
 	for _, q := range r.Queries {
 		fmt.Fprintf(out, "  # %s\n  %s\n", q.Purpose, q.Expr)
 	}
+	fmt.Fprintln(out, "\nAn alert, as a file for almanac rules replay and serve --rules")
+	for line := range strings.Lines(r.Rule) {
+		fmt.Fprint(out, "  ", line)
+	}
 	for _, t := range AnalysisFigures(r, 5) {
 		writeFigures(out, t)
 	}

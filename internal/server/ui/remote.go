@@ -14,6 +14,7 @@ import (
 	"github.com/almanac/almanac/internal/engine/pushdown"
 	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/model/slot"
+	"github.com/almanac/almanac/internal/study/alertrule"
 )
 
 // remoteYears is how far back the page looks for the newest sample of an upstream.
@@ -51,7 +52,7 @@ func (p *page) locateRemote(ctx context.Context, matchers []*labels.Matcher) (ex
 			return where, err
 		}
 	}
-	now, all := time.Now().UnixMilli(), selector(matchers)
+	now, all := time.Now().UnixMilli(), alertrule.Selector(matchers)
 	_, freshest, _, err := p.evaluate(ctx, fmt.Sprintf("topk(1, timestamp(%s))", all), now, now, slot.Minute)
 	if err != nil {
 		return extent{}, err

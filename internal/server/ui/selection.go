@@ -10,14 +10,13 @@ import (
 	"strings"
 	"time"
 
-	"github.com/prometheus/common/model"
 	"github.com/prometheus/prometheus/model/labels"
-	"github.com/prometheus/prometheus/promql/parser"
 	"github.com/prometheus/prometheus/storage"
 
 	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/model/slot"
 	"github.com/almanac/almanac/internal/present/text"
+	"github.com/almanac/almanac/internal/study/alertrule"
 	"github.com/almanac/almanac/promql"
 )
 
@@ -153,7 +152,7 @@ func (s *selection) end() int64 {
 // instant is the expression of a derived selection. It names its ranges, as a plain
 // selector would miss data that is over five minutes apart.
 func (s *selection) instant() string {
-	series, step := selector(s.matchers), slot.FormatDuration(s.step())
+	series, step := alertrule.Selector(s.matchers), slot.FormatDuration(s.step())
 	expr := fmt.Sprintf("last_over_time(%s[%s])", series, step)
 	if size := s.grid.Size(); s.change {
 		previous := max(size.Millis, size.Months*31*slot.Day)
@@ -171,7 +170,7 @@ func (s *selection) instant() string {
 // call writes a call of a function on the selection's window. The modifier follows
 // the window, and args come before the options.
 func (s *selection) call(function, modifier string, args ...string) string {
-	window := fmt.Sprintf("%s[%s]", selector(s.matchers), slot.FormatDuration(s.window))
+	window := fmt.Sprintf("%s[%s]", alertrule.Selector(s.matchers), slot.FormatDuration(s.window))
 	if s.derived() {
 		window = fmt.Sprintf("%s[%s:%s]", s.instant(), slot.FormatDuration(s.window), slot.FormatDuration(s.step()))
 		if size := s.grid.Size(); size.Span() != s.step() {
@@ -239,33 +238,6 @@ func (p *page) samples(ctx context.Context, s *selection, reach int64) (points s
 	return points, err
 }
 
-// selector writes matchers as PromQL, with the metric's name in front if it may stand there.
-func selector(matchers []*labels.Matcher) string {
-	var name string
-	var inside []string
-	for _, m := range matchers {
-		if name == "" && m.Name == model.MetricNameLabel && m.Type == labels.MatchEqual && isBareName(m.Value) {
-			name = m.Value
-		} else {
-			inside = append(inside, m.String())
-		}
-	}
-	if len(inside) == 0 {
-		return name
-	}
-	return name + "{" + strings.Join(inside, ", ") + "}"
-}
-
-// isBareName is false for "inf", "on" and the like, as well as for odd characters.
-func isBareName(name string) bool {
-	if !model.LegacyValidation.IsValidMetricName(name) {
-		return false
-	}
-	var item parser.Item
-	parser.Lex(name).NextItem(&item)
-	return item.Typ == parser.IDENTIFIER || item.Typ == parser.METRIC_IDENTIFIER
-}
-
 // exactly selects the series with these values of the named labels. An absent
 // label is matched as empty, or a country would take in its provinces.
 func exactly(lset labels.Labels, names []string) string {
@@ -273,5 +245,5 @@ func exactly(lset labels.Labels, names []string) string {
 	for i, name := range names {
 		matchers[i] = labels.MustNewMatcher(labels.MatchEqual, name, lset.Get(name))
 	}
-	return selector(matchers)
+	return alertrule.Selector(matchers)
 }

@@ -9,11 +9,11 @@ import (
 	"strings"
 
 	"github.com/prometheus/prometheus/model/labels"
-	"go.yaml.in/yaml/v2"
 
 	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/model/slot"
+	"github.com/almanac/almanac/internal/study/alertrule"
 	"github.com/almanac/almanac/internal/study/analysis"
 	"github.com/almanac/almanac/internal/study/backtest"
 )
@@ -134,8 +134,7 @@ func (p *page) forecast(ctx context.Context, r *http.Request) (*forecast, error)
 		return nil, err
 	}
 	f := &forecast{Window: slot.FormatDuration(s.window), At: s.end(), Times: []int64{}}
-	// A rule runs all the time, so it alone keeps to the schedule.
-	if f.Rule, err = s.rule(); err != nil {
+	if f.Rule, err = p.rule(ctx, s); err != nil {
 		return nil, err
 	}
 	s = s.refitAlways()
@@ -167,22 +166,33 @@ func (p *page) forecast(ctx context.Context, r *http.Request) (*forecast, error)
 	return f, nil
 }
 
-// rule is a rule file that alerts when the selection leaves its band. No label
-// value goes into the summary, which is a template.
-func (s *selection) rule() (string, error) {
-	type rule struct {
-		Alert, Expr string
-		Annotations map[string]string
+// rule is a rule file that alerts on an incident in the selection.
+func (p *page) rule(ctx context.Context, s *selection) (string, error) {
+	settings, err := option.Parse(option.WithZone(nil, s.grid.Zone().String()), option.Incident)
+	if err != nil {
+		return "", err
 	}
-	type group struct {
-		Name  string
-		Rules []rule
+	// The newest samples of one stored series tell whether these are counters.
+	const probed = 1000
+	stored := *s
+	stored.total, stored.change = false, false
+	points, err := p.samples(ctx, &stored, min(probed*s.spacing.Span(), s.window))
+	if err != nil {
+		return "", err
 	}
-	text, err := yaml.Marshal(map[string][]group{"groups": {{"forecast", []rule{{
-		"OutsideForecastBand", "abs(" + s.score() + ") > 1",
-		map[string]string{"summary": "The newest value is outside its forecast band."},
-	}}}}})
-	return string(text), err
+	series := alertrule.Series{
+		Matchers: s.matchers, Total: s.total, Slot: s.spacing, Settings: settings,
+		History: model.History{Times: points.Times, Values: points.Values},
+	}
+	if s.derived() && !series.IsCounter(ctx) {
+		stepped := *s
+		if s.step() < alertrule.LeastStep {
+			stepped.grid = slot.NewGrid(slot.Size{Millis: alertrule.LeastStep}, s.grid.Zone())
+		}
+		series.Instant, series.Step, series.Slot = stepped.instant(), stepped.step(), stepped.grid.Size()
+	}
+	rule, err := alertrule.For(ctx, series)
+	return rule.File, err
 }
 
 // study runs work on the window of the request's selection, once fewer studies are
@@ -213,7 +223,8 @@ func (p *page) diagnostics(ctx context.Context, r *http.Request) (report analysi
 		if err != nil {
 			return badRequest(err)
 		}
-		report, err = analysis.Series(ctx, analysis.Input{Name: selector(s.matchers), History: history, Settings: settings, Horizon: s.horizon})
+		report, err = analysis.Series(ctx, analysis.Input{Name: alertrule.Selector(s.matchers), History: history, Settings: settings, Horizon: s.horizon})
+		report.Queries, report.Rule = nil, "" // those of the forecast know of totals and changes
 		if report.Panic != nil {
 			return report.Panic
 		}
@@ -234,7 +245,7 @@ func (p *page) backtest(ctx context.Context, r *http.Request) (result backtest.R
 			return badRequest(err)
 		}
 		heldOut := len(s.grid.Collect(slot.Samples{Times: history.Times, Values: history.Values}, false).Slots) / 5
-		result, err = backtest.Run(ctx, []backtest.Input{{Name: selector(s.matchers), History: history}},
+		result, err = backtest.Run(ctx, []backtest.Input{{Name: alertrule.Selector(s.matchers), History: history}},
 			backtest.Settings{Candidates: candidates, Horizon: min(s.horizon, heldOut), KeepPoints: true})
 		for _, bug := range result.Panics {
 			p.logFault(r, bug)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/almanac/almanac/internal/model/slot"
 	"github.com/almanac/almanac/internal/present/text"
+	"github.com/almanac/almanac/internal/study/alertrule"
 )
 
 const (
@@ -55,7 +56,7 @@ func (p *page) table(ctx context.Context, r *http.Request) (*seriesTable, error)
 	}
 	size := whole.grid.Size()
 	t := &seriesTable{
-		Select: selector(matchers), Truncated: len(all) > maxListed, Series: min(len(all), maxListed),
+		Select: alertrule.Selector(matchers), Truncated: len(all) > maxListed, Series: min(len(all), maxListed),
 		Slot: size.String(), SlotMs: size.Span(), Until: whole.shownAt(whole.target(whole.horizon)),
 	}
 	all = all[:t.Series]

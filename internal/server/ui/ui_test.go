@@ -19,6 +19,8 @@ import (
 	"go.yaml.in/yaml/v2"
 
 	"github.com/almanac/almanac"
+	"github.com/almanac/almanac/internal/model/slot"
+	"github.com/almanac/almanac/internal/study/alertrule"
 	"github.com/almanac/almanac/promql"
 )
 
@@ -120,9 +122,11 @@ func TestEverySpacingOpensOnItsDataAndMatchesItsPromQL(t *testing.T) {
 }
 
 func TestThePageFitsTheWholeWindowAndItsRuleDoesNot(t *testing.T) {
-	f := get[forecast](newRig(t, sales(40, daily, nil)), "/ui/forecast", "select", "sales", "model", "trend", "horizon", "5")
+	samples := sales(40, daily, nil)
+	samples[20].Value = 300 // a counter would not dip
+	f := get[forecast](newRig(t, samples), "/ui/forecast", "select", "sales", "model", "trend", "horizon", "5")
 	require.Equal(t, `forecast(sales[3y], 5d, "model=trend", "refit=always")`, f.Queries[0])
-	require.Contains(t, f.Rule, `anomaly_score(sales[3y], "model=trend")`)
+	require.Contains(t, f.Rule, "expr: anomaly(sales[3y]) != 0\n")
 }
 
 func TestPreviewSaysWhereAWideFileHasItsTimes(t *testing.T) {
@@ -176,14 +180,14 @@ func TestAnyNameIsQuotedInPromQLAndYAML(t *testing.T) {
 		for _, m := range matchers {
 			require.Equal(t, want.Get(m.Name), m.Value)
 		}
-		s := selection{matchers: matchers, window: 1000}
-		rule, err := s.rule()
+		offered, err := alertrule.For(t.Context(), alertrule.Series{Matchers: matchers, Slot: slot.Size{Millis: slot.Minute}})
 		require.NoError(t, err)
+		rule := offered.File
 		var file struct {
 			Groups []struct{ Rules []struct{ Expr string } }
 		}
 		require.NoError(t, yaml.Unmarshal([]byte(rule), &file))
-		require.Contains(t, file.Groups[0].Rules[0].Expr, selector(matchers))
+		require.Contains(t, file.Groups[0].Rules[0].Expr, alertrule.Selector(matchers))
 		_, err = promql.NewParser().ParseExpr(file.Groups[0].Rules[0].Expr)
 		require.NoError(t, err, rule)
 	}

@@ -108,8 +108,7 @@ func (a *analyst) runSteps(ctx context.Context) error {
 		return err
 	}
 	a.describeModel(textbook)
-	a.suggestQueries()
-	return nil
+	return a.suggestQueries(ctx)
 }
 
 func (a *analyst) collect() error {

@@ -2,29 +2,40 @@ package analysis
 
 import (
 	"cmp"
+	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 
+	"github.com/prometheus/prometheus/model/labels"
+
 	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/model/slot"
+	"github.com/almanac/almanac/internal/study/alertrule"
 )
 
 // mostQuerySlots is how many slots a suggested window holds before it is rounded up,
 // which adds at most a fiftieth and must not pass the engine's limit.
 const mostQuerySlots = option.MaxChosenSlots * 49 / 50
 
-// suggestQueries writes PromQL for the report's forecast, and for its textbook model
-// if that is another.
-func (a *analyst) suggestQueries() {
+// suggestQueries writes PromQL for the report's forecast, for an alert, and for its
+// textbook model if that is another.
+func (a *analyst) suggestQueries(ctx context.Context) error {
+	rule, err := a.alertRule(ctx)
+	if err != nil {
+		return err
+	}
+	a.Rule = rule.File
+
 	set := a.in.Settings
-	point, upper := "forecast", "forecast_upper"
+	point := "forecast"
 	var options []string
 	switch {
 	case set.Textbook:
-		point, upper = "arima_forecast", "arima_upper"
+		point = "arima_forecast"
 	case set.Model != "auto":
 		options = append(options, "model="+set.Model)
 	}
@@ -43,12 +54,23 @@ func (a *analyst) suggestQueries() {
 	next := duration(a.future[0] - a.Times[len(a.Times)-1])
 	a.Queries = []Query{
 		{purpose, a.call(point, 0, next, append(slices.Clip(options), "refit=always"))},
-		// An alert runs all the time, so it keeps to the schedule of live models.
-		{"Alert when a value is unusually high", cmp.Or(a.in.Instant, a.Name) + " > " + a.call(upper, 0, "0", options)},
+		{"Find incidents", rule.Expr},
 	}
 	if set.Order == nil {
 		a.Queries = append(a.Queries, Query{"Forecast by " + a.Model.Name + " alone", a.call("arima_forecast", a.ModelledFrom, next, a.textbookOptions())})
 	}
+	return nil
+}
+
+func (a *analyst) alertRule(ctx context.Context) (alertrule.Rule, error) {
+	series := alertrule.Series{History: a.in.History, Instant: a.in.Instant, Slot: a.size, Settings: a.in.Settings}
+	for _, name := range slices.Sorted(maps.Keys(a.in.Labels)) {
+		series.Matchers = append(series.Matchers, labels.MustNewMatcher(labels.MatchEqual, name, a.in.Labels[name]))
+	}
+	if series.Instant != "" {
+		series.Instant = "(" + series.Instant + ")"
+	}
+	return alertrule.For(ctx, series)
 }
 
 // textbookOptions ask for the textbook model without a search.

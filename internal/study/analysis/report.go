@@ -24,6 +24,8 @@ type Report struct {
 	Problem  string    `json:"problem,omitempty"`
 	Verdicts []Verdict `json:"verdicts"`
 	Queries  []Query   `json:"promql,omitempty"`
+	// Rule is a rule file that alerts on an incident in the series.
+	Rule string `json:"rule,omitempty"`
 
 	Slot          string         `json:"slot,omitempty"`
 	Summary       *Summary       `json:"summary,omitempty"`
@@ -56,7 +58,7 @@ type Verdict struct {
 	Advice string `json:"advice,omitempty"`
 }
 
-// Query is PromQL that gives the forecast, or uses the textbook model.
+// Query is PromQL that gives the forecast, finds incidents, or uses the textbook model.
 type Query struct {
 	Purpose string `json:"purpose"`
 	Expr    string `json:"expr"`

@@ -26,9 +26,9 @@ function promql(forecast) {
     el('h3', {}, 'The forecast and its bounds'),
     forecast.queries.map((expr) => snippet(expr, run(expr))),
     note(`They look ahead from when they are evaluated. At ${format.time(forecast.at)} they give the end of the chart. For a graph, leave out "refit=always", which fits a model at every step.`),
-    el('h3', {}, 'An alert for when the series leaves its band'),
+    el('h3', {}, 'An alert for incidents'),
     snippet(forecast.rule),
-    note('Save it to a file, and start the server with ', el('code', {}, '--rules FILE'), '.'),
+    note('Save it to a file, try it on your history with ', el('code', {}, 'almanac rules replay'), ', and start the server with ', el('code', {}, '--rules FILE'), '. It is silent until the series has over two days of samples, and 30 slots.'),
   ];
 }
 
