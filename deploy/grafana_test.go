@@ -186,6 +186,34 @@ func testGrafana(t *testing.T, program string) {
 		requireBand(t, b.draw(t, over(t, s.URL), now, nil), now, slot)
 	})
 
+	t.Run("Incident", func(t *testing.T) {
+		const began, ended = 5 * hour, 3 * hour // before now
+		var lines strings.Builder
+		random := rand.New(rand.NewPCG(3, 4))
+		for at := now - 8*day; at <= now; at += 60 {
+			v := load(at) + 0.5*random.NormFloat64()
+			if at >= now-began && at < now-ended {
+				v += 6
+			}
+			fmt.Fprintf(&lines, "node load1=%g %d\n", v, at)
+		}
+		s := serve(t, program)
+		appendLines(t, s, lines.String())
+		drawn := b.draw(t, s.URL, now, nil)
+		require.Len(t, drawn["incident"], len(drawn["actual"]))
+		for i, p := range drawn["incident"] {
+			lowest, highest := drawn["lowest normal"][i].value, drawn["highest normal"][i].value
+			require.True(t, lowest < load(p.time) && load(p.time) < highest, "normal is %g to %g at now%+ds", lowest, highest, p.time-now)
+			switch ago := now - p.time; {
+			case ago < began-slot && ago > ended:
+				require.GreaterOrEqual(t, p.value, 1.0, "at now-%ds", ago)
+				require.Greater(t, drawn["actual"][i].value, highest, "at now-%ds", ago)
+			case ago > began || ago < ended-3*hour/2:
+				require.Zero(t, p.value, "at now-%ds", ago)
+			}
+		}
+	})
+
 	t.Run("EveryOption", func(t *testing.T) {
 		for _, v := range b.Templating.List {
 			for _, option := range v.Options {
@@ -232,7 +260,7 @@ func (b board) checkViews(t *testing.T, address string, now int64, views []view)
 			lines := b.draw(t, address, now, c.chosen)
 			requireBand(t, lines, now, slot)
 			// A slot's noise has a deviation of 0.25 at most, and the cycle an amplitude of 4.
-			for _, name := range []string{"actual", "forecast"} {
+			for _, name := range []string{"actual", "forecast", "expected"} {
 				for _, p := range lines[name] {
 					if p.time > now-hour {
 						require.InDelta(t, load(p.time), p.value/c.scale, 1, "%s at now%+ds", name, p.time-now)
@@ -252,7 +280,7 @@ func (b board) checkViews(t *testing.T, address string, now int64, views []view)
 // requireBand checks that what was measured ends now, and that the forecast runs on within its bounds.
 func requireBand(t *testing.T, lines map[string][]point, now, slot int64) {
 	t.Helper()
-	for _, name := range []string{"actual", "score"} {
+	for _, name := range []string{"actual", "score", "incident", "expected", "lowest normal", "highest normal"} {
 		require.Equal(t, now-now%slot, lines[name][len(lines[name])-1].time, name)
 	}
 	forecast := lines["forecast"]
@@ -268,20 +296,22 @@ func requireBand(t *testing.T, lines map[string][]point, now, slot int64) {
 
 // Grafana finds the two edges of a band by the names in the legend.
 func TestBandIsFilledBetweenItsBounds(t *testing.T) {
-	panel := readBoard(t).Panels[0]
-	queries, fills := map[string]string{}, 0
-	for _, target := range panel.Targets {
-		queries[target.LegendFormat] = target.Expr
-	}
-	for _, override := range panel.FieldConfig.Overrides {
-		require.Contains(t, queries, override.Matcher.Options)
-		for _, property := range override.Properties {
-			if property.ID == "custom.fillBelowTo" {
-				fills++
-				require.Contains(t, queries[override.Matcher.Options], "_upper(")
-				require.Contains(t, queries[strings.Trim(string(property.Value), `"`)], "_lower(")
+	fills := 0
+	for _, panel := range readBoard(t).Panels {
+		queries := map[string]string{}
+		for _, target := range panel.Targets {
+			queries[target.LegendFormat] = target.Expr
+		}
+		for _, override := range panel.FieldConfig.Overrides {
+			require.Contains(t, queries, override.Matcher.Options)
+			for _, property := range override.Properties {
+				if property.ID == "custom.fillBelowTo" {
+					fills++
+					require.Regexp(t, `_upper\(|"bound=upper"`, queries[override.Matcher.Options])
+					require.Regexp(t, `_lower\(|"bound=lower"`, queries[strings.Trim(string(property.Value), `"`)])
+				}
 			}
 		}
 	}
-	require.Equal(t, 1, fills)
+	require.Equal(t, 2, fills)
 }

@@ -68,12 +68,12 @@ func testSystemd(t *testing.T, program string) {
 	})
 
 	t.Run("WithRules", func(t *testing.T) {
-		rules := filepath.Dir(write(t, "band.yml", sample(t, "../examples/rules/band.yml")))
+		rules := filepath.Dir(write(t, "load.yml", sample(t, "../examples/rules/load.yml")))
 		s := start(t, strings.Replace(find(`ARGS="(.*)"`), "/etc/almanac/rules", rules, 1))
 		loaded := func(alert string) bool {
 			return strings.Contains(string(send(t, http.StatusOK, http.MethodGet, s.URL+"/api/v1/rules", "", nil)), alert)
 		}
-		require.True(t, loaded("OutsideTheBand"))
+		require.True(t, loaded("UnusualLoad"))
 		require.NoError(t, os.WriteFile(filepath.Join(rules, "disk.yml"), []byte(sample(t, "../examples/rules/disk.yml")), 0o600))
 		require.NoError(t, s.Process.Signal(syscall.SIGHUP))
 		for deadline := time.Now().Add(time.Minute); !loaded("DiskFull"); time.Sleep(20 * time.Millisecond) {

@@ -43,6 +43,14 @@ func TestRulesCheck(t *testing.T) {
 	require.Contains(t, notes, "a duplicate of the name and labels at line 5")
 }
 
+func TestExampleRulesPassTheirTests(t *testing.T) {
+	files, err := filepath.Glob("../../examples/rules/tests/*.yml")
+	require.NoError(t, err)
+	out, notes := succeed(t, append([]string{"rules", "test"}, files...)...)
+	require.Contains(t, out, "load_test.yml: ok, ")
+	require.Empty(t, notes)
+}
+
 func TestRulesTest(t *testing.T) {
 	const text = "tests: [{promql_expr_test: [{expr: 1 + 1, exp_samples: [{value: %d}]}]}]"
 	out, _ := succeed(t, "rules", "test", writeFile(t, "test.yml", fmt.Sprintf(text, 2)))

@@ -43,13 +43,33 @@ func configFor(db *almanac.DB, globs ...string) Config {
 	}
 }
 
-// simulate stores one series of metric for each seed, which is its instance.
+// simulate stores one series of metric for each seed, which is its job.
 func simulate(t *testing.T, db *almanac.DB, metric string, seeds int, spacing time.Duration, hours float64, draw func(*rand.Rand) curve) {
+	simulateEach(t, db, metric, "", []string{""}, seeds, spacing, hours, func(rng *rand.Rand) curves {
+		value := draw(rng)
+		return func(h float64) []float64 { return []float64{value(h)} }
+	})
+}
+
+// curves is a curve for each of several series.
+type curves func(hour float64) []float64
+
+// simulateEach is simulate with a series for each value of a label.
+func simulateEach(t *testing.T, db *almanac.DB, metric, label string, values []string, seeds int, spacing time.Duration, hours float64, draw func(*rand.Rand) curves) {
 	var samples []almanac.Sample
 	for seed := range seeds {
-		value, instance := draw(rand.New(rand.NewPCG(uint64(seed), 1))), map[string]string{"instance": strconv.Itoa(seed)}
+		sets := make([]map[string]string, len(values))
+		for i, value := range values {
+			sets[i] = map[string]string{"job": strconv.Itoa(seed)}
+			if label != "" {
+				sets[i][label] = value
+			}
+		}
+		next := draw(rand.New(rand.NewPCG(uint64(seed), 1)))
 		for d := time.Duration(0); d.Hours() <= hours; d += spacing {
-			samples = append(samples, almanac.Sample{Metric: metric, Labels: instance, Time: epoch.Add(d), Value: value(d.Hours())})
+			for i, v := range next(d.Hours()) {
+				samples = append(samples, almanac.Sample{Metric: metric, Labels: sets[i], Time: epoch.Add(d), Value: v})
+			}
 		}
 	}
 	require.NoError(t, db.Append(t.Context(), samples...))
@@ -58,8 +78,12 @@ func simulate(t *testing.T, db *almanac.DB, metric string, seeds int, spacing ti
 // spell is a stretch of hours in which an alert fires.
 type spell struct{ from, to float64 }
 
-// replay evaluates the alerts of a file at their interval, and returns each seed's spells.
+// replay evaluates the first alert of a file at its interval, and returns each seed's spells.
 func replay(t *testing.T, db *almanac.DB, file string, seeds int, from, to float64) [][]spell {
+	return replayNth(t, db, file, 0, seeds, from, to)
+}
+
+func replayNth(t *testing.T, db *almanac.DB, file string, nth, seeds int, from, to float64) [][]spell {
 	spells := make([][]spell, seeds)
 	cfg := configFor(db)
 	files := &loader{parser: cfg.Parser, logger: cfg.Logger}
@@ -70,7 +94,12 @@ func replay(t *testing.T, db *almanac.DB, file string, seeds int, from, to float
 	require.Len(t, groups, 1)
 	query := newQuerier(cfg).query
 	for _, group := range groups {
-		rule := group.AlertingRules()[0]
+		for _, rule := range group.Rules() {
+			if _, ok := rule.(*rules.RecordingRule); ok {
+				record(t, db, rule, group.Interval(), to)
+			}
+		}
+		rule := group.AlertingRules()[nth]
 		for now := at(from); !now.After(at(to)); now = now.Add(group.Interval()) {
 			_, err := rule.Eval(t.Context(), 0, now, query, nil, 0)
 			require.NoError(t, err)
@@ -79,7 +108,7 @@ func replay(t *testing.T, db *almanac.DB, file string, seeds int, from, to float
 					continue
 				}
 				require.NotContains(t, alert.Annotations.String(), "error")
-				seed, err := strconv.Atoi(alert.Labels.Get("instance"))
+				seed, err := strconv.Atoi(alert.Labels.Get("job"))
 				require.NoError(t, err)
 				if alert.FiredAt.Equal(now) {
 					spells[seed] = append(spells[seed], spell{from: now.Sub(epoch).Hours()})
@@ -90,6 +119,24 @@ func replay(t *testing.T, db *almanac.DB, file string, seeds int, from, to float
 	}
 	t.Logf("%s fires in hours %.1f", filepath.Base(file), spells)
 	return spells
+}
+
+// record stores what a recording rule would have, from the start until an hour.
+func record(t *testing.T, db *almanac.DB, rule rules.Rule, interval time.Duration, until float64) {
+	query, err := db.Engine().NewRangeQuery(t.Context(), db.Storage(), nil, rule.Query().String(), epoch, at(until), interval)
+	require.NoError(t, err)
+	defer query.Close()
+	matrix, err := query.Exec(t.Context()).Matrix()
+	require.NoError(t, err)
+	require.NotEmpty(t, matrix)
+	var samples []almanac.Sample
+	for _, series := range matrix {
+		set := labels.NewBuilder(series.Metric).Del("__name__").Labels().Map()
+		for _, p := range series.Floats {
+			samples = append(samples, almanac.Sample{Metric: rule.Name(), Labels: set, Time: time.UnixMilli(p.T), Value: p.F})
+		}
+	}
+	require.NoError(t, db.Append(t.Context(), samples...))
 }
 
 func requireQuiet(t *testing.T, spells [][]spell) {
@@ -117,6 +164,7 @@ func wander(rng *rand.Rand, keep, sd float64) func() float64 {
 	}
 }
 
+// A rule on forecast bounds, written for the last release, keeps its meaning.
 func TestBandRule(t *testing.T) {
 	const fault = 4*day + 9
 	for name, c := range map[string]struct {
@@ -140,7 +188,7 @@ func TestBandRule(t *testing.T) {
 					return load
 				}
 			})
-			spells := replay(t, db, "../../../examples/rules/band.yml", few, fault-1, fault+c.watch)
+			spells := replay(t, db, "testdata/band.yml", few, fault-1, fault+c.watch)
 			if !c.fires {
 				requireQuiet(t, spells)
 				return

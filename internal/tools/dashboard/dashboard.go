@@ -24,6 +24,8 @@ const (
 	series  = "${combine}(${kind}(" + selector + "[${slot}]))"
 	history = series + "[${window}:${slot}]"
 	level   = `"level=${level}"`
+	// The detector has a window of its own, as it needs over two days and gains up to four weeks.
+	judged = series + `[28d:${slot}], "sensitivity=${sensitivity}"`
 	// PromQL has no "now". This keeps the times that have a later sample, or else a
 	// rate would sink, and a score repeat, past the end of the data.
 	untilNow = " and on () count(count_over_time(" + selector + "[${slot}] offset -${slot}))"
@@ -38,6 +40,7 @@ func JSON() ([]byte, error) {
 		Time("now-2d", "now+12h").Refresh("5m").Tooltip(dashboard.DashboardCursorSyncCrosshair).
 		Variables(variables()).
 		WithPanel(forecastPanel()).WithPanel(scorePanel()).WithPanel(thresholdPanel()).
+		WithPanel(normalPanel()).WithPanel(incidentPanel()).
 		Build()
 	if err != nil {
 		return nil, err
@@ -67,7 +70,9 @@ func variables() []cog.Builder[dashboard.VariableModel] {
 			Description("The model's time step. A counter needs at least two samples in each."),
 		choice("window", "Window", "7d", "1d", "3d", "14d", "28d").Description("The history that the model reads."),
 		choice("level", "Level", "0.95", "0.8", "0.99").Description("The share of values that the band should cover."),
-		textBox("threshold", "Threshold", "0").Description("The value that the last panel waits for."),
+		textBox("threshold", "Threshold", "0").Description(`The value that "Time until" waits for.`),
+		choice("sensitivity", "Sensitivity", "medium", "low", "high").AllowCustomValue(false).
+			Description("How readily an incident opens."),
 	}
 }
 
@@ -116,21 +121,49 @@ func colour(name string) dashboard.DynamicConfigValue {
 
 func forecastPanel() *timeseries.PanelBuilder {
 	path := func(function string) string { return function + "(" + history + ", 0, " + level + ")" }
-	noLine := dashboard.DynamicConfigValue{Id: "custom.lineWidth", Value: 0}
-	dashed := common.LineStyle{Fill: new(common.LineStyleFillDash), Dash: []float64{10, 10}}
-	return graph(1, "Actual and forecast").Span(24).Height(14).
+	panel := graph(1, "Actual and forecast").Span(24).Height(14).
 		Description("In the past, each slot is forecast from those before it. From now on, the forecast runs ahead of the data.").
-		Legend(common.NewVizLegendOptionsBuilder().ShowLegend(true).DisplayMode(common.LegendDisplayModeList).Placement(common.LegendPlacementBottom)).
 		WithTarget(query("upper", path("arima_upper")).Range()).
 		WithTarget(query("lower", path("arima_lower")).Range()).
-		WithTarget(query("forecast", path("arima_forecast")).Range()).
+		WithTarget(query("forecast", path("arima_forecast")).Range())
+	return withBand(panel, "blue", "lower", "forecast", "upper")
+}
+
+// withBand draws three of a panel's queries as a band around a dashed line, and adds the actual values.
+func withBand(panel *timeseries.PanelBuilder, shade, lower, middle, upper string) *timeseries.PanelBuilder {
+	noLine := dashboard.DynamicConfigValue{Id: "custom.lineWidth", Value: 0}
+	dashed := common.LineStyle{Fill: new(common.LineStyleFillDash), Dash: []float64{10, 10}}
+	return panel.Legend(legend(true)).
 		WithTarget(query("actual", series+untilNow).Range()).
-		OverrideByName("upper", []dashboard.DynamicConfigValue{
-			colour("blue"), noLine, {Id: "custom.fillBelowTo", Value: "lower"}, {Id: "custom.fillOpacity", Value: 20},
+		OverrideByName(upper, []dashboard.DynamicConfigValue{
+			colour(shade), noLine, {Id: "custom.fillBelowTo", Value: lower}, {Id: "custom.fillOpacity", Value: 20},
 		}).
-		OverrideByName("lower", []dashboard.DynamicConfigValue{colour("blue"), noLine}).
-		OverrideByName("forecast", []dashboard.DynamicConfigValue{colour("blue"), {Id: "custom.lineStyle", Value: dashed}}).
+		OverrideByName(lower, []dashboard.DynamicConfigValue{colour(shade), noLine}).
+		OverrideByName(middle, []dashboard.DynamicConfigValue{colour(shade), {Id: "custom.lineStyle", Value: dashed}}).
 		OverrideByName("actual", []dashboard.DynamicConfigValue{colour("orange")})
+}
+
+func legend(shown bool) *common.VizLegendOptionsBuilder {
+	return common.NewVizLegendOptionsBuilder().ShowLegend(shown).DisplayMode(common.LegendDisplayModeList).Placement(common.LegendPlacementBottom)
+}
+
+func normalPanel() *timeseries.PanelBuilder {
+	expected := func(options string) string { return "anomaly_expected(" + judged + options + ")" + untilNow }
+	panel := graph(4, "Normal range").Span(24).Height(10).
+		Description("What anomaly holds each value against. During an incident it goes on as if there had been none. It needs over two days of samples.").
+		WithTarget(query("highest normal", expected(`, "bound=upper"`)).Range()).
+		WithTarget(query("lowest normal", expected(`, "bound=lower"`)).Range()).
+		WithTarget(query("expected", expected("")).Range())
+	return withBand(panel, "green", "lowest normal", "expected", "highest normal")
+}
+
+func incidentPanel() *timeseries.PanelBuilder {
+	return graph(5, "Incidents").Span(24).Height(5).
+		Description("0 while the series is normal. During an incident, its size: 1 or more above normal, or -1 or less below.").
+		Legend(legend(false)).AxisSoftMin(-2).AxisSoftMax(2).
+		LineInterpolation(common.LineInterpolationStepAfter).FillOpacity(40).
+		WithTarget(query("incident", "anomaly("+judged+")"+untilNow).Range()).
+		OverrideByName("incident", []dashboard.DynamicConfigValue{colour("red")})
 }
 
 func scorePanel() *timeseries.PanelBuilder {
@@ -139,7 +172,7 @@ func scorePanel() *timeseries.PanelBuilder {
 	})
 	return graph(2, "Anomaly score").Span(18).Height(7).
 		Description("0 is on the forecast, +1 at the upper bound and -1 at the lower.").
-		Legend(common.NewVizLegendOptionsBuilder().ShowLegend(false).DisplayMode(common.LegendDisplayModeList).Placement(common.LegendPlacementBottom)).
+		Legend(legend(false)).
 		AxisSoftMin(-2).AxisSoftMax(2).Thresholds(outside).
 		ThresholdsStyle(common.NewGraphThresholdsStyleConfigBuilder().Mode(common.GraphThresholdsStyleModeArea)).
 		WithTarget(query("score", "anomaly_score("+history+", "+level+")"+untilNow).Range())

@@ -44,7 +44,7 @@ func TestArchive(t *testing.T) {
 	program := filepath.Join(dir, "almanac")
 	require.Contains(t, progtest.Run(t, dir, program, "--version"), "v1.2.3\n")
 	requireMainJob(t, program)
-	for _, name := range []string{"README.md", "CONTRIBUTING.md", "docs/screenshot.png", "deploy/grafana/almanac.json", "deploy/systemd/almanac.service", "examples/rules/band.yml", "cmd/almanac/internal/demo/rainfall.csv"} {
+	for _, name := range []string{"README.md", "CONTRIBUTING.md", "docs/screenshot.png", "deploy/grafana/almanac.json", "deploy/systemd/almanac.service", "examples/rules/load.yml", "cmd/almanac/internal/demo/rainfall.csv"} {
 		require.Equal(t, read(t, r.root, name), read(t, dir, name))
 	}
 	require.NoError(t, filepath.WalkDir(dir, func(path string, _ fs.DirEntry, err error) error {

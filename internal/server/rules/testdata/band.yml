@@ -1,4 +1,4 @@
-# The load has been outside its forecast band for 15 minutes. docs/alerts.md explains the offsets.
+# A rule on forecast bounds, as the last release shipped it. It must keep its meaning.
 groups:
   - name: band
     rules:
