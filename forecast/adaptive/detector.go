@@ -64,7 +64,7 @@ func (d *Detector) Update(y float64) Verdict {
 	at := s.Normal.at(&s.Clock, position, s.Steps)
 	at.zero = s.zero()
 	s.Steps++
-	s.record(s.Watch.observe(s.Normal, &at, z), z)
+	s.record(s.Watch.observe(s.Normal, at, z), z)
 	return s.Verdict
 }
 
@@ -78,6 +78,10 @@ func (s *detectorState) record(v Verdict, z float64) {
 	if v.Size == 0 && !missing(z) {
 		v.Size = s.stuck(z, v.Expected.Mean)
 	}
+	// An incident on a side that is not watched is followed all the same, or its end would look like one.
+	if !s.Normal.Watched[sideOf(v.Size)] {
+		v.Size = 0
+	}
 	restore := func(z float64) float64 { return s.Transform.invert(z - s.Resets.Direction*s.Resets.Removed) }
 	p := v.Expected
 	v.Expected = s.Range.Limit(forecast.Point{Mean: restore(p.Mean), Lower: restore(p.Lower), Upper: restore(p.Upper)})
@@ -85,15 +89,14 @@ func (s *detectorState) record(v Verdict, z float64) {
 }
 
 // stuck is the size of the incident, if any, that z has been repeated for too long. A series
-// without seasons may come to rest, and that is accepted like any other change. One
-// with seasons should move, so it stays stuck until a fit finds them gone.
+// without seasons may come to rest, and any may stop at zero: that is accepted like any other
+// change. Otherwise it should move, so it stays stuck until a fit finds its seasons gone.
 func (s *detectorState) stuck(z, expected float64) float64 {
 	n, overdue := s.Normal, s.Streak.overdue()
-	if overdue == 0 || s.Streak.Run > n.Accept && len(n.Seasons.Periods) == 0 {
+	if overdue == 0 || s.Streak.Run > n.Accept && (len(n.Seasons.Periods) == 0 || z == s.zero()) {
 		return 0
 	}
-	// A departure of zero counts as a fall.
-	if !n.Watched[sideOf(z-expected)] || math.Abs(z-expected) < n.leastChange(expected-s.zero()) {
+	if math.Abs(z-expected) < n.leastChange(expected-s.zero()) {
 		return 0
 	}
 	return signOf(sideOf(z-expected)) * float64(s.Streak.Run) / float64(s.Streak.Limit)

@@ -13,6 +13,10 @@
 //     model instead.
 //  4. The bounds are quantiles of the errors that the same forecasts made in the series' own past.
 //
+// A [Detector] uses the same resets and seasons to find incidents. It sets the means of
+// 1, 4, 16 and more values against slower ones, with thresholds from the series' own
+// daily peaks, and holds its baseline for as long as an incident lasts.
+//
 // Constants marked "tuned" were chosen on the server, weather, demand and competition
 // series of docs/benchmarks.md. Halving or doubling one mostly moves the score by under 1%.
 //

@@ -26,3 +26,31 @@ func Example() {
 	}
 	// Output: 44 46 48 2 4 6
 }
+
+// A shop has about 100 orders an hour by day and 10 by night. On the eighth day they stop for three hours.
+func ExampleDetector() {
+	orders := func(hour int) float64 {
+		if hour%24 < 8 {
+			return float64(9 + hour%5/2)
+		}
+		return float64(97 + hour%7)
+	}
+	var history []float64
+	for hour := range 7*24 + 10 {
+		history = append(history, orders(hour))
+	}
+	calendar := adaptive.Options{Start: time.Date(2025, 1, 6, 0, 0, 0, 0, time.UTC), Step: time.Hour}
+	d, err := adaptive.FitDetector(context.Background(), history, calendar, adaptive.DetectorOptions{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	for _, count := range []float64{101, 0, 0, 0} {
+		verdict := d.Update(count)
+		fmt.Printf("%3.0f orders, about %.0f0 expected, incident: %t\n", count, verdict.Expected.Mean/10, verdict.Size != 0)
+	}
+	// Output:
+	// 101 orders, about 100 expected, incident: false
+	//   0 orders, about 100 expected, incident: true
+	//   0 orders, about 100 expected, incident: true
+	//   0 orders, about 100 expected, incident: true
+}

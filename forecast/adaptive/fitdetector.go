@@ -35,8 +35,9 @@ const (
 )
 
 // FitDetector learns what is normal for y, and judges its values in turn. It needs two
-// days of them, and 28 values, and gets better up to four weeks. Incidents in y do no
-// harm while they are on fewer than half of its days, or are short and far out. Options.Lambda has no effect.
+// days of them, and 28 values, and gets better up to four weeks. Incidents in y do no harm
+// while they are on fewer than half of its days. What happens at the same hour on over
+// a quarter of the days becomes part of normal. Options.Lambda has no effect.
 func FitDetector(ctx context.Context, y []float64, opts Options, rules DetectorOptions) (*Detector, error) {
 	if !(rules.MinChange >= 0 && rules.MinShare >= 0) || rules.Accept < 0 {
 		return nil, errors.New("a detector's MinChange, MinShare and Accept must not be negative")
@@ -50,7 +51,7 @@ func FitDetector(ctx context.Context, y []float64, opts Options, rules DetectorO
 	if s.Clock.Step == 0 {
 		block = max(leastBlock, len(y)/14)
 	}
-	if inner, _ := series.Trim(y); series.Count(y) < 28 || float64(len(inner)) < leastRounds*float64(block) {
+	if inner, _ := series.Trim(y); series.Count(y) < 28 || len(inner) < 2*block {
 		return nil, fmt.Errorf("%w: finding incidents needs two days of history, and 28 values", forecast.ErrTooShort)
 	}
 	if err := ctx.Err(); err != nil {
@@ -71,11 +72,11 @@ func FitDetector(ctx context.Context, y []float64, opts Options, rules DetectorO
 
 	n := newNormal(&s, rules)
 	n.Block = block
-	n.Seasons, h.shapes = fitSeasons(h, &opts)
+	n.Positive = !slices.ContainsFunc(y, func(v float64) bool { return v < 0 })
 	f := normalFit{normal: n, history: h, raw: raw, zero: s.Transform.apply(0), factor: math.Pow(sensitivityStep, -float64(rules.Sensitivity))}
 	s.Normal = n
 	var last Verdict
-	s.Watch, last = f.fit()
+	s.Watch, last = f.fit(&opts)
 	s.record(last, h.values[len(y)-1])
 	return &Detector{s}, nil
 }
@@ -106,34 +107,53 @@ type normalFit struct {
 }
 
 // fit completes the normal, and returns the watch after the last step with its verdict on that.
-func (f *normalFit) fit() (w watch, last Verdict) {
-	remainder := f.remainder()
-	f.Slope = lastingSlope(remainder, f.values)
-	for f.Scales = 1; f.Scales < mostScales && spanOf(f.Scales) <= min(float64(f.Block), float64(series.Count(remainder))/8); {
+// It judges its own history, and learns again without the incidents that it finds.
+func (f *normalFit) fit(opts *Options) (w watch, last Verdict) {
+	count := float64(series.Count(f.values))
+	for f.Scales = 1; f.Scales < mostScales && spanOf(f.Scales) <= min(float64(f.Block), count/8); {
 		f.Scales++
 	}
-	f.grain = grainOf(f.values)
-	departures := f.departures()
-	f.fitMoments(departures)
-	f.Scatter = f.scatter()
-	f.fitHabits(departures)
+	f.grain, f.Scatter = grainOf(f.values), f.scatter()
+	f.Seasons, f.shapes = fitSeasons(f.history, opts)
+	f.Slope = lastingSlope(f.remainder(), f.values)
+	departures := f.departures(f.values)
+	f.learn(departures, departures, nil)
 
-	peaks := f.peaks(departures)
-	wild := make([]float64, f.Scales)
-	for scale := range wild {
-		wild[scale] = f.wild(departures[scale], scale)
-	}
-	f.setThresholds(peaks, wild)
-	troubled := make([]bool, len(peaks))
+	ordinary, troubled := slices.Clone(f.values), make([]bool, f.blockOf(0)+1)
 	for i, v := range f.values {
-		last = w.observe(f.normal, &f.moments[i], v)
+		last = w.observe(f.normal, f.moments[i], v)
 		if last.Size != 0 {
+			ordinary[i] = math.NaN()
+		}
+		if math.Abs(last.Size) >= clearSize {
 			troubled[f.blockOf(i)] = true
 		}
 	}
-	// The incidents that it has just found must not widen normal.
-	f.setThresholds(calm(peaks, troubled), wild)
+	if slices.Contains(troubled, true) {
+		f.learn(departures, f.departures(ordinary), troubled)
+	}
 	return w, last
+}
+
+// learn sets the spreads and habits from the ordinary departures. The thresholds are from
+// all of them, on the days that were not troubled.
+func (f *normalFit) learn(all, ordinary [][]float64, troubled []bool) {
+	f.fitMoments(ordinary)
+	f.fitHabits(ordinary)
+	tails := make([]peakTail, f.Scales)
+	for scale := range tails {
+		tails[scale] = f.tail(all[scale], scale)
+	}
+	peaks := f.peaks(all)
+	if kept := calm(peaks, troubled); len(kept) < len(peaks) {
+		// A slow mean carries an incident into the days after it.
+		without := f.peaks(ordinary)
+		for b := range peaks {
+			copy(peaks[b][referenceGap:], without[b][referenceGap:])
+		}
+		peaks = calm(peaks, troubled)
+	}
+	f.setThresholds(peaks, tails)
 }
 
 // blockOf counts whole blocks back from the end. The steps before the first of them join it.
@@ -173,12 +193,12 @@ func grainOf(y []float64) float64 {
 
 // departures returns, for each scale, how far its mean was from its reference at each
 // step, in the series' own terms. They are missing where they cannot be told.
-func (f *normalFit) departures() [][]float64 {
+func (f *normalFit) departures(values []float64) [][]float64 {
 	out := columns(f.Scales, len(f.values))
 	limit := 2 * spikeLimit(f.remainder())
 	var m means
 	count := 0
-	for i, v := range f.values {
+	for i, v := range values {
 		at := f.trended(f.shapes[i], i)
 		before := m
 		if usable := !missing(v) && !at.special; usable {

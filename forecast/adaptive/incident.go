@@ -39,37 +39,40 @@ const (
 	echoLingers = 3
 )
 
-// rememberedAccepts is for how many times normal.Accept the level before an accepted
-// change is remembered: a week by default.
-const rememberedAccepts = 28
-
 // follow judges a value during an incident, and closes that once the series is back or its change is accepted.
 func (w *watch) follow(n *normal, m *moment, v float64) (size float64) {
 	in, baseline, noisiness := &w.Incident, w.baseline(n), w.noisiness(0)
 	scale := in.scale(n)
-	edge := func(scale int, v float64) float64 { return n.edge(m, scale, sideOf(v-baseline), baseline, noisiness) }
-	single := max(edge(0, v), edge(scale, v))
+	// edge is so many times the edge of normal on the side of v, and no less than the least change.
+	edge := func(scale int, v, times float64) float64 {
+		return n.edge(m, scale, sideOf(v-baseline), baseline, times*noisiness)
+	}
+	tolerated := func(v float64) float64 { return edge(scale, v, in.tolerance(n, sideOf(v-baseline))) }
+	single := max(edge(0, v, 1), edge(scale, v, 1))
 	// A wild value counts for little more than a clear one, or the mean would be slow to come back.
-	limit := 2 * max(single, in.tolerance(n, sideOf(v-baseline))*edge(scale, v))
+	limit := 2 * max(single, tolerated(v))
 	in.Mean += (within(v, baseline-limit, baseline+limit) - in.Mean) / max(3, spanOf(in.Scale)/2)
 	in.Level += (v - in.Level) / within(float64(n.Accept)/8, 1, float64(in.Steps))
 
+	// The mean is of few values, and may stay this far out by noise alone.
+	noise := edge(min(max(1, in.Scale), n.Scales-1), in.Mean, youngTolerance)
+	departure := in.Mean - baseline
 	in.Calm++
-	size = math.Abs(in.Mean-baseline) / edge(scale, in.Mean)
-	if side := sideOf(in.Mean - baseline); n.Watched[side] && size > in.tolerance(n, side) && !w.isAsOnOtherDays(n, m) {
-		in.Calm, in.Side = 0, side
+	if math.Abs(departure) > max(noise, tolerated(in.Mean)) && !w.isAsOnOtherDays(n, m) {
+		in.Calm, in.Side = 0, sideOf(departure)
 	}
+	size = math.Abs(departure) / edge(scale, in.Mean, 1)
 	switch {
 	case in.Calm >= n.Linger:
 		if w.isAsOnOtherDays(n, m) {
 			scale = n.Scales - 1 // the level before was the odd one, and no mean may keep it
 		}
-		w.restart(in.Mean, scale+referenceGap)
+		w.restart(in.Mean-within(departure, -noise, noise), scale+referenceGap)
 		w.Echo, w.EchoSteps = signOf(in.Side), echoLingers*n.Linger
 		w.Incident = incident{}
 		return w.Echo
 	case w.Lasted > n.Accept:
-		w.Before, w.BeforeSteps = baseline, rememberedAccepts*n.Accept
+		w.Accepted = accept(n, m, baseline, in.Level)
 		w.restart(in.Level, len(w.Means))
 		w.Incident, w.EchoSteps, w.Lasted = incident{}, 0, 0
 		return 0

@@ -2,7 +2,7 @@ package adaptive
 
 import "math"
 
-// The figures that say "by trial" in the detector's files were chosen on two thirds of the
+// The figures that say "by trial" in the detector's files were chosen on the
 // labelled series of docs/benchmarks.md, and on simulated noise with shifts of a known size.
 
 // A detector watches at several time scales. Scale k sets the mean of about 4^k values
@@ -36,10 +36,11 @@ type byScale [mostScales][2]float64
 
 // normal is what a detector has learnt of a series, on the transformed scale.
 type normal struct {
-	Seasons seasons
-	Slope   float64 // of a trend that fills the series, in the remainder
-	Scales  int
-	Block   int // steps whose greatest departure is one draw of what the series does: a day
+	Seasons  seasons
+	Slope    float64 // of a trend that fills the series, in the remainder
+	Positive bool    // no value was below zero
+	Scales   int
+	Block    int // steps whose greatest departure is one draw of what the series does: a day
 	// Quick and Slow say how large departures are at each time of day, for single values
 	// and for means. Weekly scales both by the time of the week.
 	Quick, Slow, Weekly spread
@@ -67,6 +68,8 @@ type moment struct {
 	quick, slow float64 // spreads
 	habit       *byScale
 	zero        float64 // where the data's own zero lies
+	// allowed is the range of departures that count as none, as it is not known which is right.
+	allowed [2]float64
 }
 
 // spreadOffset is added to each spread, whose mean is about 1, so that a quiet hour
@@ -105,11 +108,16 @@ func (m *moment) spread(scale int) float64 {
 	return m.slow
 }
 
-// remainder is what the seasons and the trend leave of a value. On a holiday that was
-// never seen, anything from a day of rest to an ordinary day leaves what is usual.
+// allow makes departures up to this one count as none. On a holiday that was never
+// seen, for one, anything from a day of rest to an ordinary day is usual.
+func (m *moment) allow(departure float64) {
+	m.allowed = [2]float64{min(m.allowed[below], departure), max(m.allowed[above], departure)}
+}
+
+// remainder is what the seasons and the trend leave of a value.
 func (m *moment) remainder(v, usual float64) float64 {
 	departure := v - m.offset - m.gain*usual
-	departure -= within(departure, min(0, -m.doubt), max(0, -m.doubt))
+	departure -= within(departure, m.allowed[below], m.allowed[above])
 	return usual + departure/m.gain
 }
 

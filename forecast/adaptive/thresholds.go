@@ -12,14 +12,22 @@ import (
 // All by trial.
 const (
 	// edgeFactor is how far beyond the usual peak normal ends.
-	edgeFactor = 1.35
+	edgeFactor = 1.3
 	// sensitivityStep is the factor between one sensitivity's thresholds and the next one's.
 	sensitivityStep = 1.35
-	// Normal ends no further out than wildFactor times the usual peak of two hours,
-	// so that incidents on most days do not become normal.
-	wildFactor  = 2.5
-	partsOfDay  = 12
-	habitFactor = 1.6 // how far beyond a habit's usual peak an incident starts
+	// Each day has partsOfDay shorter peaks. Normal ends no further out than wildFactor times
+	// what their wildQuantile gives, so that incidents on most days do not become normal.
+	partsOfDay   = 12
+	wildQuantile = 0.67
+	wildFactor   = 1.65
+	// A tail whose weight is over lightTail gives single values a margin, of up to heaviestMargin.
+	lightTail      = 1.25
+	heaviestMargin = 1.5
+	// A day is left out if it has an incident of clearSize. Smaller ones are the series' own
+	// tail, and without them each estimate would be narrower than the truth.
+	clearSize = 1.5
+	// habitFactor is how far beyond a habit's usual peak an incident starts.
+	habitFactor = 1.6
 )
 
 // peaks returns each block's greatest departures, where the spread is 1. They are
@@ -46,9 +54,17 @@ func (f *normalFit) peaks(departures [][]float64) []byScale {
 	return peaks
 }
 
-// wild returns the departure at a scale that is an incident however many days have one. It is
-// infinite for a series that is mostly at rest, as that has no noise to hold a burst against.
-func (f *normalFit) wild(departures []float64, scale int) float64 {
+// peakTail is what the peaks of a scale's parts of a day say. There are so many of them that
+// even an incident each day hardly moves it.
+type peakTail struct {
+	// wild is the departure that is an incident however many days have one. It is infinite
+	// for a series that is mostly at rest, as that has no noise to hold a burst against.
+	wild float64
+	// weight is a high peak over the usual one: near 1 for Gaussian noise, and more for bursts.
+	weight float64
+}
+
+func (f *normalFit) tail(departures []float64, scale int) peakTail {
 	length := max(leastBlock, f.Block/partsOfDay)
 	var peaks []float64
 	for from := 0; from < len(departures); from += length {
@@ -63,17 +79,19 @@ func (f *normalFit) wild(departures []float64, scale int) float64 {
 			peaks = append(peaks, peak)
 		}
 	}
-	if usual := median(peaks); usual > f.grainAt(scale) {
-		return wildFactor * usual
+	usual, high := median(peaks), quantile(peaks, wildQuantile)
+	if usual <= f.grainAt(scale) {
+		return peakTail{wild: math.Inf(1)}
 	}
-	return math.Inf(1)
+	// One more step of the same ratio, which is large if bursts come several times a day.
+	return peakTail{wild: wildFactor * high * high / usual, weight: high / usual}
 }
 
 // grainAt is the least departure that a scale's mean can show.
 func (f *normalFit) grainAt(scale int) float64 { return f.grain / math.Sqrt(spanOf(scale)) }
 
 // setThresholds sets the edges of normal and the margins from the peaks of some blocks.
-func (f *normalFit) setThresholds(peaks []byScale, wild []float64) {
+func (f *normalFit) setThresholds(peaks []byScale, tails []peakTail) {
 	for scale := range f.Scales {
 		var days [2][]float64
 		var either []float64
@@ -94,12 +112,14 @@ func (f *normalFit) setThresholds(peaks []byScale, wild []float64) {
 		}
 		// Few days show less of what is usual.
 		factor := f.factor * edgeFactor * (1 + 1/float64(len(either)+1))
-		margin := 1.0
-		if scale > 0 || math.IsInf(wild[scale], 1) {
+		// Incidents are mostly wild single values, so the days' peaks cannot tell that scale's margin.
+		heavy := tails[scale].weight / lightTail
+		margin := within(heavy*heavy, 1, heaviestMargin)
+		if scale > 0 || math.IsInf(tails[scale].wild, 1) {
 			margin = f.margin(either, scale)
 		}
 		for side := range usual {
-			f.Edges[scale][side] = factor*min(usual[side], wild[scale]) + f.grainAt(scale) + 1e3*tiny
+			f.Edges[scale][side] = factor*min(usual[side], tails[scale].wild) + f.grainAt(scale) + 1e3*tiny
 			f.Margins[scale][side] = margin
 		}
 	}

@@ -43,10 +43,7 @@ type watch struct {
 	Echo      float64
 	EchoSteps int
 	Lasted    int // steps since the first of the waves opened
-	// Before is the level that the series had until a change was accepted. For
-	// BeforeSteps more steps, a return to it is a recovery and no new incident.
-	Before      float64
-	BeforeSteps int
+	Accepted  accepted
 }
 
 // Thresholds follow the noise of the last noiseSpan values, though less than in
@@ -68,8 +65,11 @@ func (w *watch) noisiness(scale int) float64 {
 }
 
 // observe judges the next value, which may be missing.
-func (w *watch) observe(n *normal, m *moment, v float64) Verdict {
-	w.BeforeSteps = max(0, w.BeforeSteps-1)
+func (w *watch) observe(n *normal, at moment, v float64) Verdict {
+	m := &at
+	m.allow(-m.doubt)
+	w.Accepted.Steps = max(0, w.Accepted.Steps-1)
+	w.Accepted.doubt(n, m)
 	wasOpen := w.Incident.Steps > 0
 	if wasOpen {
 		w.Incident.Steps++
@@ -110,7 +110,7 @@ func (w *watch) expected(n *normal, m *moment) forecast.Point {
 		return math.Hypot(m.gain*n.threshold(m, 0, side, baseline, noisiness), n.Scatter)
 	}
 	mean := m.offset + m.gain*baseline
-	return forecast.Point{Mean: mean, Lower: mean - reach(below) - max(0, m.doubt), Upper: mean + reach(above) + max(0, -m.doubt)}
+	return forecast.Point{Mean: mean, Lower: mean - reach(below) + m.allowed[below], Upper: mean + reach(above) + m.allowed[above]}
 }
 
 // look judges a value outside an incident, and opens one if any scale departs too far.
@@ -127,12 +127,12 @@ func (w *watch) look(n *normal, m *moment, v float64) (size float64) {
 		side := sideOf(next[scale] - reference)
 		size = (next[scale] - reference) / n.threshold(m, scale, side, reference, w.noisiness(scale))
 		settled := float64(w.Count) >= 2*spanOf(scale+1)
-		if math.Abs(size) < 1 || !n.Watched[side] || !settled {
+		if math.Abs(size) < 1 || !settled {
 			continue
 		}
-		if w.BeforeSteps > 0 && math.Abs(v-w.Before) < math.Abs(v-reference)/2 {
-			w.restart(w.Before, len(w.Means))
-			w.BeforeSteps = 0
+		if w.Accepted.isUndone(v, reference, side, limit) {
+			w.restart(w.Accepted.Before, len(w.Means))
+			w.Accepted = accepted{}
 			return 0
 		}
 		mean := within(next[scale], reference-3*limit, reference+3*limit) // or it would be slow to come back

@@ -87,6 +87,10 @@ func currentFits(t *testing.T) map[string][]forecast.Point {
 		add("showers", showers, "model="+name)
 	}
 
+	set, err := option.Parse(nil, option.Incident)
+	require.NoError(t, err)
+	fits["hourly: "+set.Model] = lifeOf(t, swelling(24, 800), set)
+
 	explained, random := monthlySales(), rand.New(rand.NewPCG(3, 4))
 	x := explained.Floats()
 	for i := range x {
