@@ -88,6 +88,8 @@ func newNormal(s *detectorState, rules DetectorOptions) *normal {
 		Accept: rules.Accept,
 		Linger: max(2, int(s.Clock.steps(linger.Milliseconds()))),
 	}
+	// Three lingers, but on coarse data no longer than an incident is young.
+	n.Echo = max(1, min(3*n.Linger, int(s.Clock.steps(young.Milliseconds()))))
 	n.Young = float64(n.Linger) * float64(young) / float64(linger)
 	if n.Accept == 0 {
 		n.Accept = max(12, int(s.Clock.steps(6*hour)))

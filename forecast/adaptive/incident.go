@@ -35,8 +35,6 @@ const (
 	// swingTolerance holds on the other side than where it opened. A restart, for
 	// one, is a spike and then a somewhat lower level, and only the spike is an incident.
 	swingTolerance = 2.5
-	// echoLingers is how many times normal.Linger an incident shows after it has closed.
-	echoLingers = 3
 )
 
 // follow judges a value during an incident, and closes that once the series is back or its change is accepted.
@@ -68,7 +66,7 @@ func (w *watch) follow(n *normal, m *moment, v float64) (size float64) {
 			scale = n.Scales - 1 // the level before was the odd one, and no mean may keep it
 		}
 		w.restart(in.Mean-within(departure, -noise, noise), scale+referenceGap)
-		w.Echo, w.EchoSteps = signOf(in.Side), echoLingers*n.Linger
+		w.Echo, w.EchoSteps = signOf(in.Side), n.Echo
 		w.Incident = incident{}
 		return w.Echo
 	case w.Lasted > n.Accept:

@@ -59,6 +59,7 @@ type normal struct {
 	LeastChange, LeastShare float64
 	Accept                  int     // steps after which a change is the new normal
 	Linger                  int     // steps of normal values that close an incident
+	Echo                    int     // steps for which it still shows after that
 	Young                   float64 // steps for which an incident is held to the level before it
 }
 

@@ -42,21 +42,11 @@ type fault struct {
 	fires bool
 }
 
-// knownFailures are the cases that the detector does not pass yet.
-var knownFailures = map[string]string{
-	"TestLoadRule/a_fall":           "the alert can outlast the fall by 80 minutes",
-	"TestErrorRateRule/no_errors":   "under direction=up, the recovery from a fall opens an incident",
-	"TestLatencyRule/twice_as_fast": "under direction=up, the recovery from a fall opens an incident",
-}
-
 // testFaults wants no alert, or one that begins within five minutes of the fault, lasts through
 // it and ends within 40 minutes of its end.
 func testFaults(t *testing.T, file string, faults map[string]fault, store func(t *testing.T, db *almanac.DB, size float64)) {
 	for name, c := range faults {
 		t.Run(name, func(t *testing.T) {
-			if reason, known := knownFailures[t.Name()]; known {
-				t.Skip(reason)
-			}
 			t.Parallel()
 			db := openDB(t)
 			store(t, db, c.size)
