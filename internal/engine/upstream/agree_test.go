@@ -13,6 +13,7 @@ import (
 
 	"github.com/almanac/almanac/internal/engine/catalog"
 	"github.com/almanac/almanac/internal/engine/plan"
+	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/query"
 )
 
@@ -109,9 +110,12 @@ func TestOldDailySamples(t *testing.T) {
 
 func TestEveryFunctionAgrees(t *testing.T) {
 	eachBrand(t, plenty, func(t *testing.T, r *rig) {
-		r.write(wave(1, present-2*day, present, 10*minute, "y"), wave(2, present-2*day, present+hour, 10*minute, "x"))
+		r.write(wave(1, present-4*day, present, 10*minute, "y"), wave(2, present-2*day, present+hour, 10*minute, "x"))
 		for _, f := range catalog.Functions {
 			args := []string{"y[1d]"}
+			if f.Scope&(option.Incident|option.Expected) != 0 {
+				args[0] = "y[3d]" // a detector needs over two days
+			}
 			if f.Paired {
 				args = append(args, "x[1d]")
 			}
