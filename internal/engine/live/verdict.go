@@ -34,7 +34,7 @@ func (w *Walk) Verdict(ctx context.Context, cut Cut, lookback int64) (adaptive.V
 	if least, _ := model.Needs(set, size); current.filled < int64(least) {
 		return adaptive.Verdict{}, errTooYoung
 	}
-	if err := w.moveTo(ctx, Request{Cut: cut, Target: slot.MaxTime}); err != nil {
+	if err := w.moveToExtent(ctx, extent, current); err != nil {
 		return adaptive.Verdict{}, err
 	}
 	verdict := w.latest.Verdict()

@@ -55,6 +55,11 @@ func (w *Walk) moveTo(ctx context.Context, r Request) error {
 	if err != nil {
 		return err
 	}
+	return w.moveToExtent(ctx, extent, current)
+}
+
+// moveToExtent is moveTo for what find has returned.
+func (w *Walk) moveToExtent(ctx context.Context, extent Extent, current epoch) error {
 	if len(w.history.regressors) > 0 && w.regressorsMoved() {
 		w.cursor, w.extent = nil, Extent{}
 		w.tracker.sync(w.series) // it is not watched, so its saved fits are all checked again
