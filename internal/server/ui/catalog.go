@@ -6,11 +6,12 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/prometheus/common/model"
+	prommodel "github.com/prometheus/common/model"
 	"github.com/prometheus/prometheus/promql/parser"
 	"github.com/prometheus/prometheus/storage"
 
 	"github.com/almanac/almanac/internal/engine/live"
+	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/model/slot"
 	"github.com/almanac/almanac/promql"
@@ -31,7 +32,7 @@ func (p *page) catalog(ctx context.Context, _ *http.Request) (*catalog, error) {
 		return nil, err
 	}
 	defer querier.Close()
-	metrics, _, err := querier.LabelValues(ctx, model.MetricNameLabel, &storage.LabelHints{Limit: maxListed})
+	metrics, _, err := querier.LabelValues(ctx, prommodel.MetricNameLabel, &storage.LabelHints{Limit: maxListed})
 	return &catalog{append([]string{}, metrics...), option.Models, promql.Functions(), promql.Options(), p.Uploads}, err
 }
 
@@ -50,7 +51,7 @@ func (p *page) queryExtent(ctx context.Context, r *http.Request) (queryExtent, e
 	}
 	for _, matchers := range parser.ExtractSelectors(expr) {
 		if where, err := p.locate(ctx, matchers); !errors.Is(err, errNoData) {
-			return queryExtent{max(where.first, where.last-windowFor(where.spacing)), where.last, where.spacing.Span()}, err
+			return queryExtent{max(where.first, where.last-model.UsualWindow(where.spacing)), where.last, where.spacing.Span()}, err
 		}
 	}
 	return queryExtent{}, nil

@@ -12,6 +12,7 @@ import (
 
 	"github.com/almanac/almanac/internal/engine/plan"
 	"github.com/almanac/almanac/internal/engine/pushdown"
+	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/model/slot"
 	"github.com/almanac/almanac/internal/study/alertrule"
@@ -61,7 +62,7 @@ func (p *page) locateRemote(ctx context.Context, matchers []*labels.Matcher) (ex
 	if err != nil {
 		return extent{}, err
 	}
-	window := windowFor(where.spacing)
+	window := model.UsualWindow(where.spacing)
 	span := min(max(window, historySlots*where.spacing.Coarsen(window, option.MaxSlots).Span()), maxSpan)
 	present := fmt.Sprintf("count(last_over_time(%s[%s]))", all, slot.FormatDuration(3*where.spacing.Span()))
 	// The second pass searches the step before the first one's first point.

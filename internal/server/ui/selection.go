@@ -13,6 +13,7 @@ import (
 	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/storage"
 
+	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/model/slot"
 	"github.com/almanac/almanac/internal/present/text"
@@ -82,34 +83,10 @@ func (p *page) selectionOf(ctx context.Context, matchers []*labels.Matcher) (*se
 	if err != nil {
 		return nil, err
 	}
-	s := &selection{extent: where, matchers: matchers, total: len(found) > 1, window: windowFor(where.spacing)}
+	s := &selection{extent: where, matchers: matchers, total: len(found) > 1, window: model.UsualWindow(where.spacing)}
 	s.grid = slot.NewGrid(s.spacing.Coarsen(min(s.window, s.last-s.first), option.MaxSlots), cmp.Or(p.Zone, time.UTC))
 	s.horizon = s.usualHorizon()
 	return s, nil
-}
-
-// windowFor holds several of the seasons that such data may have. It does not
-// depend on the data's length, so a growing series keeps its live model.
-func windowFor(spacing slot.Size) int64 {
-	const year = 365 * slot.Day // as PromQL counts
-	switch span := spacing.Span(); {
-	case span < slot.Second:
-		return slot.Hour
-	case span < 5*slot.Second:
-		return slot.Day
-	case span < slot.Hour:
-		return slot.Week
-	case span < slot.Day:
-		return 8 * slot.Week
-	case span < slot.Week:
-		return 3 * year
-	case span < slot.Month:
-		return 10 * year
-	case span < slot.Year:
-		return 30 * year
-	default:
-		return 100 * year
-	}
 }
 
 // usualHorizon is a day, four weeks, half a year or two years, by the slot, and

@@ -87,7 +87,6 @@ func (s Series) metric() string {
 // window is the four weeks that anomaly learns most from, unless those would be over
 // half a million samples or under a hundred slots.
 func (s Series) window() int64 {
-	const year = 365 * slot.Day // as PromQL counts
 	switch span := s.Slot.Span(); {
 	case span < 5*slot.Second:
 		return slot.Week
@@ -95,14 +94,8 @@ func (s Series) window() int64 {
 		return 4 * slot.Week
 	case span < slot.Day:
 		return 16 * slot.Week
-	case span < slot.Week:
-		return 3 * year
-	case span < slot.Month:
-		return 10 * year
-	case span < slot.Year:
-		return 30 * year
 	default:
-		return 100 * year
+		return model.UsualWindow(s.Slot)
 	}
 }
 

@@ -1,0 +1,27 @@
+package model
+
+import "github.com/almanac/almanac/internal/model/slot"
+
+// UsualWindow holds several of the seasons that such data may have. It does not
+// depend on the data's length, so a growing series keeps its live model.
+func UsualWindow(spacing slot.Size) int64 {
+	const year = 365 * slot.Day // as PromQL counts
+	switch span := spacing.Span(); {
+	case span < slot.Second:
+		return slot.Hour
+	case span < 5*slot.Second:
+		return slot.Day
+	case span < slot.Hour:
+		return slot.Week
+	case span < slot.Day:
+		return 8 * slot.Week
+	case span < slot.Week:
+		return 3 * year
+	case span < slot.Month:
+		return 10 * year
+	case span < slot.Year:
+		return 30 * year
+	default:
+		return 100 * year
+	}
+}
