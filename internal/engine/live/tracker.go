@@ -70,6 +70,7 @@ type tracker struct {
 	lock      chan struct{} // guards the rest; a channel, so that waiting can be cancelled
 	fits      map[estimation]savedFit
 	cursor    *cursor   // where the last walk ended
+	summary   summary   // in place of a cursor, under a statistic
 	newest    int64     // that walk's newest usable sample
 	lastGraph time.Time // when a query last looked at the past
 	maxOffset int64     // the largest offset of a query, by which the cursor stays behind
@@ -124,6 +125,9 @@ func (t *tracker) sync(s Series) {
 	if c := t.cursor; c != nil && from < max(c.readTo, c.Fit, c.grid.Start(c.next)) {
 		t.cursor = nil
 	}
+	if t.summary != nil && from < t.summary.reads().To {
+		t.summary = nil
+	}
 }
 
 // prune drops the saved fits that no query is likely to ask for again.
@@ -156,6 +160,9 @@ func (t *tracker) measure() int64 {
 	}
 	if t.cursor != nil {
 		size += 2 * t.cursor.size
+	}
+	if t.summary != nil {
+		size += t.summary.bytes()
 	}
 	return int64(size)
 }

@@ -25,8 +25,9 @@ type Walk struct {
 	job      *Job // the caller's, whose read-out options may differ from the tracker's
 	series   Series
 
-	epochs []epoch // the last two found, as a step may straddle a boundary
-	cursor *cursor
+	epochs  []epoch // the last two found, as a step may straddle a boundary
+	cursor  *cursor
+	summary summary
 	// updating is set while the cursor's model observes slots, and stays set if that panics.
 	updating bool
 
@@ -172,8 +173,8 @@ func (w *Walk) start(end int64) {
 	w.history = NewHistory(w.series.Read, end)
 	w.registry.deliver()
 	t.sync(w.series)
-	w.cursor = t.cursor
-	t.cursor = nil // it is the walk's until release
+	w.cursor, w.summary = t.cursor, t.summary
+	t.cursor, t.summary = nil, nil // they are the walk's until release
 	if c := w.cursor; c != nil {
 		unseen := min(c.grid.Start(c.next), c.until-1)
 		w.history.reach(max(w.history.from-w.job.Window, unseen))
@@ -199,6 +200,6 @@ func (w *Walk) release() {
 	defer w.registry.release(t, w.fitted)
 	changesAreKnown := t.watched || t.cacheID != 0
 	if changesAreKnown && !w.updating && w.history.err == nil {
-		t.cursor = w.cursor
+		t.cursor, t.summary = w.cursor, w.summary
 	}
 }

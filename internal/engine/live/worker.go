@@ -62,6 +62,9 @@ func (r *Registry) refresh(ctx context.Context, t *tracker) {
 		}
 	}()
 	t.queued.Store(false)
+	if t.job.Statistic {
+		return
+	}
 	s := t.requested.Swap(nil)
 	if t.watched {
 		read := func(mint, maxt int64, times []int64, values []float64) ([]int64, []float64, error) {
