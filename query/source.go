@@ -114,8 +114,9 @@ func (s *selection) next() (series, bool, error) {
 
 // watched returns a series that is read from the engine's Store as its model needs it.
 func (s *selection) watched(lset labels.Labels) series {
+	stored := live.StoreReader(s.ev.opts.Store, lset)
 	read := func(mint, maxt int64, times []int64, values []float64) ([]int64, []float64, error) {
-		times, values, err := s.ev.opts.Store.Floats(lset, mint, maxt, times, values)
+		times, values, err := stored(mint, maxt, times, values)
 		if err != nil {
 			return nil, nil, storageError(err)
 		}

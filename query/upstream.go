@@ -139,7 +139,7 @@ func (ev *evaluation) cachedPart(ctx context.Context, p plan.Part) (matrix promq
 }
 
 func allPoints(read live.Reader, mint, maxt int64) ([]promql.FPoint, error) {
-	times, values, err := read(mint, maxt, nil, nil)
+	times, values, err := read.All(mint, maxt, nil, nil)
 	points := make([]promql.FPoint, len(times))
 	for i, t := range times {
 		points[i] = promql.FPoint{T: t, F: values[i]}

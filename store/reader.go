@@ -1,6 +1,7 @@
 package store
 
 import (
+	"math"
 	"sync"
 
 	"github.com/prometheus/prometheus/model/labels"
@@ -141,6 +142,16 @@ func (r *reader) readSealed(tx *bolt.Tx, want int) ([]codec.Sample, error) {
 // The newest samples come from memory, at a cost that grows only with the number
 // of samples after mint.
 func (s *Store) Floats(lset labels.Labels, mint, maxt int64, ts []int64, vs []float64) ([]int64, []float64, error) {
+	return s.floats(lset, codec.Span{Min: mint, Max: maxt}, math.MaxInt, ts, vs)
+}
+
+// FloatsPage is Store.Floats for the querier's range, but it stops once it has appended
+// want samples or more. The live models assert this method.
+func (q *querier) FloatsPage(lset labels.Labels, want int, ts []int64, vs []float64) ([]int64, []float64, error) {
+	return q.store.floats(lset, q.span, want, ts, vs)
+}
+
+func (s *Store) floats(lset labels.Labels, span codec.Span, want int, ts []int64, vs []float64) ([]int64, []float64, error) {
 	if s.closed.Load() {
 		return ts, vs, ErrClosed
 	}
@@ -154,16 +165,17 @@ func (s *Store) Floats(lset labels.Labels, mint, maxt int64, ts []int64, vs []fl
 	}
 	r := readerPool.Get().(*reader)
 	defer r.release()
-	if err := r.reset(s.file, ser, codec.Span{Min: mint, Max: maxt}); err != nil {
+	if err := r.reset(s.file, ser, span); err != nil {
 		return ts, vs, err
 	}
-	for givenT, givenV := len(ts), len(vs); ; {
+	givenT, givenV := len(ts), len(vs)
+	for len(ts)-givenT < want {
 		page, err := r.next(pageSamples)
 		if err != nil {
 			return ts[:givenT], vs[:givenV], err
 		}
 		if len(page) == 0 {
-			return ts, vs, nil
+			break
 		}
 		for i := range page {
 			if page[i].H == nil {
@@ -171,6 +183,7 @@ func (s *Store) Floats(lset labels.Labels, mint, maxt int64, ts []int64, vs []fl
 			}
 		}
 	}
+	return ts, vs, nil
 }
 
 // hasSamples reports whether ser has a sample in span. It reads samples only if

@@ -11,9 +11,6 @@ import (
 	"github.com/almanac/almanac/internal/model/slot"
 )
 
-// Reader appends a series' float samples from mint to maxt inclusive, in order.
-type Reader func(mint, maxt int64, times []int64, values []float64) ([]int64, []float64, error)
-
 // History is one series' samples up to a fixed time. It reads backwards from
 // there only as far as it is asked to. After a failed read it looks empty further
 // back, so check Err before trusting a result.
@@ -46,7 +43,7 @@ func (h *History) reach(from int64) {
 		return
 	}
 	const usualTail = 8
-	times, values, err := h.read(from, h.from-1, make([]int64, 0, usualTail), make([]float64, 0, usualTail))
+	times, values, err := h.read.All(from, h.from-1, make([]int64, 0, usualTail), make([]float64, 0, usualTail))
 	h.err = err
 	if err != nil {
 		return

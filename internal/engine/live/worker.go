@@ -67,9 +67,7 @@ func (r *Registry) refresh(ctx context.Context, t *tracker) {
 	}
 	s := t.requested.Swap(nil)
 	if t.watched {
-		read := func(mint, maxt int64, times []int64, values []float64) ([]int64, []float64, error) {
-			return r.opts.Store.Floats(t.labels, mint, maxt, times, values)
-		}
+		read := StoreReader(r.opts.Store, t.labels)
 		s = &refreshRequest{Series{Read: read}, t.touchedTo.Swap(math.MinInt64)}
 	} else if s == nil {
 		return

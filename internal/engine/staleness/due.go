@@ -141,7 +141,7 @@ func newSummary(s pushdown.Series, in plan.Input, first, maxt int64) (*summary, 
 	if !ok {
 		mint = first - in.Offset
 	}
-	times, values, err := s.Read(mint-in.Reach-2*pushdown.DueLookback, maxt, nil, nil)
+	times, values, err := s.Read.All(mint-in.Reach-2*pushdown.DueLookback, maxt, nil, nil)
 	sum := &summary{lset: s.Labels, times: times, states: make([]groupState, len(times))}
 	var state groupState
 	for i, v := range values {

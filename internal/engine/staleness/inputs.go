@@ -44,7 +44,7 @@ func (s inputReader) read(ctx context.Context, in plan.Input, visit func(inputSe
 		return err
 	}
 	for _, series := range result.Series {
-		times, values, err := series.Read(mint, maxt, nil, nil)
+		times, values, err := series.Read.All(mint, maxt, nil, nil)
 		raw := s.rawSeries(series.Labels, in)
 		for i, t := range times {
 			raw.add(t+in.Offset, values[i])
