@@ -25,7 +25,7 @@ type Verdict struct {
 	Expected forecast.Point
 }
 
-// detectorState is exported field by field for encoding/gob alone.
+// detectorState has exported fields only so that they are saved.
 type detectorState struct {
 	Clock     clock
 	Steps     int // seen so far

@@ -17,7 +17,7 @@ type Model struct{ s state }
 var _ forecast.Model = (*Model)(nil)
 
 // state is a model's layers, from the outside in. The fields of it and of its parts
-// are exported for encoding/gob alone.
+// are exported only so that they are saved.
 type state struct {
 	Clock clock
 	Steps int // seen so far

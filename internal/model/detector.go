@@ -2,7 +2,6 @@ package model
 
 import (
 	"context"
-	"encoding/gob"
 	"math"
 	"slices"
 
@@ -11,8 +10,6 @@ import (
 	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/model/slot"
 )
-
-func init() { gob.RegisterName("detector", &detector{}) }
 
 // detector is the method behind anomaly and anomaly_expected.
 type detector struct {

@@ -98,6 +98,7 @@ func (m *Model) Refit(ctx context.Context, s slot.Series, set option.Settings) (
 		if err == nil {
 			refitted := *m
 			refitted.Method = method
+			refitted.bytes = 0
 			refitted.Next = s.End()
 			if set.Wrap == 0 {
 				refitted.Range = newRange(s, set)

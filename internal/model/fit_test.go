@@ -36,7 +36,7 @@ func TestABoundPastTheRangeOfAPowerStopsAtItsEnd(t *testing.T) {
 	}
 }
 
-func parsed(t *testing.T, options ...string) option.Settings {
+func parsed(t testing.TB, options ...string) option.Settings {
 	t.Helper()
 	set, err := option.Parse(options, option.CommandLine)
 	require.NoError(t, err)

@@ -6,9 +6,7 @@
 package model
 
 import (
-	"bytes"
 	"context"
-	"encoding/gob"
 	"errors"
 	"fmt"
 	"math"
@@ -24,9 +22,10 @@ import (
 // Version changes whenever the same samples would give a different model or a
 // different encoding, so that models saved by another release are rebuilt.
 // TestAChangedFitNeedsANewVersion fails if a fit changes and this does not.
-const Version = 10
+const Version = 11
 
-// method is one way to forecast, fitted. Its types are registered with gob.
+// method is one way to forecast, fitted. Its types are registered with gob, unless
+// Encode writes them itself.
 type method interface {
 	// observe takes slot i, with the values of the model's inputs in it.
 	observe(g slot.Grid, i int64, v slot.Value, row []float64)
@@ -80,7 +79,8 @@ type Model struct {
 	// Exclude holds the spans whose slots it takes as missing.
 	Exclude slot.Spans
 
-	grid slot.Grid
+	grid  slot.Grid
+	bytes int // of heap, if it was decoded
 }
 
 // Observe takes the next slot, with the values of the inputs in it.
@@ -170,20 +170,6 @@ func (m *Model) LjungBox(s slot.Series, lags *int) (stattest.Result, error) {
 		lags = new(max(10, min(2*period, len(residuals)/4), fitted+3))
 	}
 	return stattest.LjungBox(residuals, *lags, fitted)
-}
-
-// Encode saves the model for Decode.
-func (m *Model) Encode() ([]byte, error) {
-	var buf bytes.Buffer
-	err := gob.NewEncoder(&buf).Encode(m)
-	return buf.Bytes(), err
-}
-
-// Decode restores a model that, on the grid that it was fitted on, behaves exactly
-// as the one encoded.
-func Decode(data []byte, g slot.Grid) (*Model, error) {
-	m := &Model{grid: g}
-	return m, gob.NewDecoder(bytes.NewReader(data)).Decode(m)
 }
 
 // ErrOverflow says that a forecast is not [Finite].
