@@ -159,7 +159,7 @@ func (r *Registry) newWalk(t *tracker, s Series, allow func() error) *Walk {
 
 // key tells jobs apart that cannot share a model.
 func (j *Job) key() string {
-	return fmt.Sprintf("%s %q %q %t %t %d %d %q", j.Settings.Model, j.Subquery, j.Regressors, j.CountsSlots, j.Statistic, j.Step, j.Window, j.Settings.Identity)
+	return fmt.Sprintf("%s %q %q %t %t %d %d %q", j.Settings.Model, j.Subquery, j.Regressors, j.CountsSlots && !j.Statistic, j.Statistic, j.Step, j.Window, j.Settings.Identity)
 }
 
 func (r *Registry) tracker(lset labels.Labels, key string, job *Job, watched bool) *tracker {

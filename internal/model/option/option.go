@@ -76,8 +76,8 @@ var Options = []Option{
 	{
 		Name: "season", Values: "up to three spans such as 1d,1w, a count of slots such as 12, or none", Default: "found; under order=auto, 12 months, 4 quarters, 7 days or 24 hours, by the slot",
 		Help:   "The lengths of the seasons.",
-		scopes: forecasts | detecting | Seasonal,
-		set:    setSeasons,
+		scopes: forecasts | detecting | Seasonal, readout: Seasonal,
+		set: setSeasons,
 	},
 	{
 		Name: "holidays", Values: "countries such as US, dates of every year such as 12-24 and single dates such as 2027-03-05, separated by commas", Default: "none",
@@ -233,7 +233,7 @@ var Options = []Option{
 	{
 		Name: "trend", Values: "none, constant or trend", Default: "constant",
 		Help:   "The deterministic terms of the test's regression. KPSS has at least a constant.",
-		scopes: Stationarity,
+		scopes: Stationarity, readout: Stationarity,
 		set: func(s *Settings, v string) error {
 			trend, ok := map[string]stattest.Trend{"none": stattest.NoTrend, "constant": stattest.Constant, "trend": stattest.LinearTrend}[v]
 			s.Trend = trend
@@ -244,7 +244,7 @@ var Options = []Option{
 		Name: "lags", Values: "a whole number from 0 to 200",
 		Default: "ADF and nnar: by AIC; KPSS and Phillips-Perron: by the length; Ljung-Box: 10, or two seasons; ARGO: 52",
 		Help:    "The number of lags in a test, or of the latest slots that nnar or ARGO reads.",
-		scopes:  Stationarity | Residuals | Nowcast | choosing, readout: Residuals, models: []string{"nnar"},
+		scopes:  Stationarity | Residuals | Nowcast | choosing, readout: Stationarity | Residuals, models: []string{"nnar"},
 		set: whole(0, 200, func(s *Settings) *int { s.Lags = new(0); return s.Lags }),
 	},
 	{
