@@ -76,8 +76,8 @@ var Options = []Option{
 	{
 		Name: "season", Values: "up to three spans such as 1d,1w, a count of slots such as 12, or none", Default: "found; under order=auto, 12 months, 4 quarters, 7 days or 24 hours, by the slot",
 		Help:   "The lengths of the seasons.",
-		scopes: forecasts | detecting | Seasonal, readout: Seasonal,
-		set: setSeasons,
+		scopes: forecasts | detecting | Seasonal,
+		set:    setSeasons,
 	},
 	{
 		Name: "holidays", Values: "countries such as US, dates of every year such as 12-24 and single dates such as 2027-03-05, separated by commas", Default: "none",

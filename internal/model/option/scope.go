@@ -41,6 +41,8 @@ const Detector = "anomaly"
 // model is the kind of model that the scope's callers get if they name none.
 func (sc Scope) model(ordered bool) string {
 	switch {
+	case sc == Window || sc == Stationarity:
+		return "statistics" // which fit none, and so share no tracker with a function that does
 	case sc == Regression:
 		return "arimax"
 	case sc == Nowcast:
