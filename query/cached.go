@@ -1,7 +1,6 @@
 package query
 
 import (
-	"cmp"
 	"context"
 	"slices"
 
@@ -61,16 +60,30 @@ func (c *combined) join(s series) series {
 		return s
 	}
 	c.taken[i] = true
-	local, remote := s.Read, c.remote.rest[i].Read
-	s.Series = live.Series{Labels: s.Labels, Read: func(mint, maxt int64, times []int64, values []float64) ([]int64, []float64, error) {
-		own, ownErr := allPoints(local, mint, maxt)
-		others, err := allPoints(remote, mint, maxt)
-		points := append(own, others...)
-		plan.SortPoints(points)
-		times, values, _ = readPoints(slices.CompactFunc(points, func(a, b promql.FPoint) bool { return a.T == b.T }))(mint, maxt, times, values)
-		return times, values, cmp.Or(ownErr, err)
-	}}
+	s.Series = live.Series{Labels: s.Labels, Read: mergeReaders(s.Read, c.remote.rest[i].Read)}
 	return s
+}
+
+// mergeReaders gives the samples of two readers, and of equal times the first one's.
+func mergeReaders(first, second live.Reader) live.Reader {
+	return func(mint, maxt int64, times []int64, values []float64) ([]int64, []float64, error) {
+		var points []promql.FPoint
+		for _, read := range []live.Reader{first, second} {
+			pageTimes, pageValues, err := read(mint, maxt, nil, nil)
+			if err != nil {
+				return times, values, err
+			}
+			if len(pageTimes) >= live.PageSamples {
+				maxt = pageTimes[len(pageTimes)-1] // it may have stopped early
+			}
+			for i, t := range pageTimes {
+				points = append(points, promql.FPoint{T: t, F: pageValues[i]})
+			}
+		}
+		plan.SortPoints(points)
+		points = slices.CompactFunc(points, func(a, b promql.FPoint) bool { return a.T == b.T })
+		return readPoints(points)(mint, maxt, times, values)
+	}
 }
 
 func (c *combined) close() { c.local.close() }

@@ -116,11 +116,12 @@ func (s *selection) next() (series, bool, error) {
 func (s *selection) watched(lset labels.Labels) series {
 	stored := live.StoreReader(s.ev.opts.Store, lset)
 	read := func(mint, maxt int64, times []int64, values []float64) ([]int64, []float64, error) {
+		given := len(times)
 		times, values, err := stored(mint, maxt, times, values)
 		if err != nil {
 			return nil, nil, storageError(err)
 		}
-		return times, values, s.ev.Admit(int64(len(times)))
+		return times, values, s.ev.Admit(int64(len(times) - given))
 	}
 	return series{Series: live.Series{Labels: lset, Watched: true, Read: read}}
 }
@@ -174,6 +175,7 @@ func storageError(err error) error {
 func readPoints(points []promql.FPoint) live.Reader {
 	return func(mint, maxt int64, times []int64, values []float64) ([]int64, []float64, error) {
 		part := points[plan.SearchPoints(points, mint):plan.SearchPoints(points, maxt+1)]
+		part = part[:min(len(part), live.PageSamples)]
 		times, values = slices.Grow(times, len(part)), slices.Grow(values, len(part))
 		for _, p := range part {
 			times, values = append(times, p.T), append(values, p.F)

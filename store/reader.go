@@ -2,6 +2,7 @@ package store
 
 import (
 	"math"
+	"slices"
 	"sync"
 
 	"github.com/prometheus/prometheus/model/labels"
@@ -146,7 +147,7 @@ func (s *Store) Floats(lset labels.Labels, mint, maxt int64, ts []int64, vs []fl
 }
 
 // FloatsPage is Store.Floats for the querier's range, but it stops once it has appended
-// want samples or more. The live models assert this method.
+// want samples. The live models assert this method.
 func (q *querier) FloatsPage(lset labels.Labels, want int, ts []int64, vs []float64) ([]int64, []float64, error) {
 	return q.store.floats(lset, q.span, want, ts, vs)
 }
@@ -177,8 +178,10 @@ func (s *Store) floats(lset labels.Labels, span codec.Span, want int, ts []int64
 		if len(page) == 0 {
 			break
 		}
+		room := min(len(page), want-(len(ts)-givenT))
+		ts, vs = slices.Grow(ts, room), slices.Grow(vs, room)
 		for i := range page {
-			if page[i].H == nil {
+			if page[i].H == nil && len(ts)-givenT < want {
 				ts, vs = append(ts, page[i].T), append(vs, page[i].V)
 			}
 		}

@@ -8,22 +8,30 @@ import (
 // NoSlotLimit tells SlotSize to keep the data's spacing, however many slots that makes.
 const NoSlotLimit = 0
 
+// SpacingSamples is how many of the newest samples the spacing is taken from. They fit in a
+// megabyte, so a longer series gets the same slots whether it is held or streamed.
+const SpacingSamples = 1 << 16
+
 // SlotSize chooses the slots for two or more ascending times. It takes slot= if that
 // was given, or else the step of the subquery that gave the samples if that is not 0,
-// or else the samples' spacing. Unless slot= was given, the size then grows until the
-// times fill at most limit slots.
+// or else the spacing of the newest samples. The size then grows as Coarsen says.
 func SlotSize(times []int64, step int64, set option.Settings, limit int) slot.Size {
 	if !set.Slot.IsZero() {
 		return set.Slot
 	}
 	size := slot.Size{Millis: step}
 	if step == 0 {
-		size = sizeOfSpacing(times)
+		size = sizeOfSpacing(times[max(0, len(times)-SpacingSamples):])
 	}
-	if limit == NoSlotLimit {
+	return Coarsen(size, times[len(times)-1]-times[0], set, limit)
+}
+
+// Coarsen grows a size until a span of time fills at most limit slots, unless slot= was given.
+func Coarsen(size slot.Size, span int64, set option.Settings, limit int) slot.Size {
+	if !set.Slot.IsZero() || limit == NoSlotLimit {
 		return size
 	}
-	return size.Coarsen(times[len(times)-1]-times[0], limit)
+	return size.Coarsen(span, limit)
 }
 
 // sizeOfSpacing rounds the usual spacing to a size such as 15s, 5m or 1mo, which

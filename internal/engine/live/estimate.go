@@ -37,7 +37,7 @@ func (e *estimator) cached(c estimation, g slot.Grid) (savedFit, bool) {
 func (e *estimator) fingerprint(from, to int64, g slot.Grid) uint64 {
 	sum := e.history.fingerprint(from, to)
 	for _, regressor := range e.history.regressors {
-		if start, end := g.Floor(from), regressor.within(g.Start(g.Index(to-1)+1)); regressor.between(start, end).Len() > 0 {
+		if start, end := g.Floor(from), regressor.within(g.Start(g.Index(to-1)+1)); regressor.count(start, end) > 0 {
 			sum = sum*31 + xxhash.Sum64String(regressor.Name) ^ regressor.fingerprint(start, end)
 			if e.tracker.job.Settings.Hold {
 				sum = sum*31 + uint64(end) // the same samples hold for longer

@@ -2,30 +2,22 @@ package live
 
 import (
 	"cmp"
-	"math"
-	"math/bits"
-	"slices"
-
-	"github.com/prometheus/prometheus/model/value"
 
 	"github.com/almanac/almanac/internal/model/slot"
 )
 
-// History is one series' samples up to a fixed time. It reads backwards from
-// there only as far as it is asked to. After a failed read it looks empty further
-// back, so check Err before trusting a result.
+// History is one series' samples up to a fixed time. It reads only about what it is asked
+// for, and keeps at most a few pages in memory, so a window may be of any length. After a
+// failed read it looks empty elsewhere, so check Err before trusting a result.
 type History struct {
-	read       Reader
-	from       int64 // everything from here on has been read
-	finite     slot.Samples
-	stale      []int64 // times of stale markers
-	err        error
+	pageCache
 	regressors []*Regressor
+	collected  *collected // the last window's slots, if its samples did not fit in memory
 }
 
 // NewHistory returns the history that ends at end, inclusive.
 func NewHistory(read Reader, end int64) *History {
-	return &History{read: read, from: end + 1}
+	return &History{pageCache: pageCache{read: read, end: end, pageSamples: PageSamples, room: keptPages * PageSamples}}
 }
 
 // Err is the first error in reading.
@@ -37,57 +29,89 @@ func (h *History) Err() error {
 	return err
 }
 
-// reach reads back to from, unless it has already.
+// reach is a hint that the samples from a time to the end will be needed. It reads them
+// in one go, up to a page of them.
 func (h *History) reach(from int64) {
-	if from >= h.from || h.err != nil {
-		return
+	for size := 0; from <= h.end && size < h.pageSamples; {
+		p := h.pageAt(from, h.end+1)
+		size += p.size()
+		from = p.To
 	}
-	const usualTail = 8
-	times, values, err := h.read.All(from, h.from-1, make([]int64, 0, usualTail), make([]float64, 0, usualTail))
-	h.err = err
-	if err != nil {
-		return
+}
+
+// between returns the finite samples in [from, to). It holds them all in memory, so it is
+// for spans of a few slots. They stay valid, and must not be changed.
+func (h *History) between(from, to int64) slot.Samples { return h.whole(from, to).finite }
+
+// outlineAt describes the samples from a time to the end of its page, or to before to if that
+// is earlier, and returns where that is. An evicted page is read again only if it is cut.
+func (h *History) outlineAt(from, to int64) (o outline, next int64) {
+	if p := h.pageWithin(from, to); p != nil {
+		return p.outline(), p.To
 	}
-	var holes, stale []int64
-	n := 0
-	for i, v := range values {
-		switch {
-		case v-v == 0: // neither NaN nor infinite
-			times[n], values[n] = times[i], v
-			n++
-		case value.IsStaleNaN(v):
-			stale = append(stale, times[i])
-		default:
-			holes = append(holes, times[i])
+	p := h.pageAt(from, to).cut(from, to)
+	return p.outline(), p.To
+}
+
+// outline describes the samples in [from, to).
+func (h *History) outline(from, to int64) (all outline) {
+	for to = min(to, h.end+1); from < to; {
+		var o outline
+		o, from = h.outlineAt(from, to)
+		if all.count == 0 {
+			all.first = o.first
 		}
+		if o.count > 0 {
+			all.last = o.last
+		}
+		all.count += o.count
+		all.broken = all.broken || o.broken
 	}
-	h.from = from
-	h.finite = slot.Samples{Times: append(times[:n], h.finite.Times...), Values: append(values[:n], h.finite.Values...), Holes: append(holes, h.finite.Holes...)}
-	h.stale = append(stale, h.stale...)
+	return all
 }
 
-// between returns the finite samples in [from, to).
-func (h *History) between(from, to int64) slot.Samples {
-	h.reach(from)
-	i, j := bounds(h.finite.Times, from, to)
-	k, l := bounds(h.finite.Holes, from, to)
-	return slot.Samples{Times: h.finite.Times[i:j], Values: h.finite.Values[i:j], Holes: h.finite.Holes[k:l]}
-}
+// count counts the finite samples in [from, to).
+func (h *History) count(from, to int64) int { return h.outline(from, to).count }
 
-// bounds finds the part of ascending times that is in [from, to).
-func bounds(times []int64, from, to int64) (i, j int) {
-	i, _ = slices.BinarySearch(times, from)
-	n, _ := slices.BinarySearch(times[i:], to)
-	return i, i + n
+// latest returns the last n finite samples in [from, to), or all if there are no more.
+// Their holes are left out.
+func (h *History) latest(from, to int64, n int) slot.Samples {
+	to = min(to, h.end+1)
+	for skip := h.count(from, to) - n; skip > 0 && from < to; {
+		o, next := h.outlineAt(from, to)
+		if o.count > skip {
+			if times := h.between(from, next).Times; len(times) > skip {
+				next = times[skip]
+			}
+		}
+		skip -= o.count
+		from = next
+	}
+	s := h.between(from, to)
+	s.Holes = nil
+	return s
 }
 
 // newest finds the last finite sample in [from, to).
 func (h *History) newest(from, to int64) (int64, bool) {
-	// It is usually recent, so try what has been read, then the last sixteenth, then all.
-	for _, start := range [...]int64{h.from, to - (to-from)/16, from} {
-		if s := h.between(max(start, from), to); s.Len() > 0 {
-			return s.Times[s.Len()-1], true
+	to = min(to, h.end+1)
+	// It is usually recent, so where nothing has been read, try a sixteenth before the rest.
+	stride := (to-from)/16 + 1
+	for from < to {
+		start := from
+		if i, found := h.find(to - 1); found {
+			start = max(start, h.pages[i].From)
+		} else {
+			start = max(start, to-stride)
+			if i > 0 {
+				start = max(start, h.pages[i-1].To)
+			}
+			stride = to - from
 		}
+		if o := h.outline(start, to); o.count > 0 {
+			return o.last, true
+		}
+		to = start
 	}
 	return 0, false
 }
@@ -96,27 +120,37 @@ func (h *History) newest(from, to int64) (int64, bool) {
 // false if no finite one is within maxAge, or if a stale marker follows that.
 func (h *History) alive(end, maxAge int64) (int64, bool) {
 	t, ok := h.newest(end-maxAge, end+1)
-	if i, j := bounds(h.stale, t, end+1); !ok || i < j {
+	if !ok {
 		return 0, false
 	}
-	if i, j := bounds(h.finite.Holes, t, end+1); i < j {
-		t = h.finite.Holes[j-1]
+	for from, to := t, min(end, h.end)+1; from < to; {
+		p := h.pageAt(from, to).cut(from, to)
+		if len(p.stale) > 0 {
+			return 0, false
+		}
+		if holes := p.finite.Holes; len(holes) > 0 {
+			t = holes[len(holes)-1]
+		}
+		from = p.To
 	}
 	return t, true
 }
 
-// fingerprint hashes the samples in [from, to), with the rounds of xxHash64. Stale markers
-// count too, as they end a value under agg=hold.
-func (h *History) fingerprint(from, to int64) uint64 {
-	const prime1, prime2 = 0x9E3779B185EBCA87, 0xC2B2AE3D27D4EB4F
-	s := h.held(from, to)
-	sum := uint64(s.Len())
-	for i, t := range s.Times {
-		sum = bits.RotateLeft64(sum+uint64(t)*prime2, 31) * prime1
-		sum = bits.RotateLeft64(sum+math.Float64bits(s.Values[i])*prime2, 31) * prime1
+// fingerprint hashes the samples in [from, to). Stale markers count too, as they end a
+// value under agg=hold.
+func (h *History) fingerprint(from, to int64) (sum uint64) {
+	for to = min(to, h.end+1); from < to; {
+		if p := h.pageWithin(from, to); p != nil {
+			sum += p.hash()
+			from = p.To
+			continue
+		}
+		p := h.pageAt(from, to).cut(from, to)
+		sum += p.hash()
+		from = p.To
 	}
-	for _, t := range s.Holes {
-		sum = bits.RotateLeft64(sum+uint64(t)*prime2, 31) * prime1
+	if h.changed {
+		return ^sum // a fit may rest on both the old and the new samples, and must match neither
 	}
 	return sum
 }

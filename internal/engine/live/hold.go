@@ -16,12 +16,52 @@ import (
 
 // held returns the samples in [from, to), with the stale markers among the holes.
 func (h *History) held(from, to int64) slot.Samples {
-	s := h.between(from, to)
-	if i, j := bounds(h.stale, from, to); i < j {
-		s.Holes = slices.Concat(s.Holes, h.stale[i:j])
-		slices.Sort(s.Holes)
+	p := h.whole(from, to)
+	if len(p.stale) > 0 {
+		p.finite.Holes = slices.Concat(p.finite.Holes, p.stale)
+		slices.Sort(p.finite.Holes)
 	}
-	return s
+	return p.finite
+}
+
+// heldUntil is the time of the first NaN or stale marker in [from, to), or else to.
+func (h *History) heldUntil(from, to int64) int64 {
+	for end := min(to, h.end+1); from < end; {
+		o, next := h.outlineAt(from, end)
+		if o.broken {
+			if holes := h.held(from, next).Holes; len(holes) > 0 {
+				return holes[0]
+			}
+		}
+		from = next
+	}
+	return to
+}
+
+// heldFor is how long the values of the samples in [from, to) hold in all, before to.
+func (h *History) heldFor(from, to int64) (total int64) {
+	holding := false
+	for end := min(to, h.end+1); from < end; {
+		o, next := h.outlineAt(from, end)
+		if holding && o.count > 0 {
+			total += h.heldUntil(from, o.first) - from
+		} else if holding {
+			total += h.heldUntil(from, next) - from
+		}
+		switch {
+		case o.broken:
+			total += h.held(from, next).HeldFor(from, next)
+			holding = o.count > 0 && h.heldUntil(o.last, next) == next
+		case o.count > 0:
+			total += next - o.first
+			holding = true
+		}
+		from = next
+	}
+	if holding {
+		total += to - from
+	}
+	return total
 }
 
 // heldSince is held for the slots from start on. It reads no further back than to the
@@ -40,21 +80,24 @@ func (j *Job) newest(h *History, from, to int64) (t int64, v float64, ok bool) {
 	if !ok {
 		return 0, 0, false
 	}
-	v = h.between(t, t+1).Values[0]
-	if j.Settings.Hold {
-		t = h.held(t, to).HeldUntil(to) - 1
+	s := h.between(t, t+1)
+	if s.Len() == 0 { // its page was evicted, and it has been deleted since
+		return j.newest(h, from, t)
 	}
-	return t, v, true
+	if j.Settings.Hold {
+		t = h.heldUntil(t, to) - 1
+	}
+	return t, s.Values[0], true
 }
 
 // heldGrid is chooseGrid under agg=hold, where one sample is enough.
 func (j *Job) heldGrid(h *History, from, to int64) (layout, bool) {
-	s := h.held(from, to)
-	if s.Len() == 0 {
+	o := h.outline(from, to)
+	if o.count == 0 {
 		return layout{}, false
 	}
 	size := model.HeldSlotSize(j.Window-1, j.Step, j.Settings)
-	l := layout{grid: slot.NewGrid(size, j.Settings.Zone), first: s.Times[0], covered: s.HeldFor(from, to)}
+	l := layout{grid: slot.NewGrid(size, j.Settings.Zone), first: o.first, covered: h.heldFor(from, to)}
 	l.filled = l.covered/size.Span() + 1
 	return l, true
 }
@@ -63,12 +106,12 @@ func (j *Job) heldGrid(h *History, from, to int64) (layout, bool) {
 // holds only up to end, where the data of v ends, so that later slots are still forecast.
 func (h *Regressor) heldColumn(g slot.Grid, from, to, oldest, end int64) []float64 {
 	limit := h.within(g.Start(to))
-	s := h.heldSince(oldest, min(g.Start(from), limit), limit)
-	if s.Len() > 0 {
-		end = max(end, s.Times[s.Len()-1]+1)
+	oldest = min(oldest, g.Start(from))
+	if last, ok := h.newest(oldest, limit); ok {
+		end = max(end, last+1)
 	}
 	y := make([]float64, 0, to-from)
-	for v := range g.Held(s, from, to, min(end, limit)) {
+	for v := range h.stream(aggregation{grid: g, hold: true}, from, to, slot.Span{From: oldest, To: min(end, limit)}) {
 		y = append(y, v.Y)
 	}
 	return y

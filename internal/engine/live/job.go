@@ -59,7 +59,7 @@ func (j *Job) chooseGrid(h *History, from, to int64) (l layout, ok bool) {
 	if j.Settings.Hold {
 		l, ok = j.heldGrid(h, from, to)
 	} else {
-		l, ok = j.sampledGrid(h.between(from, to))
+		l, ok = j.sampledGrid(h, from, to)
 	}
 	if excluded := j.Settings.Exclude.Overlap(l.first, to); ok && excluded > 0 {
 		l.covered = min(l.covered, to-l.first-excluded)
@@ -69,20 +69,23 @@ func (j *Job) chooseGrid(h *History, from, to int64) (l layout, ok bool) {
 }
 
 // sampledGrid follows the spacing of the samples. It needs two of them.
-func (j *Job) sampledGrid(s slot.Samples) (layout, bool) {
+func (j *Job) sampledGrid(h *History, from, to int64) (layout, bool) {
+	all := h.outline(from, to)
+	s := h.latest(from, to, model.SpacingSamples)
 	if s.Len() < 2 {
 		return layout{}, false
 	}
-	spacing, span := slot.Spacing(s.Times), s.Times[s.Len()-1]-s.Times[0]
+	spacing, span := slot.Spacing(s.Times), all.last-all.first
 	limit := option.MaxSlots
 	if j.CountsSlots {
 		limit = model.NoSlotLimit // checkLimit refuses the data instead
 	} else if model.ReadsManySlots(j.Settings) && !j.Statistic {
 		limit = option.MaxChosenSlots
 	}
-	size := model.SlotSize(s.Times, j.Step, j.Settings, limit)
-	l := layout{grid: slot.NewGrid(size, j.Settings.Zone), first: s.Times[0], covered: min(span, int64(s.Len())*spacing)}
-	l.filled = min(int64(s.Len()), l.covered/size.Span()+1)
+	size := model.SlotSize(s.Times, j.Step, j.Settings, model.NoSlotLimit)
+	size = model.Coarsen(size, span, j.Settings, limit)
+	l := layout{grid: slot.NewGrid(size, j.Settings.Zone), first: all.first, covered: min(span, int64(all.count)*spacing)}
+	l.filled = min(int64(all.count), l.covered/size.Span()+1)
 	l.sentOnChange = model.LooksSentOnChange(s.Times, s.Values, j.Settings)
 	return l, true
 }
@@ -122,14 +125,9 @@ func (j *Job) slots(h *History, g slot.Grid, from, to int64) slot.Series {
 	if j.Settings.Sum {
 		from = g.Start(g.Index(from-1) + 1)
 	}
-	var s slot.Series
-	if j.Settings.Hold {
-		s = g.CollectHeld(j.withWrap(h.held(from, to)), to)
-	} else {
-		s = g.Collect(j.withWrap(h.between(from, to)), j.Settings.Sum)
-	}
+	s := h.collect(j.aggregation(g), from, to)
 	for _, regressor := range h.regressors {
-		if regressor.between(from, to).Len() > 0 {
+		if regressor.count(from, to) > 0 {
 			s.Regressors = append(s.Regressors, slot.Regressor{Name: regressor.Name, Y: j.input(regressor, g, s.First, s.End(), from, to)})
 		}
 	}
@@ -139,10 +137,8 @@ func (j *Job) slots(h *History, g slot.Grid, from, to int64) slot.Series {
 // values yields slots from to to-1, with the samples before end. Under agg=hold, a value
 // that holds into them may be as old as oldest.
 func (j *Job) values(h *History, g slot.Grid, from, to, oldest, end int64) iter.Seq[slot.Value] {
-	if j.Settings.Hold {
-		return g.Held(j.withWrap(h.heldSince(oldest, g.Start(from), end)), from, to, end)
-	}
-	return g.Values(j.withWrap(h.between(g.Start(from), end)), from, to, j.Settings.Sum)
+	samples := slot.Span{From: min(oldest, g.Start(from)), To: end}
+	return h.stream(j.aggregation(g), from, to, samples)
 }
 
 // withWrap says whether the samples of v are angles.

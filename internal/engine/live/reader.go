@@ -32,7 +32,7 @@ func (read Reader) All(mint, maxt int64, times []int64, values []float64) ([]int
 type pagedQuerier interface {
 	// Origin returns the store that the querier reads.
 	Origin() (store storage.Queryable, mint, maxt int64)
-	// FloatsPage is Store.Floats for the querier's range. It stops once it has appended want samples or more.
+	// FloatsPage is Store.Floats for the querier's range. It stops once it has appended want samples.
 	FloatsPage(lset labels.Labels, want int, times []int64, values []float64) ([]int64, []float64, error)
 }
 

@@ -31,7 +31,7 @@ func (h *Regressor) within(end int64) int64 { return min(end, h.Through+1) }
 // always means, so that a slot does not depend on the span that it is read in.
 func (h *Regressor) column(g slot.Grid, from, to int64, sum bool) []float64 {
 	y := slices.Repeat([]float64{math.NaN()}, int(to-from))
-	s := g.Collect(h.between(g.Start(from), h.within(g.Start(to))), sum)
+	s := h.collect(aggregation{grid: g, sum: sum}, g.Start(from), h.within(g.Start(to)))
 	for i, v := range s.Slots {
 		y[s.First-from+int64(i)] = v.Y
 	}

@@ -107,10 +107,9 @@ func (j *Job) everySlot(h *History, newest int64, e epoch) (epoch, bool) {
 	}
 	grid := slot.NewGrid(j.Settings.Slot, j.Settings.Zone)
 	start := grid.Floor(newest)
-	samples := h.between(start-j.Window, start)
 	l, ok := j.chooseGrid(h, start-j.Window, start)
 	const fewest = 10 // slots before the newest; among fewer, that one matters
-	if !ok || !model.IsDefault(j.Settings) || l.filled < fewest || int64(samples.Len()) < 2*l.filled {
+	if !ok || !model.IsDefault(j.Settings) || l.filled < fewest || int64(h.count(start-j.Window, start)) < 2*l.filled {
 		return e, false
 	}
 	e.narrow(start, grid.Start(grid.Index(start)+1))

@@ -112,8 +112,8 @@ func TestScheduleProperties(t *testing.T) {
 		fromPast, okFromPast := job.schedule(past, newest)
 		require.Equal(t, ok, okFromPast, "seed %d", seed)
 		require.Equal(t, e, fromPast, "seed %d: later samples have no say", seed)
-		require.GreaterOrEqual(t, past.from, newest-(job.Reach()-job.MaxAge()), "seed %d: it reads within Reach", seed)
-		require.GreaterOrEqual(t, past.from, newest-2*window, "seed %d: it reads within two windows", seed)
+		require.GreaterOrEqual(t, past.pages[0].From, newest-(job.Reach()-job.MaxAge()), "seed %d: it reads within Reach", seed)
+		require.GreaterOrEqual(t, past.pages[0].From, newest-2*window, "seed %d: it reads within two windows", seed)
 		if !ok {
 			return true
 		}

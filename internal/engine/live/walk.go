@@ -177,7 +177,7 @@ func (w *Walk) start(end int64) {
 	t.cursor, t.summary = nil, nil // they are the walk's until release
 	if c := w.cursor; c != nil {
 		unseen := min(c.grid.Start(c.next), c.until-1)
-		w.history.reach(max(w.history.from-w.job.Window, unseen))
+		w.history.reach(max(end+1-w.job.Window, unseen))
 	}
 }
 

@@ -118,7 +118,9 @@ func (c *content) view(steps plan.Steps) pushdown.Result {
 			continue
 		}
 		read := func(mint, maxt int64, times []int64, values []float64) ([]int64, []float64, error) {
-			s.each(max(mint, steps.Start), min(maxt, steps.End), func(p promql.FPoint) { times, values = append(times, p.T), append(values, p.F) })
+			mint = max(mint, steps.Start)
+			maxt = min(maxt, steps.End, s.pageEnd(mint))
+			s.each(mint, maxt, func(p promql.FPoint) { times, values = append(times, p.T), append(values, p.F) })
 			return times, values, nil
 		}
 		w.Series = append(w.Series, pushdown.Series{Series: live.Series{Labels: s.labels, Read: read, CacheID: c.id, Final: c.final}, Last: last})

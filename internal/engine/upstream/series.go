@@ -10,6 +10,7 @@ import (
 	"github.com/prometheus/prometheus/promql"
 	"github.com/prometheus/prometheus/tsdb/chunkenc"
 
+	"github.com/almanac/almanac/internal/engine/live"
 	"github.com/almanac/almanac/internal/engine/plan"
 )
 
@@ -112,6 +113,22 @@ func (s series) since(mint int64) series {
 func (s series) chunkAt(t int64) int {
 	i, _ := slices.BinarySearchFunc(s.sealed, t, func(c chunk, t int64) int { return cmp.Compare(c.maxt, t) })
 	return i
+}
+
+// pageEnd is a time by which the sealed chunks have live.PageSamples points from mint
+// on, or else the greatest int64.
+func (s series) pageEnd(mint int64) int64 {
+	rest := s.sealed[min(s.chunkAt(mint)+1, len(s.sealed)):] // mint may cut the first
+	points := 0
+	for _, c := range rest {
+		if !c.short {
+			points += chunkPoints
+		}
+		if points >= live.PageSamples {
+			return c.maxt
+		}
+	}
+	return math.MaxInt64
 }
 
 // each visits the points from mint to maxt in order.
