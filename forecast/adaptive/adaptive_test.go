@@ -1,6 +1,7 @@
 package adaptive_test
 
 import (
+	"encoding"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -166,6 +167,35 @@ func TestAnySeriesGetsOrderedFiniteBounds(t *testing.T) {
 			restored.Update(v)
 		}
 		require.Equal(t, before, clone.Forecast(30, 0.95), "seed %d", seed)
+	}
+}
+
+// Fits take their working arrays from a pool.
+func TestFitsLeaveEachOtherAlone(t *testing.T) {
+	fitBoth := func(seed uint64) (models []encoding.BinaryMarshaler) {
+		y, opts := awkward(rand.New(rand.NewPCG(seed, 6)), 0)
+		if m, err := adaptive.Fit(t.Context(), y, opts); err == nil {
+			models = append(models, m)
+		}
+		if d, err := adaptive.FitDetector(t.Context(), y, opts, adaptive.DetectorOptions{}); err == nil {
+			models = append(models, d)
+		}
+		return models
+	}
+	save := func(models []encoding.BinaryMarshaler) (all [][]byte) {
+		for _, m := range models {
+			data, err := m.MarshalBinary()
+			require.NoError(t, err)
+			all = append(all, data)
+		}
+		return all
+	}
+	for seed := range uint64(200) {
+		models := fitBoth(seed)
+		want := save(models)
+		fitBoth(seed + 1000)
+		require.Equal(t, want, save(models), "seed %d", seed)
+		require.Equal(t, want, save(fitBoth(seed)), "seed %d", seed)
 	}
 }
 

@@ -20,9 +20,8 @@ type side struct {
 // tails are the shares of errors beyond each of a side's quantiles.
 var tails = [...]float64{0.25, 0.1, 0.025, 0.005}
 
-func (s *side) scale(signs *signs) float64 {
-	w := &s.Weights
-	return w[0]*signs[0] + w[1]*signs[1] + w[2]*signs[2] + w[3]*signs[3] + (w[4]*signs[4] + w[5]*signs[5] + w[6]*signs[6] + w[7]*signs[7])
+func (s *signs) dot(t *signs) float64 {
+	return (s[0]*t[0] + s[1]*t[1] + (s[2]*t[2] + s[3]*t[3])) + (s[4]*t[4] + s[5]*t[5] + (s[6]*t[6] + s[7]*t[7]))
 }
 
 // reach is how far the side lies from the forecast.
@@ -31,7 +30,7 @@ func (s *side) reach(signs *signs, t tail) float64 {
 	if t.index > 0 {
 		before = s.Quantiles[t.index-1]
 	}
-	return s.scale(signs) * mix(before, s.Quantiles[t.index], t.share)
+	return s.Weights.dot(signs) * mix(before, s.Quantiles[t.index], t.share)
 }
 
 // tail places a level among the tails: share of the way from the one before index to that one.

@@ -10,7 +10,7 @@ import (
 // pastErrors are how far values were above their forecasts, in the order of time, with the signs at each.
 type pastErrors struct {
 	sizes []float64
-	signs [][]float64 // a column for each
+	signs []float64 // those of one error after another
 	// Where a value is a mean, up to each of its raw samples stand for it: more if there are few values.
 	samples func(step int) []float64
 	each    int
@@ -21,24 +21,17 @@ type pastErrors struct {
 
 func newPastErrors(h *history, count int) *pastErrors {
 	p := &pastErrors{samples: h.samples, each: 1 + 512/max(1, count)}
-	all := columns(len(signs{})+1, count)
-	for j := range all {
-		all[j] = all[j][:0]
-	}
-	p.sizes, p.signs = all[0], all[1:]
+	p.sizes, p.signs = h.scratch.empty(count), h.scratch.empty(count*len(signs{}))
 	return p
 }
 
 // clear forgets the errors, and keeps their room and their limit.
-func (p *pastErrors) clear() {
-	p.sizes = p.sizes[:0]
-	for j, column := range p.signs {
-		p.signs[j] = column[:0]
-	}
-}
+func (p *pastErrors) clear() { p.sizes, p.signs = p.sizes[:0], p.signs[:0] }
+
+func (p *pastErrors) signsOf(i int) *signs { return (*signs)(p.signs[i*len(signs{}):]) }
 
 // add notes the error of a step.
-func (p *pastErrors) add(step int, size float64, s signs) {
+func (p *pastErrors) add(step int, size float64, s *signs) {
 	departures := []float64{0}
 	if p.samples != nil {
 		if raw := p.samples(step); len(raw) > 0 {
@@ -47,9 +40,7 @@ func (p *pastErrors) add(step int, size float64, s signs) {
 	}
 	for _, departure := range departures {
 		p.sizes = append(p.sizes, size+departure)
-		for j, v := range s {
-			p.signs[j] = append(p.signs[j], v)
-		}
+		p.signs = append(p.signs, s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7])
 	}
 }
 
@@ -67,18 +58,14 @@ const (
 
 // fitBand calibrates a band on past errors, which are in the order of time. start weighs
 // the signs before the errors are seen. nearer is the band of the horizon before, or nil.
-func fitBand(errors *pastErrors, start signs, nearer *band) band {
+func fitBand(room *scratch, errors *pastErrors, start signs, nearer *band) band {
+	defer room.releaseTo(room.used)
 	n := len(errors.sizes)
-	scratch := columns(3, n)
-	for i, e := range errors.sizes {
-		scratch[0][i] = math.Abs(e)
-	}
-	f := bandFit{pastErrors: errors, wanted: scratch[0], scales: scratch[1], ratios: scratch[2], beyond: make([]weighted, 0, n)}
-	for j, column := range errors.signs {
-		f.totals[j] = floats.Sum(column)
-	}
+	f := bandFit{pastErrors: errors, wanted: room.zeros(n), scales: room.zeros(n), ratios: room.zeros(n)}
+	f.beyond = reuse(&room.beyond, n)
+	f.totals = weightedSums(errors.signs, room.repeat(1, n))
 	// The few largest errors say where the tail is, but must not choose the weights.
-	f.limit = max(f.limit, 2*quantile(scratch[0], within(1-2/float64(n), 0.75, 0.99))+tiny)
+	f.limit = max(f.limit, 2*quantile(magnitudes(room.clone(errors.sizes)), within(1-2/float64(n), 0.75, 0.99))+tiny)
 	f.samples = f.independentSamples()
 
 	student := studentQuantiles[max(2, min(n-1, len(studentQuantiles)-1))]
@@ -118,8 +105,9 @@ func (f *bandFit) independentSamples() float64 {
 // a quantile, that of assumed stands in for them.
 func (f *bandFit) side(direction float64, start signs, assumed *side) side {
 	s := side{Weights: f.weights(direction, start)}
-	combine(f.scales, s.Weights[:], f.signs)
-	floats.AddConst(tiny*tiny, f.scales)
+	for i := range f.scales {
+		f.scales[i] = s.Weights.dot(f.signsOf(i)) + tiny*tiny
+	}
 	sample := f.ratios[:0]
 	for i := range scattered(0, len(f.scales), 63) {
 		sample = append(sample, f.scales[i])
@@ -128,15 +116,15 @@ func (f *bandFit) side(direction float64, start signs, assumed *side) side {
 	var total, typical float64
 	// An error counts by its scale, as a bound's loss does, so that a solar roof's nights do
 	// not set its days' tails. It counts for no more than a usual one, or an incident would.
-	beyond := f.beyond[:0]
+	beyond, count := f.beyond, 0
 	for i, e := range f.sizes {
-		weight := within(f.scales[i], 0, heaviest)
+		weight, ratio := min(f.scales[i], heaviest), 1/f.scales[i]
 		total += weight
-		typical += within(math.Abs(e), 0, f.limit) * weight / f.scales[i]
-		if direction*e > 0 {
-			beyond = append(beyond, weighted{direction * e / f.scales[i], weight})
-		}
+		typical += within(math.Abs(e), 0, f.limit) * weight * ratio
+		beyond[count] = weighted{direction * e * ratio, weight}
+		count += oneIf(direction*e > 0)
 	}
+	beyond = beyond[:count]
 	typical = typical/total + tiny*tiny
 	tameIncident(beyond)
 
@@ -159,13 +147,12 @@ func (f *bandFit) side(direction float64, start signs, assumed *side) side {
 func (f *bandFit) weights(direction float64, start signs) (weights signs) {
 	n := float64(len(f.sizes))
 	var events, squares float64
+	shares := [2]float64{1, otherSideShare}
 	for i, e := range f.sizes {
-		f.wanted[i] = within(math.Abs(e), tiny, f.limit)
-		if e*direction < 0 {
-			f.wanted[i] *= otherSideShare
-		}
-		events += f.wanted[i]
-		squares += f.wanted[i] * f.wanted[i]
+		wanted := within(math.Abs(e), tiny, f.limit) * shares[oneIf(e*direction < 0)]
+		f.wanted[i] = wanted
+		events += wanted
+		squares += wanted * wanted
 	}
 	for j, total := range f.totals {
 		if total > tiny*n {
@@ -175,17 +162,39 @@ func (f *bandFit) weights(direction float64, start signs) (weights signs) {
 	// Errors that are nearly all 0 are worth no more than the few that are not.
 	worth := min(f.samples, events*events/squares)
 	for range int(min(mostRounds, worth/errorsPerRound)) {
-		combine(f.scales, weights[:], f.signs)
-		floats.AddConst(tiny*tiny, f.scales)
-		floats.DivTo(f.ratios, f.wanted, f.scales)
-		overall := events / floats.Sum(f.scales)
+		setRatios(f.ratios, f.wanted, f.signs, &weights)
+		sums := weightedSums(f.signs, f.ratios)
+		overall := events / (weights.dot(&f.totals) + n*tiny*tiny)
 		for j, total := range f.totals {
 			// Steps of twice the usual length take half as many rounds.
-			step := floats.Dot(f.ratios, f.signs[j]) / (total + tiny*tiny) / overall
+			step := sums[j] / (total + tiny*tiny) / overall
 			weights[j] *= overall * step * step
 		}
 	}
 	return weights
+}
+
+// setRatios divides each error's wanted scale by the one that the weights give to its signs.
+func setRatios(ratios, wanted, all []float64, weights *signs) {
+	w0, w1, w2, w3, w4, w5, w6, w7 := weights[0], weights[1], weights[2], weights[3], weights[4], weights[5], weights[6], weights[7]
+	for i, want := range wanted[:len(ratios)] {
+		s := (*signs)(all[8*i : 8*i+8])
+		ratios[i] = want / (w0*s[0] + w1*s[1] + (w2*s[2] + w3*s[3]) + (w4*s[4] + w5*s[5] + (w6*s[6] + w7*s[7])) + tiny*tiny)
+	}
+}
+
+// weightedSums adds up the errors' signs, each times its ratio. This and setRatios are a fit's
+// innermost loops. They use variables, and four sums at a time, so that those stay in registers.
+func weightedSums(all, ratios []float64) (sums signs) {
+	for first := 0; first < len(sums); first += 4 {
+		var a, b, c, d float64
+		for i, ratio := range ratios {
+			s := all[8*i+first : 8*i+first+4]
+			a, b, c, d = a+ratio*s[0], b+ratio*s[1], c+ratio*s[2], d+ratio*s[3]
+		}
+		sums[first], sums[first+1], sums[first+2], sums[first+3] = a, b, c, d
+	}
+	return sums
 }
 
 // studentQuantiles holds Student's quantiles at the tails, by the degrees of freedom. With 6,
@@ -227,33 +236,38 @@ func upperQuantile(values *[]weighted, above float64) float64 {
 	all := *values
 	for lo, hi := 0, len(all); lo < hi; {
 		// Afterwards all[lo:greater] are above the pivot, and all[less:hi] below it.
-		pivot, greater, less := all[(lo+hi)/2].value, lo, hi
-		var weightAbove, weightAt float64
-		for i := lo; i < less; {
-			switch w := all[i]; {
-			case w.value > pivot:
-				weightAbove += w.weight
-				all[i], all[greater] = all[greater], w
-				greater++
-				i++
-			case w.value < pivot:
-				less--
-				all[i], all[less] = all[less], w
-			default:
-				weightAt += w.weight
-				i++
-			}
-		}
-		switch {
-		case weightAbove > above:
+		pivot := all[(lo+hi)/2].value
+		greater := lo + moveAbove(all[lo:hi], pivot)
+		weightAbove := totalWeight(all[lo:greater])
+		if weightAbove > above {
 			hi = greater
-		case weightAbove+weightAt > above:
+			continue
+		}
+		less := greater + moveAbove(all[greater:hi], math.Nextafter(pivot, math.Inf(-1)))
+		weightFrom := weightAbove + totalWeight(all[greater:less])
+		if weightFrom > above || less == greater {
 			*values = all[:less]
 			return pivot
-		default:
-			above -= weightAbove + weightAt
-			lo = less
 		}
+		above -= weightFrom
+		lo = less
 	}
 	return 0
+}
+
+// moveAbove moves the values above a limit to the front, and counts them.
+func moveAbove(values []weighted, limit float64) (count int) {
+	for i, w := range values {
+		values[i] = values[count]
+		values[count] = w
+		count += oneIf(w.value > limit)
+	}
+	return count
+}
+
+func totalWeight(values []weighted) (total float64) {
+	for _, w := range values {
+		total += w.weight
+	}
+	return total
 }

@@ -52,19 +52,25 @@ func (p *profile) at(clock *clock, position int64) float64 {
 // folding lays a series' steps out in the cells of a cycle, in whole rounds.
 type folding struct {
 	cycle
-	places []float64 // of each step, from the start of the first round
-	cells  int
+	scratch *scratch
+	places  []float64 // of each step, from the start of the first round
+	cells   int
 }
 
-func fold(c cycle, clock *clock, positions []int64) folding {
-	f := folding{cycle: c, places: make([]float64, len(positions))}
+func fold(s *scratch, c cycle, clock *clock, positions []int64) folding {
+	f := folding{cycle: c, scratch: s, places: s.zeros(len(positions))}
 	bins := float64(c.Bins)
 	first := math.Floor(c.place(clock, slices.Min(positions))/bins) * bins
+	binsInStep := bins / c.Period
 	last := 0.0
 	for i, position := range positions {
-		f.places[i] = c.place(clock, position) - first
-		if f.places[i] > last {
-			last = f.places[i]
+		place := float64((float64(position)+0.5)*binsInStep) - first
+		if c.Month {
+			place = c.place(clock, position) - first
+		}
+		f.places[i] = place
+		if place > last {
+			last = place
 		}
 	}
 	f.cells = (int(last)/c.Bins + 1) * c.Bins
@@ -73,7 +79,9 @@ func fold(c cycle, clock *clock, positions []int64) folding {
 
 // means returns the mean of y in each cell.
 func (f *folding) means(y []float64) []float64 {
-	sums, counts := make([]float64, f.cells), make([]float64, f.cells)
+	sums := f.scratch.zeros(f.cells)
+	defer f.scratch.releaseTo(f.scratch.used)
+	counts := f.scratch.zeros(f.cells)
 	for i, v := range y {
 		if !missing(v) {
 			cell := int(f.places[i])
@@ -87,7 +95,7 @@ func (f *folding) means(y []float64) []float64 {
 
 // unfold interpolates the values of the cells back to the steps.
 func (f *folding) unfold(cells []float64) []float64 {
-	out := make([]float64, len(f.places))
+	out := f.scratch.zeros(len(f.places))
 	for i, place := range f.places {
 		after := int(place + 0.5)
 		share := place + 0.5 - float64(after)
@@ -105,17 +113,19 @@ func (f *folding) unfold(cells []float64) []float64 {
 // movingMean averages the cells over one round, which leaves the level without the
 // season. Within half a round of the ends it goes on in a straight line.
 func (f *folding) movingMean(cells []float64) []float64 {
-	sums, counts := make([]float64, len(cells)+1), make([]float64, len(cells)+1)
+	out := f.scratch.zeros(len(cells))
+	defer f.scratch.releaseTo(f.scratch.used)
+	sums, counts := f.scratch.zeros(len(cells)+1), f.scratch.zeros(len(cells)+1)
 	first, end := len(cells), 0
+	var sum, count float64
 	for i, v := range cells {
-		sums[i+1], counts[i+1] = sums[i], counts[i]
 		if !missing(v) {
-			sums[i+1] += v
-			counts[i+1]++
+			sum += v
+			count++
 			first, end = min(first, i), i+1
 		}
+		sums[i+1], counts[i+1] = sum, count
 	}
-	out := make([]float64, len(cells))
 	width := min(f.Bins, end-first)
 	if width <= 0 {
 		return out
@@ -146,5 +156,6 @@ func (f *folding) movingMean(cells []float64) []float64 {
 
 // estimate returns the profile of the cells about their level.
 func (f *folding) estimate(cells []float64) estimate {
-	return estimateProfile(f.cycle, floats.SubTo(make([]float64, len(cells)), cells, f.movingMean(cells)))
+	levels := f.movingMean(cells)
+	return estimateProfile(f.scratch, f.cycle, floats.SubTo(levels, cells, levels))
 }

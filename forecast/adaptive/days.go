@@ -131,7 +131,7 @@ func restDay(week *profile) int {
 }
 
 // learn finds the effects in rest, which is a series without its daily and weekly profiles.
-func (s *specialDays) learn(rest []float64, clock *clock, positions []int64, weekly *profile) {
+func (s *specialDays) learn(room *scratch, rest []float64, clock *clock, positions []int64, weekly *profile) {
 	const twoMonths = 58 * day
 	if !clock.hasDates() || len(s.Holidays) == 0 && int64(len(rest))*clock.Step < twoMonths {
 		return
@@ -151,7 +151,7 @@ func (s *specialDays) learn(rest []float64, clock *clock, positions []int64, wee
 		}
 		rest[i] = math.NaN()
 	}
-	table := newDayTable(s, rest, clock, positions)
+	table := newDayTable(room, s, rest, clock, positions)
 	for _, kind := range table.kinds {
 		if kind >= firstHoliday {
 			if e, _ := table.effect(kind); e.Trust > 0 {
@@ -188,8 +188,8 @@ type dayTable struct {
 	noise      float64           // an ordinary departure's mean square
 }
 
-func newDayTable(s *specialDays, rest []float64, clock *clock, positions []int64) *dayTable {
-	folded := fold(newCycle(clock.steps(day), 24), clock, positions)
+func newDayTable(room *scratch, s *specialDays, rest []float64, clock *clock, positions []int64) *dayTable {
+	folded := fold(room, newCycle(clock.steps(day), 24), clock, positions)
 	rows := slices.Collect(slices.Chunk(folded.means(rest), folded.Bins))
 	first, _ := clock.date(slices.Min(positions))
 	t := &dayTable{members: map[dayKind][]int{}}

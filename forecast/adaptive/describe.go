@@ -137,7 +137,7 @@ func (m *Model) Residuals(y []float64) []float64 {
 	s := &replay.s
 	s.Steps -= len(y)
 	s.Resets = resets{Direction: s.Resets.Direction, Least: s.Resets.Least, Slope: s.Resets.Slope, Daily: s.Resets.Daily}
-	out := allMissing(len(y))
+	out := slices.Repeat([]float64{math.NaN()}, len(y))
 	if s.Direct != nil {
 		s.Memory = newMemory(&s.Direct.Plan)
 	}

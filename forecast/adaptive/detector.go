@@ -31,7 +31,7 @@ type detectorState struct {
 	Steps     int // seen so far
 	Range     explore.Range
 	Transform transform
-	Resets    resets
+	Resets    *resets // nil for a series that has none
 	Normal    *normal // it never changes, so clones share it
 	Watch     watch
 	Streak    streak
@@ -44,6 +44,9 @@ func (d *Detector) Verdict() Verdict { return d.s.Verdict }
 // Clone returns a detector that is updated independently of this one.
 func (d *Detector) Clone() *Detector {
 	c := *d
+	if d.s.Resets != nil {
+		c.s.Resets = new(*d.s.Resets)
+	}
 	return &c
 }
 
@@ -60,17 +63,29 @@ func (d *Detector) Update(y float64) Verdict {
 	}
 	s.Streak.observe(z)
 	position := s.Clock.position(s.Steps)
-	z = s.Resets.observe(z, position)
+	if s.Resets != nil {
+		z = s.Resets.observe(z, position)
+	}
 	at := s.Normal.at(&s.Clock, position, s.Steps)
 	at.zero = s.zero()
 	s.Steps++
-	s.record(s.Watch.observe(s.Normal, at, z), z)
+	var v Verdict
+	v.Size = s.Watch.observe(s.Normal, &at, z, &v.Expected)
+	s.record(v, z)
 	return s.Verdict
 }
 
 // zero is where the data's own zero now lies, among the values without their resets.
 func (s *detectorState) zero() float64 {
-	return s.Transform.apply(0) + s.Resets.Direction*s.Resets.Removed
+	return s.Transform.apply(0) + s.removed()
+}
+
+// removed is what taking out the resets has added to the values.
+func (s *detectorState) removed() float64 {
+	if s.Resets == nil {
+		return 0
+	}
+	return s.Resets.Direction * s.Resets.Removed
 }
 
 // record completes the watch's verdict on z, and brings it back to the data's own scale and range.
@@ -82,7 +97,7 @@ func (s *detectorState) record(v Verdict, z float64) {
 	if !s.Normal.Watched[sideOf(v.Size)] {
 		v.Size = 0
 	}
-	restore := func(z float64) float64 { return s.Transform.invert(z - s.Resets.Direction*s.Resets.Removed) }
+	restore := func(z float64) float64 { return s.Transform.invert(z - s.removed()) }
 	p := v.Expected
 	v.Expected = s.Range.Limit(forecast.Point{Mean: restore(p.Mean), Lower: restore(p.Lower), Upper: restore(p.Upper)})
 	s.Verdict = v

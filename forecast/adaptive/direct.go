@@ -44,16 +44,17 @@ var startWeights = signs{0.6, 0.8, 0.2, 1, 2, 0.15, 0.3, 0.3}
 // fitDirect returns the regressions, and the memory after the last step.
 func fitDirect(h *history, s *seasons) (*direct, *memory) {
 	remainder := h.remainder()
-	d := &direct{Plan: planMemory(h, remainder, s), Lowest: slices.Min(series.Observed(h.values))}
+	d := &direct{Plan: planMemory(h, remainder, s), Lowest: extent(h.values).Low}
 	d.Count = series.Count(remainder)
 	near, far := d.fitSpreads(h, remainder)
 	r := d.replay(h, remainder, near)
-	d.RoundLimit = 3 * quantile(magnitudes(r.examples[0].features[firstRoundFeature]), 0.9)
+	d.RoundLimit = 3 * quantile(magnitudes(h.scratch.clone(r.examples[0].features[firstRoundFeature])), 0.9)
 
 	for _, v := range r.volatility {
 		d.MostVolatile = max(d.MostVolatile, v[2])
 	}
 	errors := newPastErrors(h, len(r.volatility))
+	swings := h.scratch.empty(len(r.volatility) + 1)
 	for k, e := range r.examples {
 		if k > 0 && len(e.outcome) < 3 {
 			d.Horizons = d.Horizons[:k]
@@ -72,18 +73,21 @@ func fitDirect(h *history, s *seasons) (*direct, *memory) {
 			p.learnFrom(new(priorAt(&d.Plan, nearer.Steps, length)), nearer.Coefficients)
 			nearerBand = &nearer.Band
 		}
-		at.Coefficients = e.regress(&p)
+		at.Coefficients = e.regress(h.scratch, &p)
 
-		swings := make([]float64, len(e.outcome))
+		swings = swings[:len(e.outcome)]
 		combine(swings, at.Coefficients, e.features)
 		errors.clear()
+		var signs signs
+		fading := fadingAfter((at.Steps - 1) / lifeInAges)
 		for i, step := range e.target {
 			shape := &h.shapes[step]
 			centre := shape.offset + shape.gain*(e.base[i]+swings[i])
-			errors.add(step, h.values[step]-centre, d.signs(faded(r.volatility[e.origin[i]], (at.Steps-1)/lifeInAges), near[step], far[step], shape.gain*swings[i], centre))
+			d.setSigns(&signs, &r.volatility[e.origin[i]], &fading, near[step], far[step], shape.gain*swings[i], centre)
+			errors.add(int(step), h.values[step]-centre, &signs)
 		}
 		at.Size = floats.Norm(errors.sizes, 1) / float64(len(errors.sizes))
-		at.Band = fitBand(errors, startWeights, nearerBand)
+		at.Band = fitBand(h.scratch, errors, startWeights, nearerBand)
 		if k == 0 {
 			d.Variance = floats.Dot(errors.sizes, errors.sizes) / float64(len(errors.sizes))
 		}
@@ -124,20 +128,27 @@ func (m *memory) recentVolatility() (recent [len(volSpans)]float64) {
 	return recent
 }
 
-// faded moves the quick volatilities towards the slowest, halfway once as many steps have passed
-// as they span. Without it, one rare error a minute ago could triple tomorrow's bound.
-func faded(recent [len(volSpans)]float64, steps float64) [len(volSpans)]float64 {
+// fading holds the shares by which the volatilities move towards the slowest.
+type fading [len(volSpans)]float64
+
+// fadingAfter moves each halfway once as many steps have passed as it spans.
+// Without it, one rare error a minute ago could triple tomorrow's bound.
+func fadingAfter(steps float64) (f fading) {
 	for k, span := range volSpans {
-		recent[k] = mix(recent[k], recent[len(recent)-1], steps/(steps+span))
+		f[k] = steps / (steps + span)
 	}
-	return recent
+	return f
 }
 
-// signs gathers what may tell the size of an error. swing is the forecast's distance from the base.
-func (d *direct) signs(recent [len(volSpans)]float64, near, far, swing, centre float64) signs {
+// setSigns gathers what may tell the size of an error. swing is the forecast's distance from the base.
+func (d *direct) setSigns(s *signs, recent *[len(volSpans)]float64, f *fading, near, far, swing, centre float64) {
+	slow := recent[2]
+	quick, middle := mix(recent[0], slow, f[0]), mix(recent[1], slow, f[1])
 	// The past errors cannot say what noise beyond all of theirs does, so the whole band grows with it.
-	steady := max(1, recent[2]/(d.MostVolatile+tiny))
-	return signs{steady, steady * far, recent[0] * near, recent[1] * near, recent[2] * far, recent[0], math.Abs(swing), max(0, centre-d.Lowest)}
+	steady := within(slow/(d.MostVolatile+tiny), 1, math.Inf(1))
+	s[0], s[1] = steady, steady*far
+	s[2], s[3], s[4], s[5] = quick*near, middle*near, slow*far, quick
+	s[6], s[7] = math.Abs(swing), within(centre-d.Lowest, 0, math.Inf(1))
 }
 
 // forecast is that of a target so many steps past the memory's last one.
@@ -161,11 +172,13 @@ func (d *direct) forecast(o *origin, clock *clock, position int64, s shape, ahea
 	centre := s.offset + s.gain*(o.base+swing)
 
 	recent, near, far := o.recentVolatility(), d.Near.at(clock, position), d.Far.at(clock, position)
-	signs := d.signs(faded(recent, (h-1)/lifeInAges), near, far, s.gain*swing, centre)
+	var signs signs
+	d.setSigns(&signs, &recent, new(fadingAfter((h-1)/lifeInAges)), near, far, s.gain*swing, centre)
 	down := widening * mix(a.Band.Lower.reach(&signs, t), b.Band.Lower.reach(&signs, t), share)
 	up := widening * mix(a.Band.Upper.reach(&signs, t), b.Band.Upper.reach(&signs, t), share)
 
 	// No forecast is surer than one for a single step will be by then, when a lull or a burst has passed.
-	signs, first := d.signs(faded(recent, h-1), near, far, s.gain*swing, centre), &d.Horizons[0].Band
+	d.setSigns(&signs, &recent, new(fadingAfter(h-1)), near, far, s.gain*swing, centre)
+	first := &d.Horizons[0].Band
 	return forecast.Point{Mean: centre, Lower: centre - max(down, first.Lower.reach(&signs, t)), Upper: centre + max(up, first.Upper.reach(&signs, t))}
 }

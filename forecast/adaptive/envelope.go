@@ -2,7 +2,6 @@ package adaptive
 
 import (
 	"math"
-	"slices"
 
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/forecast/internal/series"
@@ -19,7 +18,8 @@ type envelope struct {
 }
 
 func newEnvelope(h *history) envelope {
-	values := series.Observed(h.values)
+	defer h.scratch.releaseTo(h.scratch.used)
+	values := h.scratch.observed(h.values)
 	count := float64(len(values))
 	if h.samples != nil {
 		for i := range scattered(0, len(h.values), 1024) {
@@ -29,7 +29,7 @@ func newEnvelope(h *history) envelope {
 		}
 		values = series.Observed(values)
 	}
-	e := envelope{Seen: span{slices.Min(values), slices.Max(values)}, Count: count}
+	e := envelope{Seen: extent(values), Count: count}
 	values = thinned(values)
 	least := (e.Seen.High - e.Seen.Low) / 20 // for a side that the values sit on
 	e.Tails = span{quantile(values, 0.25) - e.Seen.Low + least, e.Seen.High - quantile(values, 0.75) + least}

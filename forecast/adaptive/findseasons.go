@@ -35,6 +35,7 @@ const (
 // seasonFit finds a series' seasons one after another.
 type seasonFit struct {
 	seasons
+	scratch   *scratch
 	clock     *clock
 	positions []int64
 	zero      float64 // where the data's own zero lies, or NaN if the values cross it
@@ -46,15 +47,17 @@ type seasonFit struct {
 }
 
 // fitSeasons returns the seasons of a series, and the shape of each of its steps as the
-// other rounds would have foretold it.
+// other rounds would have foretold it. The shapes last until the next call.
 func fitSeasons(h *history, opts *Options) (seasons, []shape) {
 	y, clock, positions := h.values, h.clock, h.positions
-	f := seasonFit{clock: clock, positions: positions, zero: h.zero, rest: withoutSpikes(y)}
-	f.line = leastSquaresLine(f.rest)
+	room := h.scratch
+	defer room.releaseTo(room.used)
+	f := seasonFit{scratch: room, clock: clock, positions: positions, zero: h.zero, rest: withoutSpikes(room, y)}
+	f.line = leastSquaresLine(room, f.rest)
 	floats.Sub(f.rest, f.line)
 	f.Days = newSpecialDays(clock, opts.Holidays)
-	whole := floats.SubTo(make([]float64, len(y)), y, f.line) // with its spikes, which may be special days
-	unmasked := slices.Clone(f.rest)
+	whole := floats.SubTo(room.zeros(len(y)), y, f.line) // with its spikes, which may be special days
+	unmasked := room.clone(f.rest)
 	f.maskSpecialDays()
 	if left := series.Count(f.rest); left < 3 || 2*left < series.Count(y) {
 		// A series that has seen little else cannot tell its holidays from ordinary days.
@@ -68,7 +71,7 @@ func fitSeasons(h *history, opts *Options) (seasons, []shape) {
 	for _, offsets := range f.offsets {
 		floats.Sub(whole, offsets)
 	}
-	f.Days.learn(whole, clock, positions, f.weekly())
+	f.Days.learn(room, whole, clock, positions, f.weekly())
 	f.maskSpecialDays()
 	for _, c := range long {
 		f.try(c)
@@ -93,7 +96,7 @@ func fitSeasons(h *history, opts *Options) (seasons, []shape) {
 	for _, e := range f.named {
 		f.Periods = append(f.Periods, e.Cycle.Period)
 	}
-	shapes := make([]shape, len(y))
+	shapes := reuse(&room.shapes, len(y))
 	for i := range shapes {
 		var offset float64
 		for _, offsets := range f.offsets {
@@ -105,7 +108,7 @@ func fitSeasons(h *history, opts *Options) (seasons, []shape) {
 }
 
 // leastSquaresLine returns the line's value at each step of y.
-func leastSquaresLine(y []float64) []float64 {
+func leastSquaresLine(room *scratch, y []float64) []float64 {
 	var n, sumT, sumY, sumTT, sumTY float64
 	for i, v := range y {
 		if t := float64(i - len(y)/2); !missing(v) {
@@ -113,7 +116,7 @@ func leastSquaresLine(y []float64) []float64 {
 		}
 	}
 	slope := (n*sumTY - sumT*sumY) / (n*sumTT - sumT*sumT)
-	line := make([]float64, len(y))
+	line := room.zeros(len(y))
 	for i := range line {
 		line[i] = (sumY + slope*(n*float64(i-len(y)/2)-sumT)) / n
 	}
@@ -121,10 +124,10 @@ func leastSquaresLine(y []float64) []float64 {
 }
 
 // withoutSpikes cuts the values that lie far outside all but a hundredth of the others.
-func withoutSpikes(y []float64) []float64 {
+func withoutSpikes(room *scratch, y []float64) []float64 {
 	sample := thinned(y)
 	low, high := quantile(sample, 0.01), quantile(sample, 0.99)
-	out := make([]float64, len(y))
+	out := room.zeros(len(y))
 	for i, v := range y {
 		out[i] = v
 		if high > low {
@@ -212,19 +215,14 @@ func (f *seasonFit) cycle(period float64) cycle {
 // of the known periods. Two periods are taken as one if they differ by under so many
 // rounds over the series.
 func (f *seasonFit) freeCandidate(known []float64, rounds float64) (candidate, bool) {
-	period, n := proposePeriod(f.rest, f.positions), float64(len(f.rest))
-	if period < 2 {
+	period, n := proposePeriod(f.scratch, f.rest, f.positions), float64(len(f.rest))
+	// Sharpening moves a period by about a tenth of a round, so it cannot save one within half.
+	if period == 0 || f.isHarmonic(period, known, 0.5) {
 		return candidate{}, false
 	}
-	for _, whole := range known {
-		times := max(1, math.Round(whole/period))
-		mostTimes := 6.0 // a 17-hour cycle is no tenth of a week, but a two-hour one is a twelfth of the day
-		if whole == f.clock.steps(day) {
-			mostTimes = 12
-		}
-		if times <= mostTimes && whole >= 2 && n >= leastRounds*whole && math.Abs(n/period-n/whole*times) < rounds {
-			return candidate{}, false
-		}
+	period = sharpen(f.scratch, f.rest, period)
+	if period < 2 || f.isHarmonic(period, known, rounds) {
+		return candidate{}, false
 	}
 	if hourly := f.clock.steps(hour); math.Abs(n/period-n/hourly) < 0.2 {
 		period = hourly
@@ -233,12 +231,28 @@ func (f *seasonFit) freeCandidate(known []float64, rounds float64) (candidate, b
 	return candidate{f.cycle(period), need, need}, true
 }
 
+// isHarmonic reports whether a period is within so many rounds of a known one, or of a harmonic of that.
+func (f *seasonFit) isHarmonic(period float64, known []float64, rounds float64) bool {
+	n := float64(len(f.rest))
+	for _, whole := range known {
+		times := max(1, math.Round(whole/period))
+		mostTimes := 6.0 // a 17-hour cycle is no tenth of a week, but a two-hour one is a twelfth of the day
+		if whole == f.clock.steps(day) {
+			mostTimes = 12
+		}
+		if times <= mostTimes && whole >= 2 && n >= leastRounds*whole && math.Abs(n/period-n/whole*times) < rounds {
+			return true
+		}
+	}
+	return false
+}
+
 // try adds a season if the data bear it out.
 func (f *seasonFit) try(c candidate) bool {
 	if c.Period < 2 || float64(len(f.rest)) < leastRounds*c.Period {
 		return false
 	}
-	folded := fold(c.cycle, f.clock, f.positions)
+	folded := fold(f.scratch, c.cycle, f.clock, f.positions)
 	cells := folded.means(f.rest)
 	e := folded.estimate(cells)
 	if c.used > 0 && (e.evidence < c.used || e.gain < 0 || e.variance < 1e4*tiny*tiny) {
@@ -255,7 +269,7 @@ func (f *seasonFit) try(c candidate) bool {
 	// What is left by a far stronger season's fixed profile is not worth a name.
 	if c.named == 0 || e.evidence >= c.named && (len(f.named) == 0 || e.variance > f.named[0].variance*1e-4) {
 		if c.named > 0 {
-			e.Cycle.Period /= float64(repeats(e.Values))
+			e.Cycle.Period /= float64(repeats(f.scratch, e.Values))
 		}
 		f.named = append(f.named, e)
 	}
@@ -266,7 +280,7 @@ func (f *seasonFit) try(c candidate) bool {
 func (f *seasonFit) backfit() {
 	for k := range len(f.Profiles) - 1 {
 		floats.Add(f.rest, f.offsets[k])
-		folded := fold(f.Profiles[k].Cycle, f.clock, f.positions)
+		folded := fold(f.scratch, f.Profiles[k].Cycle, f.clock, f.positions)
 		cells := folded.means(f.rest)
 		e := folded.estimate(cells)
 		if k == 0 {
@@ -278,26 +292,35 @@ func (f *seasonFit) backfit() {
 }
 
 // repeats is how many times a profile repeats itself: 4 for a day of clean-ups every six hours.
-func repeats(values []float32) int {
+func repeats(room *scratch, values []float32) int {
+	defer room.releaseTo(room.used)
 	bins := len(values)
-	var mean, variance float64
+	var mean float64
 	for _, v := range values {
 		mean += float64(v) / float64(bins)
 	}
-	for _, v := range values {
-		variance += (float64(v) - mean) * (float64(v) - mean)
+	twice := room.zeros(2 * bins)
+	for b, v := range values {
+		twice[b] = float64(v) - mean
 	}
-	// differs reports whether a shift changes the profile by a sum of squares of over limit.
-	differs := func(shift, limit float64) bool {
-		whole, share := math.Modf(shift)
-		for b, v := range values {
-			other := mix(float64(values[(b+int(whole))%bins]), float64(values[(b+int(whole)+1)%bins]), share)
-			limit -= (float64(v) - other) * (float64(v) - other)
-			if limit < 0 {
-				return true
-			}
+	copy(twice[bins:], twice[:bins])
+	known := room.allMissing(bins + 1)
+	// products is the sum of those of each bin with the one so many bins on.
+	products := func(lag int) float64 {
+		if missing(known[lag]) {
+			known[lag] = floats.Dot(twice[:bins], twice[lag:lag+bins])
 		}
-		return false
+		return known[lag]
+	}
+	variance := products(0)
+	// differs reports whether a shift changes the profile by a sum of squares of over limit.
+	// The shifted profile mixes those of two whole shifts, in the shares near and far.
+	differs := func(shift, limit float64) bool {
+		lag := int(shift)
+		far := shift - float64(lag)
+		near := 1 - far
+		shifted := (near*near+far*far)*variance + 2*near*far*products(1)
+		return variance+shifted-2*(near*products(lag)+far*products(lag+1)) > limit
 	}
 	for times := bins / 2; times > 1; times-- {
 		// A smooth wave is like itself after any small shift, but then also after half of that.

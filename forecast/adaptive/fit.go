@@ -39,6 +39,13 @@ type Options struct {
 	Samples [][]float64
 }
 
+func (o *Options) rangeOf(y []float64) explore.Range {
+	if o.Min != nil && o.Max != nil {
+		y = nil // there is nothing to look for
+	}
+	return explore.FindRange(y, o.Min, o.Max)
+}
+
 var errRange = errors.New("the values are too far apart to compute with")
 
 // Fit estimates a model of y, which needs three values.
@@ -54,10 +61,12 @@ func Fit(ctx context.Context, y []float64, opts Options) (*Model, error) {
 	}
 	s := state{
 		Clock: newClock(opts.Start, opts.Step), Steps: len(y),
-		Range: explore.FindRange(y, opts.Min, opts.Max), Whole: areWhole(y, opts.Samples), Means: opts.Samples != nil,
+		Range: opts.rangeOf(y), Whole: areWhole(y, opts.Samples), Means: opts.Samples != nil,
 	}
 	slow := len(y) <= longestSearched && (s.Clock.Step == 0 || s.Clock.Step >= day)
-	h, err := s.prepare(y, &opts, slow)
+	room := newScratch()
+	defer room.close()
+	h, err := s.prepare(room, y, &opts, slow)
 	if err != nil {
 		return nil, err
 	}
@@ -86,7 +95,9 @@ func FindPeriods(y []float64, opts Options) []float64 {
 		return nil
 	}
 	s := state{Clock: newClock(opts.Start, opts.Step)}
-	h, err := s.prepare(y, &Options{}, false)
+	room := newScratch()
+	defer room.close()
+	h, err := s.prepare(room, y, &Options{}, false)
 	if err != nil {
 		return nil
 	}
@@ -95,8 +106,9 @@ func FindPeriods(y []float64, opts Options) []float64 {
 }
 
 // prepare chooses the transform, and returns the series on its scale.
-func (s *state) prepare(y []float64, opts *Options, slow bool) (*history, error) {
-	least, lambda := slices.Min(series.Observed(y)), 1.0
+func (s *state) prepare(room *scratch, y []float64, opts *Options, slow bool) (*history, error) {
+	observed := room.observed(y)
+	least, lambda := extent(observed).Low, 1.0
 	if opts.Lambda != nil {
 		lambda = *opts.Lambda
 	} else if slow && prefersLogs(y, s.naturalPeriod()) {
@@ -105,8 +117,9 @@ func (s *state) prepare(y []float64, opts *Options, slow bool) (*history, error)
 	if lambda != 1 && (least < 0 || least == 0 && lambda <= 0) {
 		return nil, fmt.Errorf("lambda=%g cannot take the value %g", lambda, least)
 	}
-	s.Transform = newTransform(y, lambda)
-	h := &history{clock: &s.Clock, positions: s.Clock.positions(len(y)), values: s.Transform.applyAll(y), zero: math.NaN()}
+	s.Transform = newTransform(observed, lambda)
+	h := &history{scratch: room, clock: &s.Clock, positions: s.Clock.positions(len(y)), zero: math.NaN()}
+	h.values = s.Transform.applyAll(room.clone(y))
 	if !s.Transform.isComputable(h.values) {
 		return nil, errRange
 	}
@@ -114,10 +127,12 @@ func (s *state) prepare(y []float64, opts *Options, slow bool) (*history, error)
 		h.zero = s.Transform.apply(0)
 	}
 	if opts.Samples != nil {
+		var departures []float64
 		h.samples = func(step int) []float64 {
-			departures := s.Transform.applyAll(series.Observed(opts.Samples[step]))
+			departures = s.Transform.applyAll(appendObserved(departures[:0], opts.Samples[step]))
+			mean := s.Transform.apply(y[step])
 			for i := range departures {
-				departures[i] -= s.Transform.apply(y[step])
+				departures[i] -= mean
 			}
 			return departures
 		}

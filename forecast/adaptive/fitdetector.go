@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/almanac/almanac/forecast"
-	"github.com/almanac/almanac/forecast/explore"
 	"github.com/almanac/almanac/forecast/internal/series"
 )
 
@@ -45,7 +44,7 @@ func FitDetector(ctx context.Context, y []float64, opts Options, rules DetectorO
 	if opts.Samples != nil && len(opts.Samples) != len(y) {
 		return nil, fmt.Errorf("there are samples for %d values, and %d values", len(opts.Samples), len(y))
 	}
-	s := detectorState{Clock: newClock(opts.Start, opts.Step), Steps: len(y), Range: explore.FindRange(y, opts.Min, opts.Max)}
+	s := detectorState{Clock: newClock(opts.Start, opts.Step), Steps: len(y), Range: opts.rangeOf(y)}
 	// A block is the stretch whose greatest departure is one draw of what the series does.
 	block := max(leastBlock, int(s.Clock.steps(day)))
 	if s.Clock.Step == 0 {
@@ -59,15 +58,17 @@ func FitDetector(ctx context.Context, y []float64, opts Options, rules DetectorO
 	}
 	opts.Lambda = nil
 	outer := state{Clock: s.Clock}
-	h, err := outer.prepare(y, &opts, false)
+	room := newScratch()
+	defer room.close()
+	h, err := outer.prepare(room, y, &opts, false)
 	if err != nil {
 		return nil, err
 	}
-	s.Transform, s.Streak = outer.Transform, fitStreak(h.values, block)
+	s.Transform, s.Streak = outer.Transform, fitStreak(room, h.values, block)
 	// A fall is ordinary only where falls have kept coming.
 	raw := h.values
 	if r, unwrapped := findResets(h); len(r.Latest) >= 2 {
-		s.Resets, h.values, h.zero = r, unwrapped, math.NaN()
+		s.Resets, h.values, h.zero = &r, unwrapped, math.NaN()
 	}
 
 	n := newNormal(&s, rules)
@@ -106,6 +107,8 @@ type normalFit struct {
 	factor  float64   // of the thresholds, by the sensitivity
 	moments []moment
 	grain   float64 // the least difference between two values
+	// spikeLimit is how far from the quickest mean the slow ones take a value to be, at most.
+	spikeLimit float64
 }
 
 // fit completes the normal, and returns the watch after the last step with its verdict on that.
@@ -117,13 +120,21 @@ func (f *normalFit) fit(opts *Options) (w watch, last Verdict) {
 	}
 	f.grain, f.Scatter = grainOf(f.values), f.scatter()
 	f.Seasons, f.shapes = fitSeasons(f.history, opts)
-	f.Slope = lastingSlope(f.remainder(), f.values)
+	remainder := f.remainder()
+	f.Slope = lastingSlope(f.scratch, remainder, f.values)
+	f.spikeLimit = 2 * spikeLimit(remainder)
+	f.moments = reuse(&f.scratch.moments, len(f.values))
 	departures := f.departures(f.values)
 	f.learn(departures, departures, nil)
 
-	ordinary, troubled := slices.Clone(f.values), make([]bool, f.blockOf(0)+1)
+	ordinary, troubled := f.scratch.clone(f.values), make([]bool, f.blockOf(0)+1)
 	for i, v := range f.values {
-		last = w.observe(f.normal, f.moments[i], v)
+		at := f.moments[i]
+		var expected *forecast.Point
+		if i == len(f.values)-1 {
+			expected = &last.Expected
+		}
+		last.Size = w.observe(f.normal, &at, v, expected)
 		if last.Size != 0 {
 			ordinary[i] = math.NaN()
 		}
@@ -163,9 +174,18 @@ func (f *normalFit) blockOf(step int) int {
 	return min((len(f.values)-1-step)/f.Block, max(2, len(f.values)/f.Block)-1)
 }
 
+// stepsOf returns the first step of a block, and the one after its last.
+func (f *normalFit) stepsOf(block int) (from, to int) {
+	to = len(f.values) - block*f.Block
+	if block == f.blockOf(0) {
+		return 0, to
+	}
+	return to - f.Block, to
+}
+
 // lastingSlope is that of a trend which fills the whole series, or 0.
-func lastingSlope(remainder, whole []float64) float64 {
-	rough := measureRoughness(remainder, whole)
+func lastingSlope(room *scratch, remainder, whole []float64) float64 {
+	rough := measureRoughness(room, remainder, whole)
 	blocks := make(pyramid, len(rough)+1)
 	for i, v := range remainder {
 		blocks.observe(i, v)
@@ -196,20 +216,23 @@ func grainOf(y []float64) float64 {
 // departures returns, for each scale, how far its mean was from its reference at each
 // step, in the series' own terms. They are missing where they cannot be told.
 func (f *normalFit) departures(values []float64) [][]float64 {
-	out := columns(f.Scales, len(f.values))
-	limit := 2 * spikeLimit(f.remainder())
+	out := f.scratch.columns(f.Scales, len(f.values))
 	var m means
 	count := 0
 	for i, v := range values {
 		at := f.trended(f.shapes[i], i)
-		before := m
-		if usable := !missing(v) && !at.special; usable {
-			count++
-			m.add((v-at.offset)/at.gain, count, f.Scales, limit)
+		if missing(v) || at.special {
+			for _, column := range out {
+				column[i] = math.NaN()
+			}
+			continue
 		}
+		before := m
+		count++
+		m.add((v-at.offset)/at.gain, count, f.Scales, f.spikeLimit)
 		for scale, column := range out {
 			column[i] = at.gain * (m[scale] - before.reference(scale))
-			if missing(v) || at.special || float64(count) <= spanOf(scale) {
+			if float64(count) <= spanOf(scale) {
 				column[i] = math.NaN()
 			}
 		}
@@ -219,8 +242,9 @@ func (f *normalFit) departures(values []float64) [][]float64 {
 
 // fitMoments learns how the departures vary over the day, by the half hour, and over the week, by the quarter day.
 func (f *normalFit) fitMoments(departures [][]float64) {
+	defer f.scratch.releaseTo(f.scratch.used)
 	sizes := func(scale int) []float64 {
-		out := make([]float64, len(f.values))
+		out := f.scratch.zeros(len(f.values))
 		for i, v := range departures[min(scale, f.Scales-1)] {
 			out[i] = math.Abs(v)
 		}
@@ -240,13 +264,13 @@ func (f *normalFit) fitMoments(departures [][]float64) {
 		single[i] /= quick[i] + spreadOffset
 	}
 	f.Weekly, weekly = fitSpread(cycleOf(week, 28), f.history, single)
-	f.moments = make([]moment, len(f.values))
 	for i := range f.moments {
-		f.moments[i] = moment{shape: f.trended(f.shapes[i], i), zero: f.zero}
+		m := &f.moments[i]
+		m.shape, m.zero = f.trended(f.shapes[i], i), f.zero
 		if !missing(f.raw[i]) {
-			f.moments[i].zero += f.values[i] - f.raw[i]
+			m.zero += f.values[i] - f.raw[i]
 		}
-		f.moments[i].setSpreads(quick[i], slow[i], weekly[i])
+		m.setSpreads(quick[i], slow[i], weekly[i])
 		single[i] /= weekly[i] + spreadOffset
 	}
 	// The median block's noise is that of a day without an incident.

@@ -88,7 +88,7 @@ func (in *incident) tolerance(n *normal, side int) float64 {
 		return swingTolerance
 	}
 	// What would open an incident must keep one open.
-	old := within(hysteresis*n.Margins[in.scale(n)][side], youngTolerance, oldTolerance)
+	old := within(hysteresis*n.Limits[in.scale(n)].Margin[side], youngTolerance, oldTolerance)
 	return mix(youngTolerance, old, in.age(n))
 }
 

@@ -59,7 +59,7 @@ func planMemory(h *history, remainder []float64, s *seasons) memoryPlan {
 		plan.Spans = append(plan.Spans, span)
 	}
 	plan.Spans = append(plan.Spans, max(n, 2*span/levelRatio))
-	plan.Roughness = measureRoughness(remainder, h.values)
+	plan.Roughness = measureRoughness(h.scratch, remainder, h.values)
 	return plan
 }
 
@@ -109,8 +109,9 @@ func newMemory(plan *memoryPlan) *memory {
 func (m *memory) clone() *memory {
 	c := *m
 	c.Levels, c.Blocks = slices.Clone(m.Levels), slices.Clone(m.Blocks)
-	for k, round := range m.Rounds {
-		c.Rounds[k] = slices.Clone(round)
+	all, bins := slices.Concat(m.Rounds[:]...), len(m.Rounds[0])
+	for k := range c.Rounds {
+		c.Rounds[k] = all[k*bins : (k+1)*bins]
 	}
 	return &c
 }
@@ -159,7 +160,7 @@ func (m *memory) observe(plan *memoryPlan, o observation) {
 // spikeLimit grows with a lasting rise of the noise, which would otherwise be all spikes.
 // For Gaussian noise, 12 times the usual change is about the plan's own limit.
 func (m *memory) spikeLimit(plan *memoryPlan) float64 {
-	return max(plan.SpikeLimit, 12*m.Volatility[len(volSpans)-1].Size)
+	return within(12*m.Volatility[len(volSpans)-1].Size, plan.SpikeLimit, math.Inf(1))
 }
 
 func (m *memory) followVolatility(o observation, cleaned, spikeLimit float64) {
@@ -180,41 +181,44 @@ func (m *memory) followVolatility(o observation, cleaned, spikeLimit float64) {
 }
 
 func (m *memory) followLevels(plan *memoryPlan, v, spikeLimit float64) {
+	if m.Count == 0 {
+		for k := range m.Levels {
+			m.Levels[k] = level{Mean: v, Weight: 1}
+		}
+		return
+	}
 	// A jump that the spike filter let through is a step, and the quick levels start anew.
 	stepped := math.Abs(v-m.Lags[0]) > spikeLimit
-	for k := range m.Levels {
-		l := &m.Levels[k]
-		if m.Count == 0 {
-			*l = level{Mean: v, Weight: 1}
-			continue
+	levels, pivot := m.Levels, plan.Pivot
+	for k, span := range plan.Spans[:len(levels)] {
+		l := &levels[k]
+		weight := l.Weight*(1-1/span) + 1
+		if stepped && k <= pivot {
+			weight = 1
 		}
-		l.Weight = l.Weight*(1-1/plan.Spans[k]) + 1
-		if stepped && k <= plan.Pivot {
-			l.Weight = 1
-		}
-		share, miss := 1/l.Weight, v-l.Mean
-		l.Spread += share * (math.Abs(miss) - l.Spread)
+		share, miss := 1/weight, v-l.Mean
+		size := math.Abs(miss)
+		l.Weight = weight
+		l.Spread += share * (size - l.Spread)
 		// A slow level is Huber's robust mean, so that bursts and incidents move it little.
-		if limit := huberLimit * l.Spread; k > plan.Pivot && math.Abs(miss) > limit {
-			share *= limit / math.Abs(miss)
+		if limit := huberLimit * l.Spread; k > pivot && size > limit {
+			share *= limit / size
 		}
 		l.Mean += share * miss
 		l.Age = (1 - share) * (l.Age + 1)
-		if k > plan.Pivot {
-			l.track(m.Levels[plan.Pivot].Mean - l.Mean)
-		}
+	}
+	for k := pivot + 1; k < len(levels); k++ {
+		levels[k].track(levels[pivot].Mean - levels[k].Mean)
 	}
 }
 
 // track notes the pivot's distance from the level.
 func (l *level) track(distance float64) {
-	if distance*l.Excursion < 0 {
-		l.Record = max(l.Record, math.Abs(l.Excursion))
-		l.Excursion = 0
-	}
-	if math.Abs(distance) > math.Abs(l.Excursion) {
-		l.Excursion = distance
-	}
+	// The pivot crosses a level at random, so these choices are made without branches.
+	ended := l.Excursion * float64(oneIf(distance*l.Excursion < 0))
+	l.Record = within(math.Abs(ended), l.Record, math.Inf(1))
+	choices := [2]float64{l.Excursion - ended, distance}
+	l.Excursion = choices[oneIf(distance*distance > choices[0]*choices[0])]
 	l.Beyond++
 	if math.Abs(l.Excursion) <= l.Record {
 		l.Beyond = 0

@@ -40,9 +40,6 @@ type state struct {
 	Today *memory
 }
 
-// coreForecast gives the forecast for a step so far ahead, which has a position and a shape.
-type coreForecast func(ahead int, position int64, s shape) forecast.Point
-
 // Clone implements forecast.Model.
 func (m *Model) Clone() forecast.Model {
 	c := *m
@@ -109,48 +106,72 @@ func (m *Model) ForecastSteps(steps []int, level float64) []forecast.Point {
 	}
 	s := &m.s
 	level = within(level, 0, 1-1e-15)
-	core := s.coreForecast(max(1, slices.Max(steps)), tailOf(level))
-	z := distuv.UnitNormal.Quantile((1 + level) / 2)
-	at := s.Resets.wrap(&s.Clock, s.Clock.position(s.Steps-1), z, func(ahead int) forecast.Point {
-		position := s.Clock.position(s.Steps + ahead - 1)
-		shape := s.Seasons.at(&s.Clock, position)
-		p := core(ahead, position, shape)
-		// A holiday that was never seen may turn out to be an ordinary day, so the band reaches towards one.
-		if shape.doubt > 0 {
-			p.Lower = p.Mean - math.Hypot(p.Mean-p.Lower, z*shape.doubt/2)
-		} else if shape.doubt < 0 {
-			p.Upper = p.Mean + math.Hypot(p.Upper-p.Mean, z*shape.doubt/2)
-		}
-		return p
-	})
+	f := forecaster{state: s, tail: tailOf(level), z: distuv.UnitNormal.Quantile((1 + level) / 2)}
+	f.prepare(max(1, slices.Max(steps)))
 	path := make([]forecast.Point, len(steps))
+	if s.Resets.Direction == 0 {
+		for i, ahead := range steps {
+			path[i] = s.restore(f.at(max(1, ahead)))
+		}
+		return path
+	}
+	kept := f // only this copy has to be on the heap
+	at := s.Resets.wrap(&s.Clock, s.Clock.position(s.Steps-1), f.z, kept.at)
 	for i, ahead := range steps {
 		path[i] = s.restore(at(max(1, ahead)))
 	}
 	return path
 }
 
-func (s *state) coreForecast(furthest int, t tail) coreForecast {
-	if s.Searched != nil {
-		return s.Searched.forecaster(&s.Clock, furthest, t)
+// forecaster forecasts a series without its resets, at one level.
+type forecaster struct {
+	*state
+	tail tail
+	z    float64 // the band's half width in standard deviations
+
+	searched        coreForecast // if that is the core, and otherwise
+	ordinary, today origin
+}
+
+// prepare makes the core ready for up to so many steps.
+func (f *forecaster) prepare(furthest int) {
+	if f.Searched != nil {
+		f.searched = f.Searched.forecaster(&f.Clock, furthest, f.tail)
+		return
 	}
-	ordinary := s.Memory.origin(&s.Direct.Plan)
-	today := &ordinary
-	if s.Today != nil {
-		today = new(s.Today.origin(&s.Direct.Plan))
+	f.ordinary = f.Memory.origin(&f.Direct.Plan)
+	if f.Today != nil {
+		f.today = f.Today.origin(&f.Direct.Plan)
 	}
-	return func(ahead int, position int64, shape shape) forecast.Point {
-		o := &ordinary
-		if shape.special && float64(ahead) < s.Clock.steps(day) {
-			o = today
-		}
-		p := s.Direct.forecast(o, &s.Clock, position, shape, ahead, t)
-		if shape.special {
-			return p // a holiday may well set a record
-		}
-		h := float64(ahead + o.Missed)
-		return s.Envelope.limit(p, h, o.trend.rise(h+s.Direct.Plan.Cycle.Period))
+}
+
+func (f *forecaster) at(ahead int) forecast.Point {
+	position := f.Clock.position(f.Steps + ahead - 1)
+	shape := f.Seasons.at(&f.Clock, position)
+	p := f.core(ahead, position, shape)
+	// A holiday that was never seen may turn out to be an ordinary day, so the band reaches towards one.
+	if shape.doubt > 0 {
+		p.Lower = p.Mean - math.Hypot(p.Mean-p.Lower, f.z*shape.doubt/2)
+	} else if shape.doubt < 0 {
+		p.Upper = p.Mean + math.Hypot(p.Upper-p.Mean, f.z*shape.doubt/2)
 	}
+	return p
+}
+
+func (f *forecaster) core(ahead int, position int64, shape shape) forecast.Point {
+	if f.searched != nil {
+		return f.searched(ahead, position, shape)
+	}
+	o := &f.ordinary
+	if shape.special && f.Today != nil && float64(ahead) < f.Clock.steps(day) {
+		o = &f.today
+	}
+	p := f.Direct.forecast(o, &f.Clock, position, shape, ahead, f.tail)
+	if shape.special {
+		return p // a holiday may well set a record
+	}
+	h := float64(ahead + o.Missed)
+	return f.Envelope.limit(p, h, o.trend.rise(h+f.Direct.Plan.Cycle.Period))
 }
 
 // restore brings a forecast back to the data's own scale and range.

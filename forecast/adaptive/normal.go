@@ -22,17 +22,27 @@ const (
 	above
 )
 
-func sideOf(departure float64) int {
-	if departure > 0 {
-		return above
-	}
-	return below
-}
+func sideOf(departure float64) int { return oneIf(departure > 0) }
 
 func signOf(side int) float64 { return float64(2*side - 1) }
 
 // byScale holds a figure for each scale and side.
 type byScale [mostScales][2]float64
+
+// limits say where normal ends at one scale, by side.
+type limits struct {
+	// Edge is the departure at which it ends, where the spread is 1. To open an incident takes Margin times as much.
+	Edge, Margin [2]float64
+}
+
+// packHabit keeps the 16 bits that follow the sign of a float32. That is exact to 0.2%,
+// which is far finer than the days agree, and saves a tenth of a detector's size.
+func packHabit(size float64) uint16 {
+	const greatest = 1e38
+	return uint16((math.Float32bits(float32(min(size, greatest))) + 1<<14) >> 15)
+}
+
+func unpackHabit(packed uint16) float64 { return float64(math.Float32frombits(uint32(packed) << 15)) }
 
 // normal is what a detector has learnt of a series, on the transformed scale.
 type normal struct {
@@ -44,13 +54,12 @@ type normal struct {
 	// Quick and Slow say how large departures are at each time of day, for single values
 	// and for means. Weekly scales both by the time of the week.
 	Quick, Slow, Weekly spread
-	// Edges are the departures at which normal ends, where the spread is 1. To open
-	// an incident takes Margins times as much.
-	Edges, Margins byScale
+	Limits              []limits // by scale
 	// Habits are the departures that most days have near each hour of Hours, such as those
-	// of a job whose start varies. They open no incident. Without hours there is one, of zeros.
+	// of a job whose start varies. They open no incident. They are packed, by hour, scale and
+	// side. Without hours there is one hour, of zeros.
 	Hours   cycle
-	Habits  []byScale
+	Habits  []uint16
 	Noise   float64 // the usual size of a single value's departure, where the spread is 1
 	Scatter float64 // how far past a mean's edges of normal one of its samples may lie
 
@@ -67,7 +76,7 @@ type normal struct {
 type moment struct {
 	shape
 	quick, slow float64 // spreads
-	habit       *byScale
+	hour        int     // among the habits
 	zero        float64 // where the data's own zero lies
 	// allowed is the range of departures that count as none, as it is not known which is right.
 	allowed [2]float64
@@ -78,7 +87,7 @@ type moment struct {
 const spreadOffset = 0.3
 
 func (n *normal) at(clock *clock, position int64, step int) moment {
-	m := moment{shape: n.trended(n.Seasons.at(clock, position), step), habit: &n.Habits[n.hourOf(clock, position)]}
+	m := moment{shape: n.trended(n.Seasons.at(clock, position), step), hour: n.hourOf(clock, position)}
 	m.setSpreads(n.Quick.at(clock, position), n.Slow.at(clock, position), n.Weekly.at(clock, position))
 	return m
 }
@@ -96,6 +105,8 @@ func (n *normal) hourOf(clock *clock, position int64) int {
 	}
 	return floorMod(int64(math.Floor(n.Hours.place(clock, position))), n.Hours.Bins)
 }
+
+func (n *normal) habit(hour, scale, side int) *uint16 { return &n.Habits[2*(hour*n.Scales+scale)+side] }
 
 func (m *moment) setSpreads(quick, slow, weekly float64) {
 	m.quick = (quick + spreadOffset) * (weekly + spreadOffset)
@@ -124,13 +135,13 @@ func (m *moment) remainder(v, usual float64) float64 {
 
 // edge is the departure of the remainder from reference at which normal ends.
 func (n *normal) edge(m *moment, scale, side int, reference, noisiness float64) float64 {
-	return n.atLeastChange(m, n.Edges[scale][side]*m.spread(scale)*noisiness, reference)
+	return n.atLeastChange(m, n.Limits[scale].Edge[side]*m.spread(scale)*noisiness, reference)
 }
 
 // threshold is the departure of the remainder from reference that opens an incident.
 func (n *normal) threshold(m *moment, scale, side int, reference, noisiness float64) float64 {
-	usual := n.Margins[scale][side] * n.Edges[scale][side] * m.spread(scale) * noisiness
-	return n.atLeastChange(m, within(usual, m.habit[scale][side], math.Inf(1)), reference)
+	usual := n.Limits[scale].Margin[side] * n.Limits[scale].Edge[side] * m.spread(scale) * noisiness
+	return n.atLeastChange(m, within(usual, unpackHabit(*n.habit(m.hour, scale, side)), math.Inf(1)), reference)
 }
 
 // atLeastChange raises a departure to the least change, and gives it in the remainder's terms.

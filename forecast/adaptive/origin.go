@@ -1,10 +1,6 @@
 package adaptive
 
-import (
-	"math"
-
-	"gonum.org/v1/gonum/floats"
-)
+import "math"
 
 // The features of a forecast, in order: the latest values less the quickest level; for
 // each remembered round, its values at the target's and at the origin's time, less its
@@ -29,7 +25,12 @@ type origin struct {
 }
 
 func (m *memory) origin(plan *memoryPlan) origin {
-	o := origin{memory: m, plan: plan, trend: m.Blocks.find(plan.Roughness)}
+	return m.originUnder(m.Blocks.find(plan.Roughness), plan)
+}
+
+// originUnder is origin for a caller that knows the trend.
+func (m *memory) originUnder(t trend, plan *memoryPlan) (o origin) {
+	o.memory, o.plan, o.trend = m, plan, t
 	for k, l := range m.Levels {
 		// Under a trend each level is moved up by its age, and one that is older than the trend gives way.
 		o.levels[k] = l.Mean + o.trend.slope*(l.Age-float64(m.Missed))
@@ -42,23 +43,20 @@ func (m *memory) origin(plan *memoryPlan) origin {
 	}
 	if bins := plan.Cycle.Bins; bins > 0 {
 		for k, round := range m.Rounds {
-			o.roundMeans[k] = floats.Sum(round) / float64(bins)
+			o.roundMeans[k] = sumOf(round) / float64(bins)
 			o.features[firstRoundFeature+2*k+1] = o.roundFeature(k, round[floorMod(m.Cell, bins)], bins)
 		}
 	}
 	return o
 }
 
-// levelAt returns level k as it counts for a target h steps ahead.
+// levelAt returns level k, whose Beyond is not 0, as it counts for a target h steps ahead.
 //
 // If the series has left the level far further behind than it ever has and come back, that
 // is a step, not a swing, and the level gives way to the pivot. Like a trend, the step
 // is trusted for some times as long as it has lasted.
 func (o *origin) levelAt(k int, h float64) float64 {
 	l, level := &o.Levels[k], o.levels[k]
-	if l.Beyond == 0 {
-		return level
-	}
 	quick := o.plan.Pivot
 	for quick+1 < k && 8*o.plan.Spans[quick+1] < l.Beyond {
 		quick++ // it has had time to catch up, and is less noisy
@@ -71,10 +69,10 @@ func (o *origin) levelAt(k int, h float64) float64 {
 // roundFeature sets a value of round k, from so many cells ago, against the round's mean.
 func (o *origin) roundFeature(k int, v float64, cellsAgo int) float64 {
 	c := &o.plan.Cycle
-	behindMean := (float64(cellsAgo) - float64(c.Bins+1)/2) * c.Period / float64(c.Bins)
 	if o.trend.age < c.Period {
-		behindMean = 0
+		return v - o.roundMeans[k]
 	}
+	behindMean := (float64(cellsAgo) - float64(c.Bins+1)/2) * c.Period / float64(c.Bins)
 	return v - o.roundMeans[k] + o.trend.slope*behindMean
 }
 
@@ -82,7 +80,10 @@ func (o *origin) roundFeature(k int, v float64, cellsAgo int) float64 {
 func (o *origin) aimAt(h float64, cell int64) {
 	level := o.levels[0]
 	for k := 1; k < len(o.Levels); k++ {
-		slower := o.levelAt(k, h)
+		slower := o.levels[k]
+		if o.Levels[k].Beyond != 0 {
+			slower = o.levelAt(k, h)
+		}
 		o.features[firstLevelFeature+k-1] = level - slower
 		level = slower
 	}
@@ -92,9 +93,9 @@ func (o *origin) aimAt(h float64, cell int64) {
 	if bins == 0 {
 		return
 	}
-	cellsAgo := floorMod(o.Cell-cell, bins)
+	bin, cellsAgo := floorMod(cell, bins), floorMod(o.Cell-cell, bins)
 	for k, round := range o.Rounds {
-		v, ago := round[floorMod(cell, bins)], cellsAgo
+		v, ago := round[bin], cellsAgo
 		if cell == o.Cell {
 			ago = bins
 		} else if cellsAgo == 0 {

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+	"gonum.org/v1/gonum/dsp/fourier"
 	"gonum.org/v1/gonum/floats"
 )
 
@@ -39,6 +40,51 @@ func TestQuantilesMatchASort(t *testing.T) {
 	}
 }
 
+func TestSelectionMatchesASort(t *testing.T) {
+	rng := rand.New(rand.NewPCG(4, 4))
+	awkward := []float64{math.Inf(-1), -2, -5e-324, 0, 5e-324, 1, 1, math.Inf(1)}
+	for range 3000 {
+		y, ties := make([]float64, 1+rng.IntN(1+rng.IntN(60))), rng.Float64()
+		for i := range y {
+			y[i] = rng.NormFloat64()
+			if rng.Float64() < ties {
+				y[i] = awkward[rng.IntN(len(awkward))]
+			}
+		}
+		want, sorted := slices.Sorted(slices.Values(y)), slices.Clone(y)
+		sortValues(sorted)
+		require.Equal(t, want, sorted)
+		k := rng.IntN(len(y))
+		require.Equal(t, want[k], nth(y, k))
+		require.Equal(t, want[k], slices.Min(y[k:]))
+	}
+}
+
+func TestPowerSpectrumMatchesGonum(t *testing.T) {
+	rng := rand.New(rand.NewPCG(5, 5))
+	for size := 4; size <= 2*longestTransform; size *= 2 {
+		for _, n := range []int{size / 2, size/4 + 1} {
+			padded := make([]float64, size)
+			for i := range n {
+				padded[i] = rng.NormFloat64()
+			}
+			var want []float64
+			for _, c := range fourier.NewFFT(size).Coefficients(nil, padded) {
+				want = append(want, real(c)*real(c)+imag(c)*imag(c))
+			}
+			require.InDeltaSlice(t, want, powerSpectrum(new(scratch), padded[:n], size), 1e-9, "%d in %d", n, size)
+		}
+	}
+}
+
+func TestAPackedHabitIsNearAndFinite(t *testing.T) {
+	for size := 1e-30; size < 1e30; size *= 1.37 {
+		require.InEpsilon(t, size, unpackHabit(packHabit(size)), 0.002)
+	}
+	require.Zero(t, unpackHabit(packHabit(0)))
+	require.InEpsilon(t, 1e38, unpackHabit(packHabit(largest)), 0.002)
+}
+
 func TestTransformRoundTrips(t *testing.T) {
 	for _, lambda := range []float64{-1, 0, 0.5, 1, 2} {
 		tr := newTransform([]float64{2, 5, 9, 30}, lambda)
@@ -55,9 +101,9 @@ func TestHeldOutAveragesLeaveTheirRoundOut(t *testing.T) {
 		for i := range cells {
 			cells[i] = rng.NormFloat64()
 		}
-		average, shifts, _ := averageRounds(cells, 1)
+		average, shifts, _ := averageRounds(new(scratch), cells, 1)
 		for i := range cells {
-			want, _, _ := averageRounds(slices.Delete(slices.Clone(cells), i, i+1), 1)
+			want, _, _ := averageRounds(new(scratch), slices.Delete(slices.Clone(cells), i, i+1), 1)
 			require.InDelta(t, want[0], average[0]+shifts[i], 1e-12)
 		}
 	}
@@ -71,7 +117,7 @@ func TestOctavesAddUpToTheRound(t *testing.T) {
 			round[i] = rng.NormFloat64()
 		}
 		sum := slices.Repeat([]float64{floats.Sum(round) / float64(bins)}, bins)
-		splitOctaves(round, make([]float64, bins), func(_ int, detail []float64) { floats.Add(sum, detail) })
+		splitOctaves(new(scratch), round, func(_ int, detail []float64) { floats.Add(sum, detail) })
 		require.InDeltaSlice(t, round, sum, 1e-12)
 	}
 }

@@ -5,8 +5,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/dsp/fourier"
-
 	"github.com/almanac/almanac/forecast/internal/series"
 )
 
@@ -16,25 +14,27 @@ const longestTransform = 2048
 // proposePeriod returns the period, in steps, of a peak in y's periodogram, or 0 if
 // none stands out. A long series is searched twice: whole, as the means of blocks, and
 // then at its end for the periods that are shorter than a few blocks.
-func proposePeriod(y []float64, positions []int64) float64 {
+func proposePeriod(room *scratch, y []float64, positions []int64) float64 {
+	defer room.releaseTo(room.used)
 	block := (len(y) + longestTransform - 1) / longestTransform
-	period := float64(block) * peakPeriod(blockMeans(y, positions, block))
+	period := float64(block) * peakPeriod(room, blockMeans(room, y, positions, block))
 	if block > 1 && period < 4*float64(block) {
 		from := len(y) - longestTransform
-		period = cmp.Or(peakPeriod(blockMeans(y[from:], positions[from:], 1)), period)
+		period = cmp.Or(peakPeriod(room, blockMeans(room, y[from:], positions[from:], 1)), period)
 	}
-	if period == 0 {
-		return 0
-	}
-	return sharpen(y, period)
+	return period
 }
 
 // blockMeans lays y out by the wall clock, so that a daily cycle keeps its phase.
-func blockMeans(y []float64, positions []int64, block int) []float64 {
-	sums := make([]float64, (len(y)+block-1)/block)
-	counts := make([]float64, len(sums))
+func blockMeans(room *scratch, y []float64, positions []int64, block int) []float64 {
+	sums := room.zeros((len(y) + block - 1) / block)
+	counts := room.zeros(len(sums))
 	for i, v := range y {
-		if at := int(positions[i]-positions[0]) / block; !missing(v) && at >= 0 && at < len(sums) {
+		at := int(positions[i] - positions[0])
+		if block > 1 {
+			at /= block
+		}
+		if !missing(v) && at >= 0 && at < len(sums) {
 			sums[at] += v
 			counts[at]++
 		}
@@ -47,31 +47,35 @@ func blockMeans(y []float64, positions []int64, block int) []float64 {
 
 // peakPeriod finds the highest peak that stands clear of its surroundings and
 // repeats about three times or more. If that is a harmonic, it gives the fundamental.
-func peakPeriod(y []float64) float64 {
+func peakPeriod(room *scratch, y []float64) float64 {
 	if series.Count(y) < 12 {
 		return 0
 	}
-	power := periodogram(y)
+	power := periodogram(room, y)
 	size := float64(2 * (len(power) - 1))
 	cell := size / float64(len(y)) // elements for each independent frequency
 	// Noise has exponentially distributed power, whose median is ln 2 of its mean, and
 	// the greatest of n such values is about ln n times the mean.
 	clearance := (math.Log(float64(len(y))) + 1) / math.Ln2
-	var around []float64
 	standsOut := func(i int) bool {
 		reach := max(int(6*cell), min(i/4, int(40*cell)))
-		around = append(around[:0], power[max(1, i-reach):min(len(power), i+reach+1)]...)
-		return power[i] > clearance*median(around)+tiny
-	}
-	var peaks []int
-	for i := int(2.6 * cell); i < len(power); i++ {
-		if power[i] > power[i-1] && (i+1 == len(power) || power[i] >= power[i+1]) {
-			peaks = append(peaks, i)
+		around := power[max(1, i-reach):min(len(power), i+reach+1)]
+		cleared := 0
+		for _, v := range around {
+			cleared += oneIf(power[i] > clearance*v)
 		}
+		// The count spares most peaks the median.
+		return 2*cleared >= len(around) && power[i] > clearance*median(room.clone(around))+tiny
 	}
+	peaks, count := make([]int, longestTransform/2+2), 0
+	for i := int(2.6 * cell); i < len(power); i++ {
+		peaks[count] = i
+		count += oneIf(power[i] > power[i-1]) & oneIf(power[i] >= power[min(i+1, len(power)-1)])
+	}
+	peaks = peaks[:count]
 	const tried = 32
 	if len(peaks) > tried {
-		heights := make([]float64, len(peaks))
+		heights := room.zeros(len(peaks))
 		for k, i := range peaks {
 			heights[k] = power[i]
 		}
@@ -95,12 +99,13 @@ func peakPeriod(y []float64) float64 {
 
 // periodogram takes out y's line and its spikes, tapers an eighth at each end, and
 // pads it to at least twice its length.
-func periodogram(y []float64) []float64 {
+func periodogram(room *scratch, y []float64) []float64 {
 	n, half := len(y), len(y)/2
 	early, late := median(thinned(y[:half])), median(thinned(y[half:]))
-	rest := make([]float64, n)
+	rest := room.zeros(n)
+	pace := 2 / float64(n)
 	for i, v := range y {
-		rest[i] = v - mix(early, late, float64(2*i)/float64(n)-0.5)
+		rest[i] = v - mix(early, late, float64(i)*pace-0.5)
 	}
 	series.Center(rest)
 	limit := 3*quantile(magnitudes(thinned(rest)), 0.9) + tiny
@@ -108,22 +113,18 @@ func periodogram(y []float64) []float64 {
 	for size < 2*n {
 		size *= 2
 	}
-	padded := make([]complex128, size)
 	for i, v := range rest {
+		rest[i] = within(v, -limit, limit)
 		if missing(v) {
-			continue
+			rest[i] = 0
 		}
-		v = series.Clamp(v, limit)
-		if edge := min(i, n-1-i); edge < n/8 {
-			v *= 0.5 - 0.5*math.Cos(math.Pi*(float64(edge)+0.5)/float64(n/8))
-		}
-		padded[i] = complex(v, 0)
 	}
-	power := make([]float64, size/2+1)
-	for i, c := range fourier.CoefficientsRadix2(padded)[:len(power)] {
-		power[i] = real(c)*real(c) + imag(c)*imag(c)
+	for edge := range n / 8 {
+		taper := 0.5 - 0.5*math.Cos(math.Pi*(float64(edge)+0.5)/float64(n/8))
+		rest[edge] *= taper
+		rest[n-1-edge] *= taper
 	}
-	return power
+	return powerSpectrum(room, rest, size)
 }
 
 // summit places a peak between the frequencies, by a parabola through the logarithms.
@@ -138,11 +139,12 @@ func summit(power []float64, i int) float64 {
 // sharpen prefers a whole number of steps, if one is as near as a peak can be placed:
 // within a tenth of a round over the whole series. Of several it takes the one at which
 // the series differs least from itself, as sharp edges show that better than a peak.
-func sharpen(y []float64, period float64) float64 {
+func sharpen(room *scratch, y []float64, period float64) float64 {
+	defer room.releaseTo(room.used)
 	slack := 0.1 * period * period / float64(len(y))
 	stride := max(1, math.Floor(slack/16))
 	best, least := period, math.Inf(1)
-	var differences []float64
+	differences := room.empty(min(len(y), longestTransform))
 	for m := max(2, math.Ceil(period-slack)); m <= period+slack; m += stride {
 		lag := int(m) * max(1, int(float64(len(y))/2/period))
 		differences = differences[:0]

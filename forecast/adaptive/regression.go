@@ -16,25 +16,23 @@ type examples struct {
 	base     []float64 // the origin's
 	outcome  []float64 // the remainder at the target, less the base
 	gain     []float64 // the target's, which turns an error in the remainder into one in the series
-	target   []int
-	origin   []int // among the origins of the replay
+	target   []int32
+	origin   []int32 // among the origins of the replay
 }
 
-func newExamples(features, room int) *examples {
-	all := columns(features+3, room)
-	for j := range all {
-		all[j] = all[j][:0]
-	}
-	return &examples{all[3:], all[0], all[1], all[2], make([]int, 0, room), make([]int, 0, room)}
+// newExamples returns n examples of zeros.
+func newExamples(room *scratch, features, n int) *examples {
+	all := room.columns(features+3, n)
+	return &examples{all[3:], all[0], all[1], all[2], make([]int32, n), make([]int32, n)}
 }
 
-// columns returns count columns of a length, in one allocation.
-func columns(count, length int) [][]float64 {
-	room, out := make([]float64, count*length), make([][]float64, count)
-	for j := range out {
-		out[j] = room[j*length : (j+1)*length : (j+1)*length]
+// truncate keeps the first n examples.
+func (e *examples) truncate(n int) {
+	for j, column := range e.features {
+		e.features[j] = column[:n]
 	}
-	return out
+	e.base, e.outcome, e.gain = e.base[:n], e.outcome[:n], e.gain[:n]
+	e.target, e.origin = e.target[:n], e.origin[:n]
 }
 
 // combine sets sum to the columns times their weights.
@@ -44,6 +42,19 @@ func combine(sum, weights []float64, columns [][]float64) {
 		if weights[j] != 0 {
 			floats.AddScaled(sum, weights[j], column)
 		}
+	}
+}
+
+// multiply is floats.MulTo, at twice its speed.
+func multiply(products, a, b []float64) {
+	a, b = a[:len(products)], b[:len(products)]
+	i := 0
+	for ; i+4 <= len(products); i += 4 {
+		p, x, y := products[i:i+4], a[i:i+4], b[i:i+4]
+		p[0], p[1], p[2], p[3] = x[0]*y[0], x[1]*y[1], x[2]*y[2], x[3]*y[3]
+	}
+	for ; i < len(products); i++ {
+		products[i] = a[i] * b[i]
 	}
 }
 
@@ -94,19 +105,19 @@ func (p *prior) learnFrom(nearer *prior, coefficients []float64) {
 
 // regress finds the coefficients that make the absolute errors small, by reweighted
 // least squares with a ridge towards the prior.
-func (e *examples) regress(p *prior) []float64 {
+func (e *examples) regress(room *scratch, p *prior) []float64 {
+	defer room.releaseTo(room.used)
 	n, count := len(e.features), float64(len(e.outcome))
 	b := append([]float64(nil), p.mean[:n]...)
-	scratch := columns(2, len(e.outcome))
-	weights, weighted := scratch[0], scratch[1]
-	normal, right := make([]float64, n*n), make([]float64, n)
+	weights, weighted := room.zeros(len(e.outcome)), room.zeros(len(e.outcome))
+	normal, right := room.zeros(n*n), room.zeros(n)
 	var sizeBefore float64
 	for range 2 { // more rounds change no score
 		combine(weights, b, e.features)
 		for i, swing := range weights {
 			weights[i] = e.gain[i] * math.Abs(e.outcome[i]-swing)
 		}
-		size := floats.Sum(weights) / count
+		size := sumOf(weights) / count
 		if size < tiny {
 			break
 		}
@@ -116,10 +127,10 @@ func (e *examples) regress(p *prior) []float64 {
 		// Huber's weights: an error of over half the usual size counts by its size, not by its square.
 		for i, miss := range weights {
 			recency := 0.4 + 1.2*float64(i)/count // tuned; it averages 1
-			weights[i] = recency * e.gain[i] * e.gain[i] / within(miss, size/2, math.Inf(1))
+			weights[i] = recency * e.gain[i] * e.gain[i] / max(miss, size/2)
 		}
 		for j, column := range e.features {
-			floats.MulTo(weighted, weights, column)
+			multiply(weighted, weights, column)
 			for k := j; k < n; k++ {
 				normal[j*n+k] = floats.Dot(weighted, e.features[k])
 			}

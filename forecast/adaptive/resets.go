@@ -40,7 +40,11 @@ type resets struct {
 // findResets returns the layer after all of y, and y without its resets.
 func findResets(h *history) (resets, []float64) {
 	y := h.values
-	changes := series.Diff(series.Observed(y), 1)
+	changes := h.scratch.observed(y)
+	for i, v := range changes[1:] {
+		changes[i] = v - changes[i]
+	}
+	changes = changes[:len(changes)-1]
 	// A reset stands far out of nine in ten changes.
 	usual := quantile(magnitudes(thinned(changes)), 0.9)
 	if usual == 0 {
@@ -62,7 +66,7 @@ func findResets(h *history) (resets, []float64) {
 	} else if math.Abs(creep) <= least {
 		return resets{}, y
 	}
-	unwrapped := make([]float64, len(y))
+	unwrapped := h.scratch.zeros(len(y))
 	var at []int // the steps of the resets
 	for i, v := range y {
 		before := r.Recent[0]

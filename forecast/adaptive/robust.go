@@ -4,15 +4,14 @@ import (
 	"iter"
 	"math"
 	"slices"
+
+	"github.com/almanac/almanac/forecast/internal/series"
 )
 
 // tiny is rounding error, as series here are scaled to a spread of about 1.
 const tiny = 1e-9
 
 func missing(v float64) bool { return v != v }
-
-// allMissing returns n missing values.
-func allMissing(n int) []float64 { return slices.Repeat([]float64{math.NaN()}, n) }
 
 // within moves v into [low, high]. Unlike the built-in min and max, it spends no time on NaN.
 func within(v, low, high float64) float64 {
@@ -35,42 +34,146 @@ func quantile(y []float64, p float64) float64 {
 	k := int(rank)
 	low := nth(y, k)
 	if share := rank - float64(k); share > 0 {
-		return low + share*(slices.Min(y[k+1:])-low)
+		return low + share*(extent(y[k+1:]).Low-low)
 	}
 	return low
 }
 
-func median(y []float64) float64 { return quantile(y, 0.5) }
-
-// nth moves the k-th smallest value to y[k], with none smaller after it (Hoare's FIND).
-func nth(y []float64, k int) float64 {
-	for lo, hi := 0, len(y)-1; lo < hi; {
-		pivot, i, j := y[k], lo, hi
-		for i <= j {
-			for y[i] < pivot {
-				i++
-			}
-			for y[j] > pivot {
-				j--
-			}
-			if i <= j {
-				y[i], y[j] = y[j], y[i]
-				i, j = i+1, j-1
-			}
-		}
-		if j < k {
-			lo = i
-		}
-		if k < i {
-			hi = j
-		}
+// sortedQuantile is the quantile of ascending values, of which there is at least one.
+func sortedQuantile(y []float64, p float64) float64 {
+	rank := p * float64(len(y)-1)
+	k := int(rank)
+	if share := rank - float64(k); share > 0 {
+		return mix(y[k], y[k+1], share)
 	}
 	return y[k]
 }
 
-// magnitudes returns the absolute values of y that are not missing.
+func median(y []float64) float64 { return quantile(y, 0.5) }
+
+// oneIf compiles to no branch. In loops over noise, a branch would be mispredicted half the time.
+func oneIf(condition bool) int {
+	if condition {
+		return 1
+	}
+	return 0
+}
+
+// nth moves the k-th smallest value to y[k], with none smaller after it (quickselect).
+func nth(y []float64, k int) float64 {
+	for len(y) > few {
+		a, b, c := y[0], y[len(y)/2], y[len(y)-1]
+		pivot := max(min(a, b), min(max(a, b), c))
+		less := moveBelow(y, pivot)
+		if k < less {
+			y = y[:less]
+			continue
+		}
+		if less == 0 {
+			// The pivot is the least value, and may be there many times.
+			less = moveBelow(y, math.Nextafter(pivot, math.Inf(1)))
+			if k < less || less == 0 {
+				return y[k]
+			}
+		}
+		y, k = y[less:], k-less
+	}
+	sortValues(y)
+	return y[k]
+}
+
+// moveBelow moves the values below a limit to the front, and counts them.
+func moveBelow(y []float64, limit float64) (count int) {
+	for i, v := range y {
+		y[i] = y[count]
+		y[count] = v
+		count += oneIf(v < limit)
+	}
+	return count
+}
+
+// few is how many values are sorted without a branch.
+const few = 8
+
+// sortValues sorts y, which has no missing values. A few go through a sorting network
+// (Knuth, volume 3, section 5.3.4), as integers, whose min and max cost less.
+func sortValues(y []float64) {
+	if len(y) > few {
+		slices.Sort(y)
+		return
+	}
+	key := func(i int) int64 {
+		if i >= len(y) {
+			return math.MaxInt64
+		}
+		return flipNegative(int64(math.Float64bits(y[i])))
+	}
+	a, b, c, d, e, f, g, h := key(0), key(1), key(2), key(3), key(4), key(5), key(6), key(7)
+	a, c = ordered(a, c)
+	b, d = ordered(b, d)
+	e, g = ordered(e, g)
+	f, h = ordered(f, h)
+	a, e = ordered(a, e)
+	b, f = ordered(b, f)
+	c, g = ordered(c, g)
+	d, h = ordered(d, h)
+	a, b = ordered(a, b)
+	c, d = ordered(c, d)
+	e, f = ordered(e, f)
+	g, h = ordered(g, h)
+	c, e = ordered(c, e)
+	d, f = ordered(d, f)
+	b, e = ordered(b, e)
+	d, g = ordered(d, g)
+	b, c = ordered(b, c)
+	d, e = ordered(d, e)
+	f, g = ordered(f, g)
+	keys := [few]int64{a, b, c, d, e, f, g, h}
+	for i := range y {
+		y[i] = math.Float64frombits(uint64(flipNegative(keys[i])))
+	}
+}
+
+func ordered(a, b int64) (low, high int64) { return min(a, b), max(a, b) }
+
+// flipNegative makes the bits of floats compare as the floats do. It is its own inverse.
+func flipNegative(bits int64) int64 { return bits ^ (bits >> 63 & math.MaxInt64) }
+
+// sumOf adds y up in a fixed order. That of floats.Sum depends on where y lies in
+// memory, so a clone's forecast could differ from the original's in the last bits.
+func sumOf(y []float64) float64 {
+	var a, b, c, d float64
+	for ; len(y) >= 4; y = y[4:] {
+		a, b, c, d = a+y[0], b+y[1], c+y[2], d+y[3]
+	}
+	for _, v := range y {
+		a += v
+	}
+	return a + b + (c + d)
+}
+
+// extent returns the least and the greatest of the values that are not missing.
+func extent(y []float64) span {
+	s := span{math.Inf(1), math.Inf(-1)}
+	for _, v := range y {
+		s.include(v)
+	}
+	return s
+}
+
+// appendObserved appends the values of y that are not missing.
+func appendObserved(out, y []float64) []float64 {
+	for _, v := range y {
+		if !series.Missing(v) {
+			out = append(out, v)
+		}
+	}
+	return out
+}
+
+// magnitudes replaces y by the absolute values of those that are not missing.
 func magnitudes(y []float64) []float64 {
-	out := make([]float64, 0, len(y))
+	out := y[:0]
 	for _, v := range y {
 		if !missing(v) {
 			out = append(out, math.Abs(v))
@@ -79,18 +182,31 @@ func magnitudes(y []float64) []float64 {
 	return out
 }
 
-// thinned returns at most 512 of the values that are not missing, from all over y.
+const mostThinned = 512
+
+// thinned returns at most mostThinned of the values that are not missing, from all over y.
 // That places a quantile well enough, at a cost that does not grow with y.
 func thinned(y []float64) []float64 {
-	const most = 512
-	out := make([]float64, 0, min(len(y), most))
-	for i := range scattered(0, len(y), most) {
-		if !missing(y[i]) {
-			out = append(out, y[i])
+	return appendThinned(make([]float64, 0, mostThinned), y) // inlined, so that this is on the stack
+}
+
+func appendThinned(empty, y []float64) []float64 {
+	out := empty
+	if len(y) > mostThinned {
+		for i := range scattered(0, len(y), mostThinned) {
+			if !missing(y[i]) {
+				out = append(out, y[i])
+			}
+		}
+		if len(out) >= 16 {
+			return out
 		}
 	}
-	if len(out) < 16 && len(y) > most {
-		return slices.DeleteFunc(slices.Clone(y), missing)
+	out = empty
+	for _, v := range y {
+		if !missing(v) {
+			out = append(out, v)
+		}
 	}
 	return out
 }

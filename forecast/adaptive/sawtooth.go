@@ -168,11 +168,8 @@ func (r *resets) monthly(clock *clock, now int64) func(k int) float64 {
 }
 
 // wrap turns the forecasts of the series without its resets into those of the series.
-// z is the band's half width in standard deviations.
+// z is the band's half width in standard deviations. Direction must not be 0.
 func (r *resets) wrap(clock *clock, now int64, z float64, unwrapped func(ahead int) forecast.Point) func(ahead int) forecast.Point {
-	if r.Direction == 0 {
-		return unwrapped
-	}
 	turn := func(p forecast.Point, shift float64) forecast.Point {
 		a, b := r.Direction*p.Lower+shift, r.Direction*p.Upper+shift
 		return forecast.Point{Mean: r.Direction*p.Mean + shift, Lower: min(a, b), Upper: max(a, b)}

@@ -3,7 +3,6 @@ package adaptive
 import (
 	"context"
 	"math"
-	"slices"
 
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/forecast/arima"
@@ -49,7 +48,7 @@ const (
 // fitSearched fits a model that takes on a season of the given period, or none if that is 0.
 func fitSearched(ctx context.Context, h *history, u unit, period int, main cycle) (*searched, error) {
 	remainder := h.remainder()
-	s := &searched{Unit: u, SpikeLimit: spikeLimit(remainder), Lowest: slices.Min(series.Observed(h.values))}
+	s := &searched{Unit: u, SpikeLimit: spikeLimit(remainder), Lowest: extent(h.values).Low}
 	w := make([]float64, len(remainder))
 	for i, v := range remainder {
 		w[i] = s.input(v)
@@ -107,11 +106,11 @@ func (s *searched) calibrate(h *history, errors []float64, main cycle) {
 	past := newPastErrors(h, len(errors))
 	for i, e := range errors {
 		if !missing(e) {
-			past.add(i, e*optimism, s.signs(spreads[i], h.values[i]-e))
+			past.add(i, e*optimism, new(s.signs(spreads[i], h.values[i]-e)))
 			s.followVolatility(e, spreads[i])
 		}
 	}
-	s.Band = fitBand(past, searchedWeights, nil)
+	s.Band = fitBand(h.scratch, past, searchedWeights, nil)
 }
 
 func (s *searched) signs(spread, centre float64) signs {
@@ -136,6 +135,9 @@ func (s *searched) observe(clock *clock, position int64, shape shape, remainder 
 	}
 	s.ARIMA.Update(w)
 }
+
+// coreForecast gives the forecast for a step so far ahead, which has a position and a shape.
+type coreForecast func(ahead int, position int64, s shape) forecast.Point
 
 // forecaster forecasts up to so many steps ahead.
 func (s *searched) forecaster(clock *clock, furthest int, t tail) coreForecast {

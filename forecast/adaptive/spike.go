@@ -15,13 +15,14 @@ func spikeLimit(y []float64) float64 {
 		if missing(y[i]) {
 			continue
 		}
-		near := make([]float64, 0, spikeSpan)
-		for k := i; k >= 0 && k > i-16*spikeSpan && len(near) < spikeSpan; k-- {
-			if !missing(y[k]) {
-				near = append(near, y[k])
-			}
+		var near [spikeSpan]float64
+		count := 0
+		for k := i; k >= 0 && k > i-16*spikeSpan && count < spikeSpan; k-- {
+			near[count] = y[k]
+			count += oneIf(!missing(y[k]))
 		}
-		departures = append(departures, math.Abs(y[i]-median(near)))
+		sortValues(near[:count])
+		departures = append(departures, math.Abs(y[i]-sortedQuantile(near[:count], 0.5)))
 	}
 	// The quantile passes over two values, or a short series' one spike would set it.
 	share := within(1-2/float64(len(departures)), 0.75, 0.99)

@@ -1,9 +1,6 @@
 package adaptive
 
-import (
-	"math"
-	"slices"
-)
+import "math"
 
 // leastSpread keeps a division by the spread from magnifying what happens in a still hour (tuned).
 const leastSpread = 0.2
@@ -16,28 +13,28 @@ type spread struct {
 
 // fitSpread also returns the spread at each step, from the other rounds.
 func fitSpread(c cycle, h *history, sizes []float64) (spread, []float64) {
-	even := slices.Repeat([]float64{1}, len(sizes))
+	spreads := h.scratch.repeat(1, len(sizes))
 	if c.Bins == 0 {
-		return spread{}, even
+		return spread{}, spreads
 	}
-	folded := fold(c, h.clock, h.positions)
+	defer h.scratch.releaseTo(h.scratch.used)
+	folded := fold(h.scratch, c, h.clock, h.positions)
 	cells := folded.means(sizes)
 	for i, v := range cells {
 		cells[i] = math.Sqrt(v)
 	}
-	e := estimateProfile(c, cells)
+	e := estimateProfile(h.scratch, c, cells)
 	s := spread{Roots: e.profile}
 	for _, v := range e.Values {
 		s.Mean += float64(v) * float64(v) / float64(c.Bins)
 	}
 	if s.Mean < tiny {
-		return spread{}, even
+		return spread{}, spreads
 	}
-	heldOut := folded.unfold(e.heldOut)
-	for i, v := range heldOut {
-		heldOut[i] = v * v / s.Mean
+	for i, v := range folded.unfold(e.heldOut) {
+		spreads[i] = v * v / s.Mean
 	}
-	return s, heldOut
+	return s, spreads
 }
 
 func (s *spread) at(clock *clock, position int64) float64 {
@@ -49,7 +46,7 @@ func (s *spread) at(clock *clock, position int64) float64 {
 }
 
 func (d *direct) fitSpreads(h *history, remainder []float64) (near, far []float64) {
-	changes, departures := allMissing(len(remainder)), allMissing(len(remainder))
+	changes, departures := h.scratch.allMissing(len(remainder)), h.scratch.allMissing(len(remainder))
 	c := d.Plan.Cycle
 	level, last := math.NaN(), math.NaN()
 	for i, v := range remainder {
@@ -59,10 +56,10 @@ func (d *direct) fitSpreads(h *history, remainder []float64) (near, far []float6
 		if missing(level) {
 			level = v
 		}
-		gain := max(h.shapes[i].gain, leastGain)
+		gain := within(h.shapes[i].gain, leastGain, math.Inf(1))
 		changes[i] = gain * min(math.Abs(v-last), d.Plan.SpikeLimit)
 		departures[i] = gain * math.Abs(v-level)
-		level += (v - level) / max(1, min(float64(i+1), 2*c.Period))
+		level += (v - level) / within(2*c.Period, 1, float64(i+1))
 		last = v
 	}
 	if c.Bins > 0 {

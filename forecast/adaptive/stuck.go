@@ -25,7 +25,7 @@ const (
 )
 
 // fitStreak learns from y in blocks of a day, and returns the state after it.
-func fitStreak(y []float64, block int) streak {
+func fitStreak(room *scratch, y []float64, block int) streak {
 	var r streak
 	var longest []float64 // of each block
 	var ended [2]int      // the two longest runs that have ended, ascending
@@ -41,15 +41,16 @@ func fitStreak(y []float64, block int) streak {
 		}
 		longest = append(longest, float64(most))
 	}
-	if usual := int(median(longest)); usual < block && !restsOnOneValue(y) {
+	if usual := int(median(longest)); usual < block && !restsOnOneValue(room, y) {
 		r.Limit = max(shortestStuck, usualRuns*usual, 2*ended[0])
 	}
 	return r
 }
 
 // restsOnOneValue reports whether three values in four are the same, as in a count of rare errors.
-func restsOnOneValue(y []float64) bool {
-	middle, same := median(series.Observed(y)), 0
+func restsOnOneValue(room *scratch, y []float64) bool {
+	defer room.releaseTo(room.used)
+	middle, same := median(room.observed(y)), 0
 	for _, v := range y {
 		if v == middle {
 			same++

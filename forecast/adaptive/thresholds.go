@@ -36,13 +36,16 @@ func (f *normalFit) peaks(departures [][]float64) []byScale {
 	peaks := make([]byScale, f.blockOf(0)+1)
 	for scale, column := range departures {
 		seen := make([]int, len(peaks))
-		for i, v := range column {
-			if !missing(v) {
-				b := f.blockOf(i)
-				peak := &peaks[b][scale][sideOf(v)]
-				*peak = within(math.Abs(v)/f.moments[i].spread(scale), *peak, math.Inf(1))
-				seen[b]++
+		for b := range peaks {
+			from, to := f.stepsOf(b)
+			var reach span
+			for i := from; i < to; i++ {
+				if !missing(column[i]) {
+					reach.include(column[i] / f.moments[i].spread(scale))
+					seen[b]++
+				}
 			}
+			peaks[b][scale] = [2]float64{below: math.Abs(reach.Low), above: reach.High}
 		}
 		fullest := slices.Max(seen)
 		for b := range peaks {
@@ -66,12 +69,13 @@ type peakTail struct {
 
 func (f *normalFit) tail(departures []float64, scale int) peakTail {
 	length := max(leastBlock, f.Block/partsOfDay)
-	var peaks []float64
+	defer f.scratch.releaseTo(f.scratch.used)
+	peaks := f.scratch.empty(len(departures)/length + 1)
 	for from := 0; from < len(departures); from += length {
 		peak, seen := 0.0, 0
 		for i := from; i < min(len(departures), from+length); i++ {
 			if !missing(departures[i]) {
-				peak = within(math.Abs(departures[i])/f.moments[i].spread(scale), peak, math.Inf(1))
+				peak = max(peak, math.Abs(departures[i])/f.moments[i].spread(scale))
 				seen++
 			}
 		}
@@ -92,6 +96,7 @@ func (f *normalFit) grainAt(scale int) float64 { return f.grain / math.Sqrt(span
 
 // setThresholds sets the edges of normal and the margins from the peaks of some blocks.
 func (f *normalFit) setThresholds(peaks []byScale, tails []peakTail) {
+	f.Limits = make([]limits, f.Scales)
 	for scale := range f.Scales {
 		var days [2][]float64
 		var either []float64
@@ -119,8 +124,8 @@ func (f *normalFit) setThresholds(peaks []byScale, tails []peakTail) {
 			margin = f.margin(either, scale)
 		}
 		for side := range usual {
-			f.Edges[scale][side] = factor*min(usual[side], tails[scale].wild) + f.grainAt(scale) + 1e3*tiny
-			f.Margins[scale][side] = margin
+			f.Limits[scale].Edge[side] = factor*min(usual[side], tails[scale].wild) + f.grainAt(scale) + 1e3*tiny
+			f.Limits[scale].Margin[side] = margin
 		}
 	}
 }
@@ -159,28 +164,35 @@ func (f *normalFit) fitHabits(departures [][]float64) {
 	if period := f.clock.steps(day); period >= hoursOfDay {
 		f.Hours = newCycle(period, hoursOfDay)
 	}
-	f.Habits = make([]byScale, max(1, f.Hours.Bins))
-	days := make([][hoursOfDay]byScale, f.blockOf(0)+1)
-	for i := range f.values {
-		hour := f.hourOf(f.clock, f.positions[i])
-		f.moments[i].habit = &f.Habits[hour]
-		peaks := &days[f.blockOf(i)][hour]
-		for scale, column := range departures {
-			if v := column[i]; math.Abs(v) > peaks[scale][sideOf(v)] {
-				peaks[scale][sideOf(v)] = math.Abs(v)
+	f.Habits = make([]uint16, 2*max(1, f.Hours.Bins)*f.Scales)
+	if f.Hours.Bins == 0 {
+		return
+	}
+	for i, position := range f.positions {
+		f.moments[i].hour = f.hourOf(f.clock, position)
+	}
+	// The peaks are kept as their bits, which are in the same order, and whose max needs no branch.
+	days := make([][hoursOfDay][2]uint64, f.blockOf(0)+1)
+	near := make([]float64, len(days))
+	for scale, column := range departures {
+		clear(days)
+		for b := range days {
+			from, to := f.stepsOf(b)
+			for i := from; i < to; i++ {
+				if v := column[i]; !missing(v) {
+					peak := &days[b][f.moments[i].hour][sideOf(v)]
+					*peak = max(*peak, math.Float64bits(math.Abs(v)))
+				}
 			}
 		}
-	}
-	near := make([]float64, len(days))
-	for hour := range f.Hours.Bins {
-		before, after := floorMod(int64(hour-1), hoursOfDay), (hour+1)%hoursOfDay
-		for scale := range f.Scales {
+		for hour := range hoursOfDay {
+			before, after := floorMod(int64(hour-1), hoursOfDay), (hour+1)%hoursOfDay
 			for side := range 2 {
 				for b := range days {
-					near[b] = max(days[b][before][scale][side], days[b][hour][scale][side], days[b][after][scale][side])
+					near[b] = math.Float64frombits(max(days[b][before][side], days[b][hour][side], days[b][after][side]))
 				}
 				// The lower middle one, so that an incident on one day of two is no habit.
-				f.Habits[hour][scale][side] = habitFactor * f.factor * nth(near, (len(near)-1)/2)
+				*f.habit(hour, scale, side) = packHabit(habitFactor * f.factor * nth(near, (len(near)-1)/2))
 			}
 		}
 	}

@@ -23,11 +23,12 @@ type unit struct{ Centre, Scale float64 }
 func (u unit) scale(v float64) float64   { return (v - u.Centre) / u.Scale }
 func (u unit) unscale(z float64) float64 { return z*u.Scale + u.Centre }
 
-func newTransform(y []float64, lambda float64) transform {
-	values := series.Observed(y)
+// newTransform takes values of which none is missing.
+func newTransform(values []float64, lambda float64) transform {
+	seen := extent(values)
 	t := transform{Lambda: lambda, Unit: unit{Scale: 1}}
 	if lambda != 1 {
-		t.High = slices.Max(values)
+		t.High = seen.High
 		t.Low = t.High
 		for _, v := range values {
 			if v > 0 {
@@ -38,7 +39,7 @@ func newTransform(y []float64, lambda float64) transform {
 			t.Lambda = 1
 		}
 	}
-	least, most := t.apply(slices.Min(values)), t.apply(slices.Max(values))
+	least, most := t.apply(seen.Low), t.apply(seen.High)
 	values = t.applyAll(thinned(values))
 	t.Unit.Centre = median(values)
 	low, high := quantile(values, 0.05), quantile(values, 0.95)
@@ -89,15 +90,19 @@ func (t *transform) invert(z float64) float64 {
 	return x * t.High
 }
 
+// applyAll changes y in place, and returns it.
 func (t *transform) applyAll(y []float64) []float64 {
-	out := make([]float64, len(y))
 	for i, v := range y {
-		out[i] = t.apply(v)
-		if math.IsInf(v, 0) {
-			out[i] = math.NaN()
+		switch {
+		case series.Missing(v):
+			y[i] = math.NaN()
+		case t.Lambda == 1:
+			y[i] = t.Unit.scale(v)
+		default:
+			y[i] = t.apply(v)
 		}
 	}
-	return out
+	return y
 }
 
 // largest bounds a transformed value, so that sums of squares cannot overflow.

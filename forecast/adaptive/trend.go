@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
+	"github.com/almanac/almanac/forecast/internal/series"
 )
 
 // runLength is how many blocks must rise or fall alike to make a trend.
@@ -17,6 +17,9 @@ type blocks struct {
 	// The sums of the values and of their steps in the block that is being filled.
 	Sum, TimeSum, Filled float64
 }
+
+// mostSizes of blocks are enough for four billion steps.
+const mostSizes = 32
 
 // pyramid holds blocks of 1, 2, 4 and more steps, so that a trend of any age can be seen.
 type pyramid []blocks
@@ -64,9 +67,10 @@ type roughness struct {
 // measureRoughness returns that of each size of which y holds at least four blocks. y is
 // the remainder of whole, whose seasons count among the moves that are undone: when a
 // daily wave fails to come, the remainder rises steadily, but that is no trend.
-func measureRoughness(y, whole []float64) []roughness {
-	wholeSums := make([]float64, len(y))
-	sums, times, counts := make([]float64, len(y)), make([]float64, len(y)), make([]float64, len(y))
+func measureRoughness(room *scratch, y, whole []float64) []roughness {
+	defer room.releaseTo(room.used)
+	wholeSums := room.zeros(len(y))
+	sums, times, counts := room.zeros(len(y)), room.zeros(len(y)), room.zeros(len(y))
 	for i, v := range y {
 		if !missing(v) {
 			sums[i], times[i], counts[i] = v, float64(i), 1
@@ -74,7 +78,7 @@ func measureRoughness(y, whole []float64) []roughness {
 		}
 	}
 	var out []roughness
-	means := make([]float64, 0, len(y))
+	means, sample := room.empty(len(y)), room.empty(mostThinned)
 	for n := len(y); n >= 4 || out == nil; n /= 2 {
 		var r roughness
 		means = means[:0]
@@ -83,20 +87,21 @@ func measureRoughness(y, whole []float64) []roughness {
 			if count == 0 {
 				continue
 			}
-			next := (sums[i]/count - mean) / (times[i]/count - at)
+			nextMean, nextAt := sums[i]/count, times[i]/count
+			next := (nextMean - mean) / (nextAt - at)
 			if change := next - slope; !missing(change) {
 				r.Typical += math.Abs(change)
 				r.RMS += change * change
 			}
-			mean, at, slope = sums[i]/count, times[i]/count, next
+			mean, at, slope = nextMean, nextAt, next
 			means = append(means, wholeSums[i]/count)
 		}
 		changes := float64(max(1, len(means)-2))
 		r.Typical, r.RMS = r.Typical/changes, math.Sqrt(r.RMS/changes)
-		means = thinned(means)
-		r.Rise = undone(means)
-		slices.Reverse(means)
-		r.Fall = undone(means)
+		sample = appendThinned(sample[:0], means)
+		r.Rise = undone(sample)
+		slices.Reverse(sample)
+		r.Fall = undone(sample)
 		out = append(out, r)
 		for i := range n / 2 {
 			sums[i], times[i], counts[i] = sums[2*i]+sums[2*i+1], times[2*i]+times[2*i+1], counts[2*i]+counts[2*i+1]
@@ -112,10 +117,10 @@ func undone(y []float64) float64 {
 	var belowEarlier, aboveLater float64
 	highest, lowest := math.Inf(-1), math.Inf(1)
 	for i, v := range y {
-		highest = max(highest, v)
+		highest = within(v, highest, math.Inf(1))
 		belowEarlier += highest - v
 		late := y[len(y)-1-i]
-		lowest = min(lowest, late)
+		lowest = within(late, math.Inf(-1), lowest)
 		aboveLater += late - lowest
 	}
 	return min(belowEarlier, aboveLater) / float64(max(1, len(y)))
@@ -152,9 +157,23 @@ const (
 // week, but a disk that loses a gigabyte an hour after days of nothing is filling.
 // Of several such runs the longest counts, unless a shorter one shows that the pace has changed.
 func (p pyramid) find(rough []roughness) trend {
+	return p.choose(rough, make([]knownRun, mostSizes)[:len(p)])
+}
+
+// knownRun is the run of one size of block, as it was after count blocks.
+type knownRun struct {
+	trend
+	count int
+}
+
+// choose is find for a caller that asks again and again. It works out only the runs that have changed.
+func (p pyramid) choose(rough []roughness, known []knownRun) trend {
 	var found trend
 	for k := len(p) - 1; k >= 0; k-- {
-		t := p.run(k, rough)
+		if known[k].count != p[k].Count {
+			known[k] = knownRun{p.run(k, rough), p[k].Count}
+		}
+		t := known[k].trend
 		if t.slope == 0 || p.hasStopped(k, t.slope, rough) {
 			continue
 		}
@@ -174,8 +193,11 @@ func (p pyramid) find(rough []roughness) trend {
 func leastSlope(k int, rough []roughness) float64 {
 	size := k + 3 // a run is 2³ blocks
 	known := min(size, max(0, len(rough)-2))
-	// Past the sizes that were measured, roughness falls as a random walk's does.
-	turning := rough[known].Typical / math.Sqrt(float64(int(1)<<(size-known)))
+	turning := rough[known].Typical
+	if size > known {
+		// Past the sizes that were measured, roughness falls as a random walk's does.
+		turning /= math.Sqrt(float64(int(1) << (size - known)))
+	}
 	return max(overTurning*turning, overNoise*rough[min(k, len(rough)-1)].Typical) + tiny/float64(int(1)<<k)
 }
 
@@ -193,11 +215,11 @@ func (p pyramid) run(k int, rough []roughness) trend {
 		return trend{}
 	}
 	slopes := b.slopes(make([]float64, 0, runLength), n)
-	slices.Sort(slopes)
+	sortValues(slopes)
 	if n == runLength {
 		slopes = slopes[1 : len(slopes)-1] // one pause and one jump are allowed for
 	}
-	slope := floats.Sum(slopes) / float64(len(slopes))
+	slope := series.Mean(slopes)
 	weakest := min(slopes[0]/slope, slopes[len(slopes)-1]/slope)
 	undone := rough[min(k, len(rough)-1)].Rise
 	if slope < 0 {

@@ -60,13 +60,13 @@ func (w *watch) noisiness(scale int) float64 {
 	if scale == 0 {
 		noise = w.Noise
 	}
-	root := math.Sqrt(max(noise, leastNoise))
+	root := math.Sqrt(within(noise, leastNoise, math.Inf(1)))
 	return root * math.Sqrt(root) // the power of 3/4
 }
 
-// observe judges the next value, which may be missing.
-func (w *watch) observe(n *normal, at moment, v float64) Verdict {
-	m := &at
+// observe judges the next value, which may be missing, and changes m. It returns the
+// verdict's Size, and sets its Expected unless that is nil.
+func (w *watch) observe(n *normal, m *moment, v float64, expected *forecast.Point) (size float64) {
 	m.allow(-m.doubt)
 	w.Accepted.Steps = max(0, w.Accepted.Steps-1)
 	w.Accepted.doubt(n, m)
@@ -77,23 +77,22 @@ func (w *watch) observe(n *normal, at moment, v float64) Verdict {
 		w.Lasted = 0
 	}
 	w.Lasted++
-	verdict := Verdict{Expected: w.expected(n, m)}
+	w.expect(n, m, expected)
 	if missing(v) {
-		return verdict
+		return 0
 	}
 	v = m.remainder(v, w.baseline(n))
 	if wasOpen {
-		verdict.Size = w.follow(n, m, v)
-		return verdict
+		return w.follow(n, m, v)
 	}
-	verdict.Size = w.look(n, m, v)
-	if verdict.Size != 0 {
-		verdict.Expected = w.expected(n, m)
+	size = w.look(n, m, v)
+	if size != 0 {
+		w.expect(n, m, expected)
 	} else if w.EchoSteps > 0 {
 		w.EchoSteps--
-		verdict.Size = w.Echo
+		size = w.Echo
 	}
-	return verdict
+	return size
 }
 
 // baseline is the remainder that is expected.
@@ -104,13 +103,17 @@ func (w *watch) baseline(n *normal) float64 {
 	return w.Means[w.Incident.scale(n)+referenceGap]
 }
 
-func (w *watch) expected(n *normal, m *moment) forecast.Point {
+// expect sets p, unless it is nil, to what a value is held against.
+func (w *watch) expect(n *normal, m *moment, p *forecast.Point) {
+	if p == nil {
+		return
+	}
 	baseline, noisiness := w.baseline(n), w.noisiness(0)
 	reach := func(side int) float64 {
 		return math.Hypot(m.gain*n.threshold(m, 0, side, baseline, noisiness), n.Scatter)
 	}
 	mean := m.offset + m.gain*baseline
-	return forecast.Point{Mean: mean, Lower: mean - reach(below) + m.allowed[below], Upper: mean + reach(above) + m.allowed[above]}
+	*p = forecast.Point{Mean: mean, Lower: mean - reach(below) + m.allowed[below], Upper: mean + reach(above) + m.allowed[above]}
 }
 
 // look judges a value outside an incident, and opens one if any scale departs too far.
@@ -120,12 +123,13 @@ func (w *watch) look(n *normal, m *moment, v float64) (size float64) {
 		w.Noise, w.SlowNoise = 1, 1
 	}
 	next, level := w.Means, w.Means[referenceGap]
-	limit := n.edge(m, 0, sideOf(v-level), level, w.noisiness(0))
+	noisiness := [2]float64{w.noisiness(0), w.noisiness(1)}
+	limit := n.edge(m, 0, sideOf(v-level), level, noisiness[0])
 	next.add(v, w.Count+1, n.Scales, limit)
 	for scale := range n.Scales {
 		reference := w.Means.reference(scale)
 		side := sideOf(next[scale] - reference)
-		size = (next[scale] - reference) / n.threshold(m, scale, side, reference, w.noisiness(scale))
+		size = (next[scale] - reference) / n.threshold(m, scale, side, reference, noisiness[min(scale, 1)])
 		settled := float64(w.Count) >= 2*spanOf(scale+1)
 		if math.Abs(size) < 1 || !settled {
 			continue

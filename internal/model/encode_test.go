@@ -132,6 +132,14 @@ func TestBytesIsNearTheMeasuredHeap(t *testing.T) {
 	check("angles", fleetWeek(1), parsed(t, "wrap=360"))
 }
 
+// 100,000 of them must fit in the default 512 MiB, with what the engine keeps beside each.
+func TestADetectorOfAWeekIsSmall(t *testing.T) {
+	s := fleetWeek(1)
+	m, err := Decode(encoded(t, s, fleetSettings(t)["detector"]), s.Grid)
+	require.NoError(t, err)
+	require.Less(t, m.Bytes(), 3300)
+}
+
 // BenchmarkFleetModel times what the engine does with each series of a fleet.
 func BenchmarkFleetModel(b *testing.B) {
 	var weeks []slot.Series

@@ -7,6 +7,7 @@ import (
 	"hash/crc32"
 	"math"
 	"reflect"
+	"unsafe"
 )
 
 // Format saves a struct of type T, with all that its exported fields lead to. Unlike
@@ -33,7 +34,7 @@ func NewFormat[T any](tag string) *Format[T] {
 
 // Encode saves a value.
 func (f *Format[T]) Encode(value *T) ([]byte, error) {
-	w := writer{data: append(make([]byte, 0, 4096), f.tag...)}
+	w := writer{data: append(make([]byte, 0, 8192), f.tag...)}
 	f.coder.write(&w, reflect.ValueOf(value).Elem())
 	if w.err != nil {
 		return nil, fmt.Errorf("saving a model: %w", w.err)
@@ -50,7 +51,7 @@ func (f *Format[T]) Decode(data []byte, value *T) (ok bool) {
 	}
 	r := reader{data: data[len(f.tag):end]}
 	f.coder.read(&r, reflect.ValueOf(value).Elem())
-	return !r.failed && len(r.data) == 0
+	return !r.failed && r.left() == 0
 }
 
 func (f *Format[T]) checksum(data []byte) uint32 { return crc32.Update(f.seed, crc32.IEEETable, data) }
@@ -85,38 +86,40 @@ func (w *writer) bytes(v []byte) {
 // reader gives zeros once it has failed.
 type reader struct {
 	data   []byte
+	next   int
 	failed bool
 }
 
-func (r *reader) fail() { r.data, r.failed = nil, true }
+func (r *reader) left() int { return len(r.data) - r.next }
+
+func (r *reader) fail() { r.next, r.failed = len(r.data), true }
 
 var zeros [8]byte
 
 // take returns the next n bytes. n is at most 8, or a length that was checked.
 func (r *reader) take(n int) []byte {
-	if n > len(r.data) {
+	if n > r.left() {
 		r.fail()
 		return zeros[:]
 	}
-	taken := r.data[:n]
-	r.data = r.data[n:]
-	return taken
+	r.next += n
+	return r.data[r.next-n : r.next]
 }
 
 func (r *reader) integer() int64 {
-	v, n := binary.Varint(r.data)
+	v, n := binary.Varint(r.data[r.next:])
 	if n <= 0 {
 		r.fail()
 		return 0
 	}
-	r.data = r.data[n:]
+	r.next += n
 	return v
 }
 
 // length reads that of a list whose elements each take at least so many bytes.
 func (r *reader) length(least int) int {
 	n := r.integer()
-	if n < 0 || n > int64(len(r.data)/max(1, least)) {
+	if n < 0 || n > int64(r.left()/max(1, least)) {
 		r.fail()
 		return 0
 	}
@@ -225,8 +228,18 @@ func (c *coder) readEach(r *reader, list reflect.Value) {
 }
 
 func arrayCoder(t reflect.Type) coder {
-	element := newCoder(t.Elem())
-	return coder{fmt.Sprintf("[%d]%s", t.Len(), element.layout), t.Len() * element.least, element.writeEach, element.readEach}
+	element, n := newCoder(t.Elem()), t.Len()
+	c := coder{fmt.Sprintf("[%d]%s", n, element.layout), n * element.least, element.writeEach, element.readEach}
+	if t.Elem() == reflect.TypeFor[float64]() {
+		c.read = func(r *reader, v reflect.Value) {
+			// This is v.Slice, which would allocate.
+			array := unsafe.Slice((*float64)(unsafe.Pointer(v.UnsafeAddr())), n)
+			for i := range array {
+				array[i] = r.float64()
+			}
+		}
+	}
+	return c
 }
 
 func sliceCoder(t reflect.Type) coder {
