@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"math"
 	"runtime"
-	"sync"
+	"slices"
 
 	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/promql"
@@ -52,7 +52,7 @@ func (ev *evaluation) call(ctx context.Context, p *plan.Call) (promql.Matrix, er
 	c.live.Job.Statistic = p.Function.Scope&option.Live == 0
 	c.live.End = p.Data.Shift(p.Steps.End)
 	c.live.Offset = p.Data.Offset
-	c.live.AllowFit = ev.allowFit
+	c.live.AllowFit, c.live.Blocked = ev.allowFit, ev.stepAside
 	c.live.Graph = p.Data.Shift(p.Steps.Start) < c.live.End
 	if p.Data.Subquery != nil {
 		c.live.Job.Subquery = p.Data.Name()
@@ -114,33 +114,27 @@ func (c *call) scalar(step int) float64 {
 }
 
 func (c *call) each(ctx context.Context, src source, f function) (promql.Matrix, error) {
-	var mu sync.Mutex
-	var results promql.Matrix
+	results := make([]promql.Matrix, runtime.GOMAXPROCS(0))
 	group, ctx := errgroup.WithContext(ctx)
-	next := func(done promql.Matrix) (series, bool, error) {
-		mu.Lock()
-		defer mu.Unlock()
-		results = append(results, done...)
-		return src.next()
-	}
-	for range runtime.GOMAXPROCS(0) {
+	for worker := range results {
 		group.Go(func() (err error) {
 			defer c.ev.recover(&err)
-			var done promql.Matrix
 			for ctx.Err() == nil {
-				s, ok, err := next(done)
+				s, ok, err := src.next()
 				if !ok || err != nil {
 					return err
 				}
-				if done, err = c.series(ctx, s, f); err != nil {
+				done, err := c.series(ctx, s, f)
+				if err != nil {
 					return err
 				}
+				results[worker] = append(results[worker], done...)
 			}
 			return ctx.Err()
 		})
 	}
 	err := group.Wait()
-	return results, err
+	return slices.Concat(results...), err
 }
 
 func (c *call) series(ctx context.Context, s series, f function) (_ promql.Matrix, err error) {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -17,6 +18,7 @@ import (
 	"github.com/almanac/almanac/internal/engine"
 	"github.com/almanac/almanac/internal/engine/live"
 	"github.com/almanac/almanac/internal/engine/plan"
+	"github.com/almanac/almanac/internal/engine/subquery"
 	"github.com/almanac/almanac/internal/model/slot"
 )
 
@@ -47,17 +49,19 @@ type Options struct {
 	// TimeZone is the IANA name, such as "Europe/Berlin", of the zone for calls that have
 	// no tz= option. The default is UTC.
 	TimeZone string
-	// Timeout bounds each query, fits included. The default is 2 minutes.
+	// Timeout bounds each query, fits included. If a query over Store or an upstream passes
+	// it, the rest of its fits are made in the background. The default is 2 minutes.
 	Timeout time.Duration
 	// MaxSamples bounds the samples that a query holds at once. The default is 50 million.
 	MaxSamples int
 	// MaxConcurrent bounds the queries that run at once. Others wait, within their
-	// Timeout. The default is 20.
+	// Timeout. Up to ten times as many more may be waiting for fits. The default is 20.
 	MaxConcurrent int
 	// MaxFits bounds the models that one query may estimate. Those estimated before
 	// it fails stay live, so repeating the query gets further. The default is 50,000.
 	MaxFits int
-	// ModelMemory bounds the bytes that live models hold. The default is 512 MiB.
+	// ModelMemory bounds the bytes that live models hold. Those that do not fit stay in a
+	// *store.Store between queries, and are otherwise dropped. The default is 512 MiB.
 	ModelMemory int64
 	// Logger and Registerer receive logs and metrics. Both may be nil. The metrics stay
 	// registered until Close, and NewEngine fails if another open engine's are there.
@@ -72,9 +76,13 @@ type Engine struct {
 	models     *live.Registry
 	origin     storage.Queryable // the *store.Store behind opts.Store, or nil
 	unregister func()            // removes the metrics from opts.Registerer
+	views      *subquery.Cache
 	// running holds a token for each query. The stock ActiveQueryTracker would
 	// also count the queries for our arguments, and deadlock when full.
 	running chan struct{}
+	// fitting holds one instead for each query that waits for fits.
+	fitting    chan struct{}
+	unfinished *unfinished
 }
 
 var _ promql.QueryEngine = (*Engine)(nil)
@@ -100,7 +108,8 @@ func newEngine(opts Options, stock promql.EngineOpts) (*Engine, error) {
 	opts.ModelMemory = cmp.Or(opts.ModelMemory, engine.ModelMemory)
 	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
 	var metrics collectors
-	models, err := live.NewRegistry(live.Options{Store: opts.Store, Memory: opts.ModelMemory, Logger: opts.Logger, Registerer: &metrics})
+	views := &subquery.Cache{}
+	models, err := live.NewRegistry(live.Options{Store: opts.Store, Memory: opts.ModelMemory, Logger: opts.Logger, Registerer: &metrics, Written: views.Written})
 	if err != nil {
 		return nil, err
 	}
@@ -108,10 +117,16 @@ func newEngine(opts Options, stock promql.EngineOpts) (*Engine, error) {
 	stock.MaxSamples, stock.Timeout, stock.LookbackDelta = opts.MaxSamples, opts.Timeout, opts.Lookback
 	stock.EnableAtModifier, stock.EnableNegativeOffset = true, true
 	stock.NoStepSubqueryIntervalFn = func(int64) int64 { return plan.DefaultStep.Milliseconds() }
-	e := &Engine{opts: opts, stock: promql.NewEngine(stock), models: models, origin: originOf(opts.Store), running: make(chan struct{}, opts.MaxConcurrent)}
+	e := &Engine{
+		opts: opts, stock: promql.NewEngine(stock), models: models, views: views, origin: originOf(opts.Store, math.MinInt64, math.MaxInt64),
+		running: make(chan struct{}, opts.MaxConcurrent), fitting: make(chan struct{}, fittingPerRunning*min(opts.MaxConcurrent, 1<<20)),
+	}
+	// Views take a few hundred bytes for each series, and its model ten times that.
+	views.Config = subquery.Config{Store: opts.Store, Engine: e.stock, Models: models, Memory: opts.ModelMemory / 2, MaxSamples: int64(opts.MaxSamples)}
+	e.unfinished = newUnfinished(e, &metrics)
 	e.unregister, err = metrics.registerWith(opts.Registerer)
 	if err != nil {
-		return nil, errors.Join(err, e.models.Close(), e.stock.Close())
+		return nil, errors.Join(err, e.stop())
 	}
 	return e, nil
 }
@@ -143,5 +158,10 @@ func (e *Engine) NewRangeQuery(ctx context.Context, q storage.Queryable, opts pr
 // Close stops the background work, saves the live models and unregisters the metrics.
 func (e *Engine) Close() error {
 	e.unregister()
+	return e.stop()
+}
+
+func (e *Engine) stop() error {
+	e.unfinished.stop()
 	return errors.Join(e.models.Close(), e.stock.Close())
 }

@@ -85,20 +85,6 @@ func TestWritesWhileClosedAreNoticed(t *testing.T) {
 	require.NoError(t, r.store.LoadState(func(key string, _ []byte) { require.NotEqual(t, "from another version", key) }))
 }
 
-func TestModelMemoryIsCapped(t *testing.T) {
-	r := newRig(t, Options{ModelMemory: 40_000})
-	for i := range 60 {
-		r.append(numbered(i), wander(uint64(i), origin, minute, 100)...)
-	}
-	require.Len(t, r.vector(bound, origin+100*minute), 60)
-	require.LessOrEqual(t, r.metric("almanac_live_model_bytes"), 40_000.0)
-	kept := r.metric("almanac_live_models")
-	require.True(t, kept > 0 && kept < 60, "%v models", kept)
-	r.opts.ModelMemory = 0
-	r.restart()
-	require.Equal(t, kept, r.metric("almanac_live_models"), "dropped models leave the file too")
-}
-
 func TestShortWindowIsNotRefittedForEachSample(t *testing.T) {
 	r := newRig(t, Options{})
 	points := wander(1, origin, minute, 4000)

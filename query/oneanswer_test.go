@@ -67,7 +67,8 @@ func playHistory(t *testing.T, rng *rand.Rand) {
 		at    int64
 		value float64
 	}
-	r := newRig(t, Options{})
+	// The lesser caps hold a few models, and none.
+	r := newRig(t, Options{ModelMemory: []int64{0, 0, 60_000, 1}[rng.IntN(4)]})
 	var (
 		now     = []int64{origin, -3 * hour}[rng.IntN(2)]
 		spacing = []int64{minute, 30 * second}[rng.IntN(2)]

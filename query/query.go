@@ -55,19 +55,19 @@ func (q *query) Exec(ctx context.Context) *promql.Result {
 	if q.cancelled.Err() != nil {
 		cancel()
 	}
-	select {
-	case q.engine.running <- struct{}{}:
-		defer func() { <-q.engine.running }()
-	case <-ctx.Done():
-		return &promql.Result{Err: engineError(ctx.Err(), "query queue")}
+	ev := q.engine.newEvaluation(statementOf(q), q.virtual.Base, q.opts)
+	if err := ev.enter(ctx); err != nil {
+		return &promql.Result{Err: engineError(err, "query queue")}
 	}
-	ev := &evaluation{
-		Engine: q.engine, source: q.virtual.Base, queryOpts: q.opts,
-		lookback: q.Statement().(*parser.EvalStmt).LookbackDelta,
+	defer ev.leave()
+	value, err := ev.run(ctx, q.Query, q.virtual)
+	if err != nil && errors.Is(ctx.Err(), context.DeadlineExceeded) && ev.fits.Load() > 0 {
+		q.engine.unfinished.add(ev, q)
 	}
-	value, err := ev.run(ctx, q)
 	return &promql.Result{Value: value, Err: engineError(err, stage), Warnings: partialFirst(ev.warnings)}
 }
+
+func statementOf(q promql.Query) *parser.EvalStmt { return q.Statement().(*parser.EvalStmt) }
 
 // engineError gives a context's error the type that Prometheus's API looks for.
 func engineError(err error, during string) error {
@@ -83,6 +83,7 @@ func engineError(err error, during string) error {
 // evaluation is the state that a query shares with the queries for its arguments.
 type evaluation struct {
 	*Engine
+	stmt      *parser.EvalStmt // of the outermost query
 	source    storage.Queryable
 	queryOpts promql.QueryOpts
 	lookback  time.Duration
@@ -90,35 +91,54 @@ type evaluation struct {
 
 	held atomic.Int64 // samples in arguments and results
 	fits atomic.Int64
+	// onlyFits is set if nobody waits for the result, which is then not worked out.
+	onlyFits bool
 
 	mu       sync.Mutex
+	place    chan struct{} // the Engine's running or fitting, whichever has the query's token
 	warnings annotations.Annotations
 }
 
+func (e *Engine) newEvaluation(stmt *parser.EvalStmt, source storage.Queryable, opts promql.QueryOpts) *evaluation {
+	return &evaluation{Engine: e, stmt: stmt, source: source, queryOpts: opts, lookback: stmt.LookbackDelta}
+}
+
 // run evaluates the outermost query.
-func (ev *evaluation) run(ctx context.Context, q *query) (_ parser.Value, err error) {
+func (ev *evaluation) run(ctx context.Context, stock promql.Query, virtual *plan.Queryable) (_ parser.Value, err error) {
 	defer ev.recover(&err) // connect calls the caller's Queryable
-	ev.connect(q.Statement().(*parser.EvalStmt))
-	return ev.exec(ctx, q.Query, q.virtual)
+	ev.connect(ev.stmt)
+	return ev.exec(ctx, stock, virtual)
 }
 
 // exec works out our calls in a stock query, puts their results in virtual, and runs it.
 func (ev *evaluation) exec(ctx context.Context, stock promql.Query, virtual *plan.Queryable) (_ parser.Value, err error) {
 	defer ev.recover(&err)
-	calls, parts, err := plan.Rewrite(stock.Statement().(*parser.EvalStmt), ev.opts.TimeZone, func(expr parser.Expr, steps plan.Steps) bool {
+	calls, parts, err := plan.Rewrite(statementOf(stock), ev.opts.TimeZone, func(expr parser.Expr, steps plan.Steps) bool {
 		return ev.upstream.evaluates(ctx, expr, steps)
 	})
 	if err != nil {
 		return nil, err
 	}
 	virtual.Virtual = make([]promql.Matrix, len(calls)+len(parts))
+	isOutermost := statementOf(stock) == ev.stmt
 	for _, call := range calls {
+		if ev.onlyFits && isOutermost && call.Settings.RefitAlways {
+			continue // its fits are of no use to a later query
+		}
 		results, err := ev.call(ctx, &call)
 		if err != nil {
 			return nil, err
 		}
 		virtual.Virtual[call.Index], err = plan.Virtual(results, call.Steps)
 		if err != nil {
+			return nil, err
+		}
+	}
+	if isOutermost && ev.onlyFits {
+		return nil, nil
+	}
+	if isOutermost {
+		if err := ev.enter(ctx); err != nil {
 			return nil, err
 		}
 	}
@@ -151,7 +171,7 @@ func (ev *evaluation) argument(ctx context.Context, expr parser.Expr, steps plan
 		return nil, nil, err
 	}
 	// The tree has @ start() and its kin resolved for the outer query, which its text would lose.
-	stock.Statement().(*parser.EvalStmt).Expr = expr
+	statementOf(stock).Expr = expr
 	value, err := ev.exec(ctx, stock, virtual)
 	if err != nil {
 		stock.Close()
@@ -178,16 +198,6 @@ func (ev *evaluation) Admit(n int64) error {
 func (ev *evaluation) hold(n int64) error {
 	ev.held.Add(n)
 	return ev.Admit(0)
-}
-
-var errTooManyFits = errors.New("too many fits")
-
-func (ev *evaluation) allowFit() error {
-	if ev.fits.Add(1) > int64(ev.opts.MaxFits) {
-		return fmt.Errorf("%w: a query may estimate %d models; select fewer series or steps, leave out refit=, or repeat the query, as the models so far are kept",
-			errTooManyFits, ev.opts.MaxFits)
-	}
-	return nil
 }
 
 func (ev *evaluation) Annotate(notes ...error) {

@@ -125,7 +125,7 @@ func (x *regressors) predict(ctx context.Context, s series, g slot.Grid, newest,
 	if err != nil {
 		return 0, err
 	}
-	call := live.Call{Job: live.Job{Step: x.data.Step, Window: x.data.Window, Settings: set}, End: newest, AllowFit: x.ev.allowFit}
+	call := live.Call{Job: live.Job{Step: x.data.Step, Window: x.data.Window, Settings: set}, End: newest, AllowFit: x.ev.allowFit, Blocked: x.ev.stepAside}
 	if x.data.Subquery != nil {
 		call.Job.Subquery = x.name
 	}

@@ -71,6 +71,16 @@ func (r *rig) cold() *rig {
 	return &rig{TB: r.TB, engine: engine, source: r.store}
 }
 
+// with returns another engine over the same file, whose models may not be saved.
+func (r *rig) with(opts Options) *rig {
+	registry := prometheus.NewRegistry()
+	opts.Registerer = registry
+	engine, err := NewEngine(opts)
+	require.NoError(r, err)
+	r.Cleanup(func() { _ = engine.Close() })
+	return &rig{TB: r.TB, engine: engine, source: r.store, registry: registry}
+}
+
 func (r *rig) append(lset labels.Labels, points ...promql.FPoint) {
 	app := r.store.Appender(r.Context())
 	for _, p := range points {

@@ -3,6 +3,7 @@ package query
 import (
 	"context"
 	"slices"
+	"sync"
 
 	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/promql"
@@ -18,7 +19,7 @@ import (
 type series struct {
 	live.Series
 	cutoff *staleness.Cutoff // nil for a selector
-	held   int               // samples that Read keeps in memory, beyond a subquery's
+	held   int               // samples that Read keeps in memory, and the query has not counted
 }
 
 // operand is a range argument of a call, with the times that its data ends at.
@@ -50,14 +51,34 @@ func (o *operand) cut(s series, step int) (live.Cut, error) {
 }
 
 // source gives the series of a range argument one at a time, so that only those
-// being worked on are in memory. It is not safe for concurrent use, but the
-// readers that it returns are independent.
+// being worked on are in memory. The readers that it returns are independent.
 type source interface {
 	next() (series, bool, error)
 	close()
 }
 
+// serial makes a source safe for concurrent use.
+type serial struct {
+	source
+	mu sync.Mutex
+}
+
+func (s *serial) next() (series, bool, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.source.next()
+}
+
+// open returns a source that is safe for concurrent use.
 func (o *operand) open(ctx context.Context) (source, error) {
+	src, err := o.openSource(ctx)
+	if _, concurrent := src.(*viewed); concurrent || err != nil {
+		return src, err
+	}
+	return &serial{source: src}, nil
+}
+
+func (o *operand) openSource(ctx context.Context) (source, error) {
 	if o.data.Subquery != nil {
 		return o.openSubquery(ctx)
 	}

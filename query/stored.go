@@ -23,19 +23,19 @@ type storedSeries interface {
 	HasSamplesSince(mint int64) (bool, error)
 }
 
-// originOf returns the *store.Store that a Store is, or that it hands its queries to.
-// It returns nil for any other Store.
-func originOf(s Store) storage.Queryable {
-	if s == nil {
+// originOf returns the *store.Store that a Queryable is, or that it hands its queries for a
+// range to. It returns nil for any other.
+func originOf(q storage.Queryable, from, to int64) storage.Queryable {
+	if q == nil {
 		return nil
 	}
-	querier, err := s.Querier(math.MinInt64, math.MaxInt64)
+	querier, err := q.Querier(from, to)
 	if err != nil {
 		return nil
 	}
 	defer querier.Close()
 	if view, ok := querier.(storeView); ok {
-		if origin, mint, maxt := view.Origin(); mint == math.MinInt64 && maxt == math.MaxInt64 {
+		if origin, mint, maxt := view.Origin(); mint == from && maxt == to {
 			return origin
 		}
 	}
@@ -47,6 +47,15 @@ func originOf(s Store) storage.Queryable {
 func (e *Engine) isStore(q storage.Queryable) bool {
 	// == would panic on two structs of one type that holds a function or a slice.
 	return e.opts.Store != nil && reflect.ValueOf(q).Comparable() && q == storage.Queryable(e.opts.Store)
+}
+
+// readsStore reports whether q gives exactly the samples of the *store.Store behind the engine.
+// It asks for all times only if q passes on a short range, as other storages may find that costly.
+func (e *Engine) readsStore(q storage.Queryable) bool {
+	if e.origin == nil {
+		return false
+	}
+	return e.isStore(q) || originOf(q, 0, 0) == e.origin && originOf(q, math.MinInt64, math.MaxInt64) == e.origin
 }
 
 // asStored reports whether a selected series holds exactly what the engine's Store has

@@ -2,24 +2,32 @@ package query
 
 import (
 	"context"
-	"math"
 	"slices"
-	"time"
 
 	"github.com/almanac/almanac/internal/engine/live"
 	"github.com/almanac/almanac/internal/engine/plan"
 	"github.com/almanac/almanac/internal/engine/pushdown"
 	"github.com/almanac/almanac/internal/engine/staleness"
+	"github.com/almanac/almanac/internal/engine/subquery"
 )
 
-// openSubquery evaluates all of a subquery's series at once.
+// openSubquery is the source for a subquery. Over the engine's store it evaluates only what
+// the models have yet to see, and over an upstream it uses that one's cache. Anything else is
+// evaluated in full.
 func (o *operand) openSubquery(ctx context.Context) (source, error) {
-	steps := plan.Aligned(o.first-o.extraHistory-o.live.Job.Reach(), o.last, o.data.Step)
-	// The engine's clock is nanoseconds in an int64.
-	const earliest = math.MinInt64 / int64(time.Millisecond)
-	steps = plan.Aligned(max(steps.Start, earliest), min(steps.End, -earliest), steps.Step)
-	// Evaluating the expression rewrites its tree, so its selectors are listed first.
-	inputs := slices.DeleteFunc(plan.Inputs(o.data.Subquery, o.ev.lookback), func(in plan.Input) bool { return in.Pinned })
+	steps := subquery.Representable(plan.Aligned(o.first-o.extraHistory-o.live.Job.Reach(), o.last, o.data.Step))
+	// Evaluating the expression rewrites its tree, so it is looked at first.
+	o.subquery = &staleness.Subquery{
+		Query: o.ev, Source: o.ev.source, Partition: plan.PartitionOf(o.data.Subquery),
+		Inputs: slices.DeleteFunc(plan.Inputs(o.data.Subquery, o.ev.lookback), func(in plan.Input) bool { return in.Pinned }),
+		Step:   o.data.Step, Steps: o.Steps.Len(), End: o.end, First: o.first, Last: o.last,
+	}
+	if err := o.ev.Admit(steps.Len()); err != nil {
+		return nil, err
+	}
+	if len(o.subquery.Inputs) > 0 && plan.Repeatable(o.data.Subquery) && o.ev.usesViews() {
+		return o.openView(ctx)
+	}
 	all, release, err := o.points(ctx, steps)
 	if err != nil {
 		return nil, err
@@ -31,14 +39,10 @@ func (o *operand) openSubquery(ctx context.Context) (source, error) {
 		return last < o.first-o.maxSilence
 	})
 	src := &listed{release: release}
-	o.subquery = &staleness.Subquery{
-		Query: o.ev, Source: o.ev.source,
-		Step: o.data.Step, Steps: o.Steps.Len(), End: o.end, First: o.first, Last: o.last,
-	}
 	if o.ev.upstream != nil {
 		o.subquery.Upstream = o.ev.upstream.Session
 	}
-	cutoffs, err := o.subquery.Cutoffs(ctx, all, inputs)
+	cutoffs, err := o.subquery.Cutoffs(ctx, all)
 	if err != nil {
 		src.close()
 		return nil, err
@@ -52,9 +56,6 @@ func (o *operand) openSubquery(ctx context.Context) (source, error) {
 // points returns the subquery's series, which are valid until release, if that is not nil.
 func (o *operand) points(ctx context.Context, steps plan.Steps) (_ []pushdown.Series, release func(), _ error) {
 	if steps.Len() > 0 && o.ev.upstream.evaluates(ctx, o.data.Subquery, steps) {
-		if err := o.ev.Admit(steps.Len()); err != nil {
-			return nil, nil, err
-		}
 		cached, err := o.ev.annotated(o.ev.upstream.Points(ctx, o.data.Subquery, steps))
 		return cached.Series, nil, err
 	}

@@ -47,13 +47,18 @@ func (s *selectedSeries) HasSamplesSince(mint int64) (bool, error) {
 }
 
 func (s *selectedSeries) Iterator(reuse chunkenc.Iterator) chunkenc.Iterator {
+	return s.IteratorBetween(reuse, s.set.span.Min, s.set.span.Max)
+}
+
+// IteratorBetween is Iterator for just its samples from mint to maxt, and decodes few others.
+func (s *selectedSeries) IteratorBetween(reuse chunkenc.Iterator, mint, maxt int64) chunkenc.Iterator {
 	it, ok := reuse.(*iterator)
 	if !ok {
 		it = new(iterator)
 	}
 	it.page, it.i, it.err = nil, 0, ErrClosed
 	if store := s.set.store; !store.closed.Load() {
-		it.err = it.reader.reset(store.file, s.series, s.set.span)
+		it.err = it.reader.reset(store.file, s.series, s.set.span.Intersect(codec.Span{Min: mint, Max: maxt}))
 	}
 	return it
 }

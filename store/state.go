@@ -41,6 +41,26 @@ func (s *Store) SaveState(entries map[string][]byte) error {
 	})
 }
 
+// ReadState returns the value of one entry, or nil if there is none. The caller may keep it.
+func (s *Store) ReadState(key string) (value []byte, err error) {
+	if s.closed.Load() {
+		return nil, ErrClosed
+	}
+	err = s.file.view(func(tx *bolt.Tx) error {
+		stored := tx.Bucket(bucketState).Get([]byte(key))
+		if stored == nil {
+			return nil
+		}
+		body, err := codec.Verify([]byte(key), stored)
+		if err != nil {
+			return corrupt("the model state %.32x: %v", key, err)
+		}
+		value = bytes.Clone(body)
+		return nil
+	})
+	return value, err
+}
+
 // LoadState calls fn for each entry, in order of key and outside any transaction.
 // fn may keep value. A damaged entry is logged and skipped, as state can be rebuilt.
 func (s *Store) LoadState(fn func(key string, value []byte)) error {

@@ -10,26 +10,41 @@ import (
 	"github.com/almanac/almanac/internal/model/slot"
 )
 
-// estimator gets saved fits from a tracker, and fits those that it lacks.
+// estimator gets a tracker's saved fits from the archive, and fits those that it lacks.
 type estimator struct {
-	tracker *tracker
-	history *History
-	allow   func() error // if set, it is asked before each fit
-	fitted  int
+	registry *Registry
+	tracker  *tracker
+	history  *History
+	// allow is asked before each fit. It gives the fit's rank in the queue for a core.
+	allow  func() (rank int64, _ error)
+	fitted int
+	idle   time.Duration // since the tracker's last query, for the records
 }
 
-// cached returns the tracker's saved fit if it was fitted to the samples that are there now.
-func (e *estimator) cached(c estimation, g slot.Grid) (savedFit, bool) {
+// archived returns the record of an estimation. One that cannot be read is as good as none.
+func (e *estimator) archived(c estimation) (record, bool) {
+	value, err := e.registry.archive.get(e.tracker.stateKey(c))
+	if err != nil {
+		e.registry.Failed("A saved model could not be read, and is fitted again", "series", e.tracker.labels, "err", err)
+	}
+	return decodeRecord(value)
+}
+
+// cached returns the saved fit of an estimation if it was fitted to the samples that are there now.
+func (e *estimator) cached(c estimation, g slot.Grid) (s savedFit, ok bool) {
 	t := e.tracker
-	s, ok := t.fits[c]
-	if !ok {
+	if listed := t.fit(c); listed != nil {
+		s = *listed
+	} else if rec, ok := e.archived(c); ok {
+		s = rec.savedFit
+	} else {
 		return s, false
 	}
-	if from, to := t.job.span(c, g); !s.verified && (s.To != to || s.Fingerprint != e.fingerprint(from, to, g) || e.history.Err() != nil) {
+	if from, to := t.job.span(c, g); !s.verified && (s.to != to || s.fingerprint != e.fingerprint(from, to, g) || e.history.Err() != nil) {
 		return s, false
 	}
-	s.verified, s.used = true, time.Now()
-	t.fits[c] = s
+	s.verified, s.used = true, time.Now().UnixNano()
+	t.keepFit(s)
 	return s, true
 }
 
@@ -50,52 +65,89 @@ func (e *estimator) fingerprint(from, to int64, g slot.Grid) uint64 {
 // restore returns a new cursor at an estimation. The model always comes out of its
 // encoding, so that a fresh one cannot differ from a saved one.
 func (e *estimator) restore(ctx context.Context, c estimation, g slot.Grid) (*cursor, error) {
-	s, ok := e.cached(c, g)
-	if ok {
-		if m, err := model.Decode(s.Model, g); err == nil {
-			return &cursor{model: m, next: s.Next, size: len(s.Model)}, nil
+	if s, ok := e.cached(c, g); ok {
+		// A worker may have replaced the record by one of other samples.
+		if rec, ok := e.archived(c); ok && rec.to == s.to && rec.fingerprint == s.fingerprint {
+			if restored, err := newCursor(&rec, g); err == nil {
+				return restored, nil
+			}
 		}
 	}
-	s, err := e.fit(ctx, c, g)
+	rec, err := e.fit(ctx, c, g)
 	if err != nil {
 		return nil, err
 	}
-	m, err := model.Decode(s.Model, g)
-	return &cursor{model: m, next: s.Next, size: len(s.Model)}, err
+	return newCursor(&rec, g)
 }
 
-func (e *estimator) fit(ctx context.Context, c estimation, g slot.Grid) (savedFit, error) {
-	job := &e.tracker.job
+func newCursor(rec *record, g slot.Grid) (*cursor, error) {
+	m, err := model.Decode(rec.model, g)
+	return &cursor{model: m, next: rec.next, size: 2 * len(rec.model)}, err
+}
+
+// fit estimates a model, and saves it.
+func (e *estimator) fit(ctx context.Context, c estimation, g slot.Grid) (record, error) {
+	t, job := e.tracker, e.tracker.job
 	estimate := model.Fit
 	if c.Fit != c.Search && model.Searches(job.Settings) {
 		searched, err := e.restore(ctx, estimation{Search: c.Search, Fit: c.Search}, g)
 		if err != nil {
-			return savedFit{}, err
+			return record{}, err
 		}
 		estimate = searched.model.Refit
 	}
+	rank, err := e.allow()
+	if err != nil {
+		return record{}, err
+	}
 	from, to := job.span(c, g)
-	s := savedFit{To: to, Fingerprint: e.fingerprint(from, to, g), verified: true}
+	s := savedFit{estimation: c, to: to, fingerprint: e.fingerprint(from, to, g), verified: true}
 	series := job.sample(e.history, c, g)
 	if err := e.history.Err(); err != nil {
-		return s, err
+		return record{}, err
 	}
-	if e.allow != nil {
-		if err := e.allow(); err != nil {
-			return s, err
-		}
-	}
-	m, err := estimate(ctx, series, job.Settings)
+	m, err := e.onCore(ctx, rank, func() (*model.Model, error) { return estimate(ctx, series, job.Settings) })
 	if err != nil {
-		return s, err
+		return record{}, err
 	}
-	s.Model, err = m.Encode()
+	encoded, err := m.Encode()
 	if err != nil {
-		return s, err
+		return record{}, err
 	}
-	s.Next, s.used = series.End(), time.Now()
-	e.tracker.fits[c] = s
-	e.tracker.prune()
+	now := time.Now()
+	s.next, s.used = series.End(), now.UnixNano()
+	rec := record{
+		savedFit: s, model: encoded, made: now, idle: e.idle, newest: max(t.newest, c.Fit-1),
+		labels: appendLabels(nil, t.labels), job: job.encode(), watched: t.watched,
+	}
+	e.registry.archive.put(t.stateKey(c), rec.encode())
+	t.keepFit(s)
+	e.count(m, rank)
+	if !t.isDraft {
+		t.prune(e.registry.archive)
+	}
+	return rec, nil
+}
+
+func (e *estimator) onCore(ctx context.Context, rank int64, estimate func() (*model.Model, error)) (*model.Model, error) {
+	if err := e.registry.cores.acquire(ctx, rank); err != nil {
+		return nil, err
+	}
+	defer e.registry.cores.release()
+	return estimate()
+}
+
+func (e *estimator) count(m *model.Model, rank int64) {
+	metrics := &e.registry.metrics
 	e.fitted++
-	return s, nil
+	metrics.fits.Inc()
+	if rank < BackgroundRank {
+		metrics.queryFits.Inc()
+	}
+	if m.Fallback {
+		metrics.fallbacks.Inc()
+		metrics.logFallback.Do(func() {
+			e.registry.opts.Logger.Warn("A fit failed, so a simpler model stands in", "series", e.tracker.labels, "notes", m.Notes)
+		})
+	}
 }

@@ -46,7 +46,9 @@ func (r *Registry) List() []Entry {
 	var list []Entry
 	for _, trackers := range r.trackers {
 		for _, t := range trackers {
-			list = append(list, Entry{t.labels, t.job, t.size.Load(), time.Unix(0, t.lastQuery.Load())})
+			if !t.job.Statistic {
+				list = append(list, Entry{t.labels, *t.job, t.baseBytes + t.heldBytes, time.Unix(0, t.lastQuery)})
+			}
 		}
 	}
 	return list

@@ -9,10 +9,9 @@ import (
 	"github.com/almanac/almanac/internal/model/slot"
 )
 
-// notice records a write to the series whose labels have the hash. If another series has
-// the same hash, its model is only checked needlessly.
+// notice records a write to a series, or a deletion.
 type notice struct {
-	hash       uint64
+	labels     labels.Labels
 	mint, maxt int64
 }
 
@@ -21,10 +20,10 @@ const maxNotices = 1 << 18
 
 // written is on the write path, so it only notes the write down.
 func (r *Registry) written(lset labels.Labels, mint, maxt int64) {
-	if r.count.Load() == 0 {
+	if r.count.Load() == 0 && r.charged.Load() == 0 {
 		return
 	}
-	n := notice{lset.Hash(), mint, min(maxt, slot.MaxTime)}
+	n := notice{lset, max(mint, -slot.MaxTime), min(maxt, slot.MaxTime)}
 	r.noticeMu.Lock()
 	r.notices = append(r.notices, n)
 	waiting := len(r.notices)
@@ -33,7 +32,7 @@ func (r *Registry) written(lset labels.Labels, mint, maxt int64) {
 	if waiting == 1 {
 		r.wakeWorkers()
 	} else if waiting >= maxNotices {
-		r.deliver()
+		r.Deliver()
 	}
 }
 
@@ -44,46 +43,64 @@ func (r *Registry) wakeWorkers() {
 	}
 }
 
-// deliver marks and queues the models of every series that was written to before the call.
-func (r *Registry) deliver() {
+// Deliver passes on every write to the Store that was acknowledged before the call.
+func (r *Registry) Deliver() {
 	if r.delivered.Load() == r.noticed.Load() {
 		return
 	}
-	r.queueMu.Lock()
-	defer r.queueMu.Unlock()
+	r.deliverMu.Lock()
+	defer r.deliverMu.Unlock()
 	r.noticeMu.Lock()
 	notices := r.notices
 	r.notices = r.spare[:0]
 	r.noticeMu.Unlock()
+	r.touchWatched(notices)
+	if r.opts.Written != nil && r.charged.Load() > 0 {
+		for _, n := range notices {
+			r.opts.Written(n.labels, n.mint, n.maxt)
+		}
+	}
+	clear(notices)
+	r.spare = notices
+	r.delivered.Add(int64(len(notices)))
+}
+
+// touchWatched goes by the hash of the labels. If another series has the same, its model
+// is only checked needlessly.
+func (r *Registry) touchWatched(notices []notice) {
 	r.mu.RLock()
 	defer r.mu.RUnlock()
 	for _, n := range notices {
-		for _, t := range r.trackers[n.hash] {
-			if t.watched {
-				t.touch(n.mint, n.maxt)
-				r.push(t)
+		for _, t := range r.trackers[n.labels.Hash()] {
+			if t.watched && t.touch(slot.Span{From: n.mint, To: n.maxt + 1}, n.maxt) {
+				r.enqueue(t)
 			}
 		}
 	}
-	r.spare = notices
-	r.wakeWorkers()
-	r.delivered.Add(int64(len(notices)))
+}
+
+// Touch reports that a series of a subquery may have changed in a span, and has
+// observations up to latest. subquery and step are as in Job.
+func (r *Registry) Touch(subquery string, step int64, lset labels.Labels, span slot.Span, latest int64) {
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	for _, t := range r.trackers[lset.Hash()] {
+		if t.job.Step == step && t.job.Subquery == subquery && t.touch(span, latest) {
+			r.enqueue(t)
+		}
+	}
 }
 
 // enqueue has the workers look at a tracker.
 func (r *Registry) enqueue(t *tracker) {
+	if t.queued.Load() || t.queued.Swap(true) {
+		return
+	}
+	r.backlog.Add(1)
 	r.queueMu.Lock()
 	defer r.queueMu.Unlock()
-	r.push(t)
+	r.queue = append(r.queue, t)
 	r.wakeWorkers()
-}
-
-// push needs queueMu.
-func (r *Registry) push(t *tracker) {
-	if !t.queued.Load() && !t.queued.Swap(true) {
-		r.backlog.Add(1)
-		r.queue = append(r.queue, t)
-	}
 }
 
 // throttle holds background work back during a burst of appends.
@@ -112,7 +129,7 @@ func (p *throttle) pause(ctx context.Context) {
 			break
 		}
 		time.Sleep(stint)
-		p.deliver()
+		p.Deliver()
 	}
 	p.since, p.seen = time.Now(), p.noticed.Load()
 }

@@ -40,7 +40,7 @@ func TestPanicLeavesTheModelUsable(t *testing.T) {
 			require.Panics(t, func() { nextSlot(t, r, job, s.read, after) })
 		},
 		"worker": func(t *testing.T, r *Registry, _ *readerStore, tr *tracker) {
-			tr.touch(before+1, after)
+			tr.touch(slot.Span{From: before + 1, To: after + 1}, after)
 			var log strings.Builder
 			r.opts.Logger = slog.New(slog.NewTextHandler(&log, nil))
 			r.refresh(t.Context(), tr)
@@ -67,7 +67,8 @@ func TestPanicLeavesTheModelUsable(t *testing.T) {
 }
 
 func TestPanicWhileAdoptingAFitUnlocks(t *testing.T) {
-	tr := newTracker(x, "", Job{}, true)
-	require.Panics(t, func() { newRegistry(t, nil).adopt(tr, nil, 0) })
+	r := newRegistry(t, nil)
+	tr := r.tracker(x, "", new(newJob(t, slot.Day)), true)
+	require.Panics(t, func() { r.adopt(tr, nil, 0, 0) })
 	require.Empty(t, tr.lock)
 }

@@ -11,8 +11,6 @@ import (
 // estimation names one fit of a model. At Search the grid and the model's structure, such
 // as its seasons and orders, are chosen. At Fit, which is no earlier, its coefficients are
 // estimated. Each reads the window of whole slots that ends there.
-//
-// It is saved with gob, so its fields keep their names.
 type estimation struct {
 	Search, Fit int64
 	// Exact marks a fit outside the schedule, on every sample before Fit. Its last slot
@@ -26,12 +24,17 @@ type epoch struct {
 	layout
 	from, until int64
 	delay       int64 // how long after its time an estimation takes effect
-	readTo      int64 // schedule read only samples before this, so a later write cannot change the epoch
+	// schedule read only the samples in [readFrom, readTo), so no other write can change the epoch.
+	readFrom, readTo int64
 }
 
 func (e *epoch) covers(newest int64) bool { return e.from <= newest && newest < e.until }
 
 func (e *epoch) narrow(from, until int64) { e.from, e.until = max(e.from, from), min(e.until, until) }
+
+func (e *epoch) noteRead(from, to int64) {
+	e.readFrom, e.readTo = min(e.readFrom, from), max(e.readTo, to)
+}
 
 // delayDivisor gives the time that the workers have to prepare a fit: the period divided
 // by this, which is a quarter of the usual time between fits.
@@ -68,13 +71,13 @@ func (j *Job) cadence() (period, fitsPerSearch int64) {
 // expired, or saw too little, half the period is tried, then a quarter, and so on. A young
 // series, or one after a long gap, is thus refitted often, and at first for every sample.
 func (j *Job) schedule(h *History, newest int64) (epoch, bool) {
-	e := epoch{from: math.MinInt64, until: math.MaxInt64, readTo: math.MinInt64}
+	e := epoch{from: math.MinInt64, until: math.MaxInt64, readFrom: math.MaxInt64, readTo: math.MinInt64}
 	period, fitsPerSearch := j.cadence()
 	for ; period >= fitsPerSearch; period /= 2 {
 		delay := period / delayDivisor
 		search := slot.FloorDiv(newest-delay, period) * period
 		e.narrow(search+delay, search+delay+period)
-		e.readTo = max(e.readTo, search)
+		e.noteRead(search-j.Window, search)
 		l, ok := j.chooseGrid(h, search-j.Window, search)
 		if !ok || !j.hasEnough(l) {
 			continue
@@ -92,10 +95,13 @@ func (j *Job) schedule(h *History, newest int64) (epoch, bool) {
 		e.delay = delay
 		return e, true
 	}
-	if slotEpoch, ok := j.everySlot(h, newest, e); ok {
-		return slotEpoch, true
+	e, ok := j.everySlot(h, newest, e)
+	if ok {
+		return e, true
 	}
-	return j.exact(h, newest)
+	exact, ok := j.exact(h, newest)
+	exact.noteRead(e.readFrom, e.readTo)
+	return exact, ok
 }
 
 // everySlot is the epoch of a fit at the start of the newest sample's slot. It serves a
@@ -107,13 +113,14 @@ func (j *Job) everySlot(h *History, newest int64, e epoch) (epoch, bool) {
 	}
 	grid := slot.NewGrid(j.Settings.Slot, j.Settings.Zone)
 	start := grid.Floor(newest)
+	e.noteRead(start-j.Window, start)
 	l, ok := j.chooseGrid(h, start-j.Window, start)
 	const fewest = 10 // slots before the newest; among fewer, that one matters
 	if !ok || !model.IsDefault(j.Settings) || l.filled < fewest || int64(h.count(start-j.Window, start)) < 2*l.filled {
 		return e, false
 	}
 	e.narrow(start, grid.Start(grid.Index(start)+1))
-	e.estimation, e.layout, e.readTo = estimation{Search: start, Fit: start}, l, max(e.readTo, start)
+	e.estimation, e.layout = estimation{Search: start, Fit: start}, l
 	return e, true
 }
 
@@ -121,7 +128,7 @@ func (j *Job) everySlot(h *History, newest int64, e epoch) (epoch, bool) {
 func (j *Job) exact(h *History, newest int64) (epoch, bool) {
 	end := newest + 1
 	l, ok := j.chooseGrid(h, end-j.Window, end)
-	return epoch{estimation: estimation{end, end, true}, layout: l, from: newest, until: end, readTo: end}, ok
+	return epoch{estimation: estimation{end, end, true}, layout: l, from: newest, until: end, readFrom: end - j.Window, readTo: end}, ok
 }
 
 // hasEnough reports whether a window holds enough slots for a fit to be kept while new ones

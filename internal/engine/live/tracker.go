@@ -1,9 +1,11 @@
 package live
 
 import (
-	"maps"
+	"cmp"
+	"container/list"
 	"math"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -13,38 +15,30 @@ import (
 	"github.com/almanac/almanac/internal/model/slot"
 )
 
-// savedFit is the model that an estimation gave. It is saved with gob, so its exported
-// fields keep their names.
+// savedFit describes the model that an estimation gave. The model itself is in the archive.
 type savedFit struct {
-	Model       []byte // encoded
-	Next        int64  // index of the first slot that it has not seen
-	To          int64  // it depends on samples before this,
-	Fingerprint uint64 // which had this fingerprint
+	estimation
+	next        int64  // index of the first slot that it has not seen
+	to          int64  // it depends on samples before this,
+	fingerprint uint64 // which had this fingerprint
 
-	verified bool // no write has touched those samples since they last matched
-	used     time.Time
+	verified bool  // no write has touched those samples since they last matched
+	used     int64 // Unix nanoseconds
 }
 
 // cursor is a saved fit's model after it has observed the slots before next.
 type cursor struct {
 	epoch
-	model    *model.Model
-	next     int64
-	size     int  // of the saved fit, as an estimate of the model's
-	prepared bool // the following epoch's saved fit is ready
+	model *model.Model
+	next  int64
+	size  int // of the model
 }
 
-// due reports whether it is time to prepare the following epoch's saved fit.
-func (c *cursor) due(newest int64) bool { return !c.Exact && !c.prepared && newest >= c.until-c.delay }
-
-// refreshRequest asks a worker to prepare the next fit of a series in an upstream's cache.
-// Its Read covers only what the query fetched, which is enough for the query's newest sample.
-type refreshRequest struct {
-	Series
-	newest int64
+func (c *cursor) reads() slot.Span {
+	return slot.Span{From: c.readFrom, To: max(c.readTo, c.Fit, c.grid.Start(c.next))}
 }
 
-// Bounds on the saved fits that a tracker keeps.
+// Bounds on the saved fits, and the epochs, that a tracker keeps.
 const (
 	liveFits = 3 // the present search and fit, and the next
 	// More are kept for a while after a query has looked at the past, as a graph does.
@@ -56,113 +50,191 @@ const (
 type tracker struct {
 	labels labels.Labels
 	key    string // with the labels, it identifies the tracker
-	job    Job
-	// watched is set if every write to the series is reported to touch.
+	job    *Job   // shared with other trackers
+	// watched is set if the series is in the registry's Store, which reports every write.
 	watched bool
+	// isDraft is set in a worker's private copy, which deletes nothing from the archive.
+	isDraft bool
 
-	touchedFrom atomic.Int64 // earliest time written since the last sync
-	touchedTo   atomic.Int64 // latest time written since a worker last looked
-	queued      atomic.Bool
-	requested   atomic.Pointer[refreshRequest] // for a worker, if the series is not watched
-	lastQuery   atomic.Int64                   // Unix nanoseconds
-	size        atomic.Int64
+	queued    atomic.Bool
+	requested atomic.Pointer[refreshRequest] // for a worker, if the series is an upstream's
+
+	// noticeMu guards what writes and walks tell each other. It is never held for long.
+	noticeMu  sync.Mutex
+	changes   changes   // since the last sync
+	writtenTo int64     // the latest time written since a worker last looked
+	wakeAt    int64     // a write at or after this time calls for a worker,
+	fittedTo  slot.Span // as does one in this span
+	derived   Derived   // the last walk's Series.Derived
+
+	// The registry's mu guards the tracker's place in memory.
+	place     *list.Element // in resident or dormant, or nil once it is forgotten
+	baseBytes int64
+	heldBytes int64 // of the cursor and the summary
+	lastQuery int64 // Unix nanoseconds
+	evicted   bool  // it lost its cursor to the memory cap
 
 	lock      chan struct{} // guards the rest; a channel, so that waiting can be cancelled
-	fits      map[estimation]savedFit
-	cursor    *cursor   // where the last walk ended
-	summary   summary   // in place of a cursor, under a statistic
-	newest    int64     // that walk's newest usable sample
-	lastGraph time.Time // when a query last looked at the past
-	maxOffset int64     // the largest offset of a query, by which the cursor stays behind
-	cacheID   uint64    // the last walk's Series.CacheID,
-	final     int64     // and Series.Final
+	fits      []savedFit
+	epochs    []epoch  // that no write has touched, the last found at the end
+	cursor    *cursor  // where the last walk ended
+	summary   summary  // in place of a cursor, under a statistic
+	newest    int64    // that walk's newest usable sample
+	lastGraph int64    // when a query last looked at the past, in Unix nanoseconds
+	maxOffset int64    // the largest offset of a query, by which the cursor stays behind
+	cacheID   uint64   // the last walk's Series.CacheID,
+	final     int64    // and Series.Final
+	drafted   *changes // since a worker took its draft, if it has one
+	pacing
 }
 
-func newTracker(lset labels.Labels, key string, job Job, watched bool) *tracker {
-	t := &tracker{
-		labels: lset, key: key, job: job, watched: watched, newest: -slot.MaxTime,
-		lock: make(chan struct{}, 1), fits: map[estimation]savedFit{},
+func newTracker(lset labels.Labels, key string, job *Job, watched bool) *tracker {
+	return &tracker{
+		labels: lset, key: key, job: job, watched: watched, lock: make(chan struct{}, 1),
+		writtenTo: math.MinInt64, wakeAt: math.MaxInt64, newest: -slot.MaxTime,
+		pacing: pacing{lateWriteAt: allTime.From, notBefore: allTime.From},
 	}
-	t.touchedFrom.Store(math.MaxInt64)
-	t.touchedTo.Store(math.MinInt64)
-	return t
+}
+
+func (t *tracker) tryLock() bool {
+	select {
+	case t.lock <- struct{}{}:
+		return true
+	default:
+		return false
+	}
 }
 
 func (t *tracker) unlock() { <-t.lock }
 
-// touch notes a write to the times from mint to maxt. It needs no lock, and never waits.
-func (t *tracker) touch(mint, maxt int64) {
-	for old := t.touchedFrom.Load(); mint < old && !t.touchedFrom.CompareAndSwap(old, mint); {
-		old = t.touchedFrom.Load()
-	}
-	for old := t.touchedTo.Load(); maxt > old && !t.touchedTo.CompareAndSwap(old, maxt); {
-		old = t.touchedTo.Load()
-	}
+// touch notes a change to the times in s, of which latest is the last that was written.
+// It reports whether a worker should look at the tracker.
+func (t *tracker) touch(s slot.Span, latest int64) bool {
+	t.noticeMu.Lock()
+	defer t.noticeMu.Unlock()
+	t.changes.add(s)
+	t.writtenTo = max(t.writtenTo, latest)
+	return latest >= t.wakeAt || s.Overlaps(t.fittedTo)
 }
 
-// sync catches up with the writes since the last walk. Saved fits that depend on the times
-// written must match their fingerprint again, and a cursor that has passed them is dropped.
-// If the series is neither watched nor in the same cache as before, any time may have changed.
+// sync catches up with the changes since the last walk. If the series is neither watched
+// nor in the same cache as before, any time may have changed.
 //
 // Samples must be read after it: a write that the read misses is then seen by the next sync.
-func (t *tracker) sync(s Series) {
-	from := t.touchedFrom.Swap(math.MaxInt64)
+func (t *tracker) sync(s *Series) {
+	t.noticeMu.Lock()
+	changed, fitted := t.changes, t.fittedTo
+	t.changes, t.derived = changes{}, s.Derived
+	t.noticeMu.Unlock()
+	if changed.touch(fitted) {
+		t.noteLateWrite()
+	}
 	if s.CacheID != 0 && s.CacheID == t.cacheID {
-		from = min(t.final, s.Final) + 1
+		changed.add(slot.Span{From: min(t.final, s.Final, allTime.To-1) + 1, To: allTime.To})
 	} else if !t.watched {
-		from = math.MinInt64
+		changed.add(allTime)
 	}
 	t.cacheID, t.final = s.CacheID, s.Final
-	if from == math.MaxInt64 {
-		return
+	if t.drafted != nil {
+		t.drafted.add(changed.older)
+		t.drafted.add(changed.newer)
 	}
-	for c, s := range t.fits {
-		if s.verified && from < s.To {
+	t.invalidate(&changed)
+}
+
+// invalidate drops what depends on samples that have changed. A saved fit is kept, but must
+// match its fingerprint again.
+func (t *tracker) invalidate(changed *changes) {
+	for i := range t.fits {
+		if s := &t.fits[i]; changed.touch(t.reads(s)) {
 			s.verified = false
-			t.fits[c] = s
 		}
 	}
-	if c := t.cursor; c != nil && from < max(c.readTo, c.Fit, c.grid.Start(c.next)) {
+	t.epochs = slices.DeleteFunc(t.epochs, func(e epoch) bool { return changed.touch(slot.Span{From: e.readFrom, To: e.readTo}) })
+	if t.cursor != nil && changed.touch(t.cursor.reads()) {
 		t.cursor = nil
 	}
-	if t.summary != nil && from < t.summary.reads().To {
+	if t.summary != nil && changed.touch(t.summary.reads()) {
 		t.summary = nil
 	}
 }
 
-// prune drops the saved fits that no query is likely to ask for again.
-func (t *tracker) prune() {
-	newestFirst := slices.SortedFunc(maps.Keys(t.fits), func(a, b estimation) int {
-		return t.fits[b].used.Compare(t.fits[a].used)
-	})
-	limit := liveFits
-	if time.Since(t.lastGraph) < graphIdle {
-		limit = graphFits
-	}
-	exact := 0
-	for rank, old := range newestFirst {
-		if old.Exact {
-			exact++
-		}
-		idle := time.Since(t.fits[old].used) > graphIdle
-		if rank >= limit || rank >= liveFits && idle || old.Exact && exact > liveFits {
-			delete(t.fits, old)
-		}
-	}
+// reads is the span of the samples that a saved fit depends on.
+func (t *tracker) reads(s *savedFit) slot.Span {
+	return slot.Span{From: s.Search - t.job.Window, To: s.to}
 }
 
-// measure estimates the bytes that the tracker holds.
-func (t *tracker) measure() int64 {
-	const overhead, perFit = 700, 160
-	size := overhead + int(t.labels.ByteSize())
-	for _, s := range t.fits {
-		size += perFit + len(s.Model)
+// fit returns the saved fit of an estimation, or nil. It is valid until the list changes.
+func (t *tracker) fit(c estimation) *savedFit {
+	for i := range t.fits {
+		if t.fits[i].estimation == c {
+			return &t.fits[i]
+		}
 	}
-	if t.cursor != nil {
-		size += 2 * t.cursor.size
+	return nil
+}
+
+func (t *tracker) keepFit(s savedFit) {
+	if old := t.fit(s.estimation); old != nil {
+		*old = s
+		return
 	}
-	if t.summary != nil {
-		size += t.summary.bytes()
+	t.fits = append(t.fits, s)
+}
+
+// epochAt returns the known epoch for a newest usable sample, or nil. It is valid until the list changes.
+func (t *tracker) epochAt(newest int64) *epoch {
+	for i := len(t.epochs) - 1; i >= 0; i-- {
+		if t.epochs[i].covers(newest) {
+			return &t.epochs[i]
+		}
 	}
-	return int64(size)
+	return nil
+}
+
+// verifiedFit returns the saved fit that is in force for a newest usable sample, if it can be
+// used without reading its window, and else nil.
+func (t *tracker) verifiedFit(newest int64) *savedFit {
+	if e := t.epochAt(newest); e != nil {
+		if s := t.fit(e.estimation); s != nil && s.verified {
+			return s
+		}
+	}
+	return nil
+}
+
+func (t *tracker) keepEpoch(e epoch) {
+	limit := t.fitLimit()
+	if e.Exact {
+		limit = liveFits // a graph has one for every step
+	}
+	t.epochs = append(slices.Delete(t.epochs, 0, max(0, len(t.epochs)-limit+1)), e)
+}
+
+func (t *tracker) fitLimit() int {
+	switch {
+	case time.Now().UnixNano()-t.lastGraph < int64(graphIdle):
+		return graphFits
+	case t.maxOffset == 0 && !model.Searches(t.job.Settings):
+		return liveFits - 1
+	}
+	return liveFits
+}
+
+// prune drops the saved fits that no query is likely to ask for again, also from the archive.
+func (t *tracker) prune(a *archive) {
+	slices.SortStableFunc(t.fits, func(a, b savedFit) int { return cmp.Compare(b.used, a.used) })
+	limit, idle := t.fitLimit(), time.Now().Add(-graphIdle).UnixNano()
+	kept, exact := t.fits[:0], 0
+	for rank, s := range t.fits {
+		if s.Exact {
+			exact++
+		}
+		if rank >= limit || rank >= liveFits && s.used < idle || s.Exact && exact > liveFits {
+			a.delete(t.stateKey(s.estimation))
+		} else {
+			kept = append(kept, s)
+		}
+	}
+	t.fits = kept
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/forecast/adaptive"
 	"github.com/almanac/almanac/internal/model"
+	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/model/slot"
 )
 
@@ -31,7 +32,7 @@ func (w *Walk) Verdict(ctx context.Context, cut Cut, lookback int64) (adaptive.V
 	if set.MaxAge == 0 && cut.End-extent.newest >= max(lookback, silentSlots*size.Span()) {
 		return adaptive.Verdict{}, ErrEnded
 	}
-	if least, _ := model.Needs(set, size); current.filled < int64(least) {
+	if w.job.tooYoungBy(current.layout) > 0 {
 		return adaptive.Verdict{}, errTooYoung
 	}
 	if err := w.moveToExtent(ctx, extent, current); err != nil {
@@ -42,6 +43,16 @@ func (w *Walk) Verdict(ctx context.Context, cut Cut, lookback int64) (adaptive.V
 		return adaptive.Verdict{}, errOverflow
 	}
 	return verdict, nil
+}
+
+// tooYoungBy is how much more time a window needs before a detector can be fitted to it.
+// It is zero for other models.
+func (j *Job) tooYoungBy(l layout) int64 {
+	if j.Settings.Model != option.Detector {
+		return 0
+	}
+	least, _ := model.Needs(j.Settings, l.grid.Size())
+	return max(0, int64(least)-l.filled) * l.grid.Size().Span()
 }
 
 // observeTrailing feeds a detector the slots of an extent. The newest may hold only its first

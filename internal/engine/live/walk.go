@@ -21,11 +21,10 @@ type Request struct {
 // It holds the series' model until Close.
 type Walk struct {
 	estimator
-	registry *Registry
-	job      *Job // the caller's, whose read-out options may differ from the tracker's
-	series   Series
+	job     *Job // the caller's, whose read-out options may differ from the tracker's
+	series  Series
+	queried int64 // when its call began, or 0 in the background
 
-	epochs  []epoch // the last two found, as a step may straddle a boundary
 	cursor  *cursor
 	summary summary
 	// updating is set while the cursor's model observes slots, and stays set if that panics.
@@ -63,7 +62,9 @@ func (w *Walk) moveTo(ctx context.Context, r Request) error {
 func (w *Walk) moveToExtent(ctx context.Context, extent Extent, current epoch) error {
 	if len(w.history.regressors) > 0 && w.regressorsMoved() {
 		w.cursor, w.extent = nil, Extent{}
-		w.tracker.sync(w.series) // it is not watched, so its saved fits are all checked again
+		for i := range w.tracker.fits {
+			w.tracker.fits[i].verified = false
+		}
 	}
 	if extent != w.extent {
 		w.extent = extent
@@ -106,14 +107,12 @@ func (w *Walk) epoch(newest int64) (epoch, bool) {
 	if w.cursor != nil && w.cursor.covers(newest) {
 		return w.cursor.epoch, true
 	}
-	for _, e := range w.epochs {
-		if e.covers(newest) {
-			return e, true
-		}
+	if e := w.tracker.epochAt(newest); e != nil {
+		return *e, true
 	}
 	e, ok := w.job.schedule(w.history, newest)
-	if ok {
-		w.epochs = append(w.epochs[max(0, len(w.epochs)-1):], e)
+	if ok && w.history.Err() == nil {
+		w.tracker.keepEpoch(e)
 	}
 	return e, ok
 }
@@ -123,6 +122,7 @@ func (w *Walk) epoch(newest int64) (epoch, bool) {
 // with h = 0 must stop before it. Each request has a clone observe the rest.
 func (w *Walk) advanceCursor(ctx context.Context, e epoch, newest int64) error {
 	c := w.cursor
+	w.tracker.newest = newest
 	if c == nil || c.estimation != e.estimation || !e.Exact && c.next > e.grid.Index(newest) {
 		var err error
 		if c, err = w.restore(ctx, e.estimation, e.grid); err != nil {
@@ -131,10 +131,9 @@ func (w *Walk) advanceCursor(ctx context.Context, e epoch, newest int64) error {
 	}
 	c.epoch = e
 	w.cursor = c
-	w.tracker.newest = newest
 	const margin = 2
 	to := e.grid.Index(newest-w.tracker.maxOffset) - margin
-	if w.series.CacheID != 0 {
+	if w.series.CacheID != 0 && w.series.Final < newest {
 		to = min(to, e.grid.Index(w.series.Final))
 	}
 	if to > c.next {
@@ -171,13 +170,14 @@ func (w *Walk) observe(m *model.Model, from, to, end int64) {
 func (w *Walk) start(end int64) {
 	t := w.tracker
 	w.history = NewHistory(w.series.Read, end)
-	w.registry.deliver()
-	t.sync(w.series)
+	w.registry.Deliver()
+	t.sync(&w.series)
 	w.cursor, w.summary = t.cursor, t.summary
 	t.cursor, t.summary = nil, nil // they are the walk's until release
 	if c := w.cursor; c != nil {
-		unseen := min(c.grid.Start(c.next), c.until-1)
-		w.history.reach(max(end+1-w.job.Window, unseen))
+		w.history.reach(max(end+1-w.job.Window, min(c.grid.Start(c.next), c.until-1)))
+	} else if s := t.verifiedFit(t.newest); s != nil {
+		w.history.reach(max(end+1-w.job.Window, t.epochAt(t.newest).grid.Start(s.next)))
 	}
 }
 
@@ -185,19 +185,20 @@ func (w *Walk) start(end int64) {
 // must run after a panic too, and then keeps no model that was left half updated.
 func (w *Walk) Close() {
 	defer w.release()
-	newest := w.extent.newest
 	// No write announces an upstream's new samples, so the query that read them asks the
 	// workers to prepare the next fit.
-	if w.series.CacheID != 0 && w.latest != nil && w.latestErr == nil && w.cursor.due(min(newest, w.series.Final)) {
-		w.tracker.requested.Store(&refreshRequest{w.series, newest})
-		w.registry.enqueue(w.tracker)
+	t, newest := w.tracker, w.extent.newest
+	isUpstream := w.series.CacheID != 0 && w.series.Derived == nil
+	if isUpstream && w.latest != nil && w.latestErr == nil && min(newest, w.series.Final) >= t.nextFitAt() {
+		t.requested.Store(&refreshRequest{w.series, newest})
+		w.registry.enqueue(t)
 	}
 }
 
 // release returns the cursor to the tracker, if it can be trusted, and unlocks that.
 func (w *Walk) release() {
 	t := w.tracker
-	defer w.registry.release(t, w.fitted)
+	defer w.registry.release(t, w.fitted, w.queried)
 	changesAreKnown := t.watched || t.cacheID != 0
 	if changesAreKnown && !w.updating && w.history.err == nil {
 		t.cursor, t.summary = w.cursor, w.summary

@@ -9,6 +9,17 @@ import (
 	"github.com/prometheus/prometheus/schema"
 )
 
+// Agree reports whether two label sets agree on the label names that both have, the metric name aside.
+func Agree(a, b labels.Labels) bool {
+	agree := true
+	a.Range(func(l labels.Label) {
+		if other := b.Get(l.Name); other != "" && other != l.Value && !schema.IsMetadataLabel(l.Name) {
+			agree = false
+		}
+	})
+	return agree
+}
+
 // Index finds the label sets that agree with another on the label names that
 // both have, the metric name aside. A look-up costs in proportion to the distinct
 // lists of names, which are few, not to the sets. The zero value is empty. It is

@@ -11,14 +11,17 @@
 // and would go on being forecast.
 //
 // A Cutoff recovers both from the inputs: the stored series that the subquery's selectors
-// match, and that agree with the subquery's series on their common labels.
+// match, that are in the same group of its plan.Partition, and that agree with the
+// subquery's series on their common labels.
 package staleness
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 
 	"github.com/prometheus/prometheus/model/labels"
+	"github.com/prometheus/prometheus/promql"
 	"github.com/prometheus/prometheus/storage"
 
 	"github.com/almanac/almanac/internal/engine/live"
@@ -42,7 +45,9 @@ type Query interface {
 type Subquery struct {
 	Query
 	Source      storage.Queryable
-	Upstream    pushdown.Session     // nil if there is none
+	Upstream    pushdown.Session // nil if there is none
+	Inputs      []plan.Input     // none of them pinned
+	Partition   plan.Partition
 	Step        int64                // of the subquery
 	Steps       int64                // how many steps the call has
 	End         func(step int) int64 // where the data ends at each of those
@@ -129,17 +134,12 @@ func (c *Cutoff) finishInput(q *Subquery, in plan.Input) {
 	}
 }
 
-// Cutoffs finds the cutoff of each of a subquery's series.
-func (q *Subquery) Cutoffs(ctx context.Context, all []pushdown.Series, inputs []plan.Input) ([]Cutoff, error) {
-	if err := q.Admit(int64(len(all)) * q.Steps); err != nil || len(all) == 0 {
-		return nil, err
-	}
+// start returns empty cutoffs for some series, and the reader of their inputs.
+func (q *Subquery) start(all []pushdown.Series) ([]Cutoff, inputReader) {
 	cutoffs := make([]Cutoff, len(all))
-	var index match.Index
 	s := inputReader{Subquery: q, grid: dueGrid(q.Step), oldest: q.Last, newest: -slot.MaxTime}
 	for i, series := range all {
 		cutoffs[i] = Cutoff{series.Last, make([]inputState, q.Steps)}
-		index.Add(i, series.Labels)
 		first, ok := series.Last(q.First)
 		if !ok {
 			first = q.First
@@ -147,11 +147,35 @@ func (q *Subquery) Cutoffs(ctx context.Context, all []pushdown.Series, inputs []
 		last, _ := series.Last(q.Last)
 		s.oldest, s.newest = min(s.oldest, first), max(s.newest, last)
 	}
+	return cutoffs, s
+}
+
+func indexOf(all []pushdown.Series) *match.Index {
+	var index match.Index
+	for i, series := range all {
+		index.Add(i, series.Labels)
+	}
+	return &index
+}
+
+// Cutoffs finds the cutoff of each of a subquery's series.
+func (q *Subquery) Cutoffs(ctx context.Context, all []pushdown.Series) ([]Cutoff, error) {
+	if err := q.Admit(int64(len(all)) * q.Steps); err != nil || len(all) == 0 {
+		return nil, err
+	}
+	cutoffs, s := q.start(all)
+	index := indexOf(all)
 	s.names = index.Names()
-	for _, in := range inputs {
+	var inputKey, key []byte
+	for _, in := range q.Inputs {
 		err := s.read(ctx, in, func(r inputSeries) error {
+			inputKey = q.Partition.Key(inputKey, r.labels())
 			for _, i := range index.Agreeing(r.labels()) {
-				if cutoffs[i].merge(q, in, r); ctx.Err() != nil {
+				key = q.Partition.Key(key, all[i].Labels)
+				if bytes.Equal(key, inputKey) {
+					cutoffs[i].merge(q, in, r)
+				}
+				if ctx.Err() != nil {
 					return ctx.Err()
 				}
 			}
@@ -159,6 +183,37 @@ func (q *Subquery) Cutoffs(ctx context.Context, all []pushdown.Series, inputs []
 		})
 		if err != nil {
 			return nil, cmp.Or(ctx.Err(), err)
+		}
+		for i := range cutoffs {
+			cutoffs[i].finishInput(q, in)
+		}
+	}
+	return cutoffs, nil
+}
+
+// GroupCutoffs is Cutoffs for the series of one group, given its stored series for each input.
+func (q *Subquery) GroupCutoffs(ctx context.Context, all []pushdown.Series, stored [][]storage.Series, buffers *Buffers) ([]Cutoff, error) {
+	if err := q.Admit(int64(len(all)) * q.Steps); err != nil || len(all) == 0 {
+		return nil, err
+	}
+	cutoffs, s := q.start(all)
+	var index *match.Index
+	if len(all) > 1 {
+		index = indexOf(all)
+	}
+	for k, in := range q.Inputs {
+		for _, series := range stored[k] {
+			raw, err := s.readStored(buffers, series, in)
+			if err != nil || ctx.Err() != nil {
+				return nil, cmp.Or[error](ctx.Err(), promql.ErrStorage{Err: err})
+			}
+			if index != nil {
+				for _, i := range index.Agreeing(raw.lset) {
+					cutoffs[i].merge(q, in, raw)
+				}
+			} else if match.Agree(all[0].Labels, raw.lset) {
+				cutoffs[0].merge(q, in, raw)
+			}
 		}
 		for i := range cutoffs {
 			cutoffs[i].finishInput(q, in)

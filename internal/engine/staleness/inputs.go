@@ -25,11 +25,14 @@ type inputReader struct {
 	oldest, newest int64    // of the last points that the call's steps see
 }
 
+// Reads is how long before a series' last point the samples of an input bear on its cutoff.
+// A sample matters if its next is due within Reach of a last point, and that may be Reach
+// after it. The gap before it is up to another Reach, and is judged over whole lookbacks.
+func Reads(in plan.Input) int64 { return 3*in.Reach + 4*pushdown.DueLookback + in.Offset }
+
 // read visits each series of an input, or each group if an upstream can sum them up.
 func (s inputReader) read(ctx context.Context, in plan.Input, visit func(inputSeries) error) error {
-	// A sample matters if its next is due within Reach of a last point, and that may be Reach
-	// after it. The gap before it is up to another Reach, and is judged over whole lookbacks.
-	mint, maxt := s.oldest-3*in.Reach-4*pushdown.DueLookback-in.Offset, s.Last-in.Offset
+	mint, maxt := s.oldest-Reads(in), s.Last-in.Offset
 	if !s.IsUpstream(ctx, in.Matchers, mint) {
 		if err := s.scan(ctx, in, mint, maxt, visit); err != nil {
 			return promql.ErrStorage{Err: err}
@@ -76,21 +79,38 @@ func (s inputReader) scan(ctx context.Context, in plan.Input, mint, maxt int64, 
 	}
 	defer querier.Close()
 	set := querier.Select(ctx, false, &storage.SelectHints{Start: mint, End: maxt}, in.Matchers...)
-	var it chunkenc.Iterator
-	var times []int64
+	var buffers Buffers
 	for set.Next() {
-		raw := s.rawSeries(set.At().Labels(), in)
-		raw.samples, it = times[:0], set.At().Iterator(it)
-		for kind := it.Seek(mint); kind != chunkenc.ValNone && it.AtT() <= maxt; kind = it.Next() {
-			raw.add(it.AtT()+in.Offset, valueOrSum(it, kind))
+		raw, err := s.readStored(&buffers, set.At(), in)
+		if err == nil {
+			err = visit(raw)
 		}
-		if err := cmp.Or(it.Err(), visit(raw)); err != nil {
+		if err != nil {
 			return err
 		}
-		times = raw.samples
 	}
 	s.Annotate(set.Warnings().AsErrors()...)
 	return set.Err()
+}
+
+// Buffers are reused from one stored series to the next. The zero value is ready.
+type Buffers struct {
+	iterator chunkenc.Iterator
+	raw      rawSeries
+}
+
+// readStored returns a series that is valid until the buffers' next use.
+func (s inputReader) readStored(b *Buffers, stored storage.Series, in plan.Input) (*rawSeries, error) {
+	mint, maxt := s.oldest-Reads(in), s.Last-in.Offset
+	samples := b.raw.samples[:0]
+	b.raw = *s.rawSeries(stored.Labels(), in)
+	b.raw.samples = samples
+	b.iterator = plan.Between(stored, b.iterator, mint, maxt)
+	it := b.iterator
+	for kind := it.Seek(mint); kind != chunkenc.ValNone && it.AtT() <= maxt; kind = it.Next() {
+		b.raw.add(it.AtT()+in.Offset, valueOrSum(it, kind))
+	}
+	return &b.raw, it.Err()
 }
 
 // valueOrSum is where a sample of any kind has its stale marker.

@@ -3,7 +3,6 @@ package upstream
 import (
 	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -19,7 +18,6 @@ const (
 type cache struct {
 	limits Limits
 	now    func() time.Time
-	ids    atomic.Uint64
 
 	mu    sync.Mutex
 	byKey map[string][]*cacheEntry // several, if queries ask for times far apart, or for far more or less

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/almanac/almanac/internal/engine/live"
 	"github.com/almanac/almanac/internal/engine/plan"
 	"github.com/almanac/almanac/internal/engine/pushdown"
 	"github.com/almanac/almanac/internal/model/slot"
@@ -107,7 +108,7 @@ func (f *filling) renew(ctx context.Context) error {
 	}
 	if c == nil || c.final == never {
 		steps.Start = steps.End + steps.Step
-		f.content = &content{id: f.ids.Add(1), steps: steps, final: never, newest: never, fetched: f.began}
+		f.content = &content{id: live.NewCacheID(), steps: steps, final: never, newest: never, fetched: f.began}
 		return nil
 	}
 	steps.Start = c.steps.Start + max(0, slot.FloorDiv(c.final-c.steps.Start, steps.Step)+1)*steps.Step

@@ -8,6 +8,23 @@ import (
 // Span is the time from From up to, but without, To.
 type Span struct{ From, To int64 }
 
+// IsEmpty reports whether the span holds no time.
+func (s Span) IsEmpty() bool { return s.From >= s.To }
+
+// Overlaps reports whether some time is in both spans.
+func (s Span) Overlaps(other Span) bool { return max(s.From, other.From) < min(s.To, other.To) }
+
+// Hull is the least span that holds both.
+func (s Span) Hull(other Span) Span {
+	switch {
+	case s.IsEmpty():
+		return other
+	case other.IsEmpty():
+		return s
+	}
+	return Span{From: min(s.From, other.From), To: max(s.To, other.To)}
+}
+
 // Spans are ascending spans that do not meet.
 type Spans []Span
 

@@ -1,0 +1,142 @@
+package subquery
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/prometheus/common/model"
+	"github.com/prometheus/prometheus/model/labels"
+	"github.com/prometheus/prometheus/promql"
+	"github.com/prometheus/prometheus/storage"
+
+	"github.com/almanac/almanac/internal/engine/live"
+	"github.com/almanac/almanac/internal/engine/plan"
+)
+
+// idleLimit is how long a view or a group outlives its last query. It is that of the models.
+const idleLimit = 72 * time.Hour
+
+// Config is what a Cache works with. Set it before the cache is first opened.
+type Config struct {
+	Store  storage.Queryable // a *store.Store
+	Engine *promql.Engine
+	// Models must pass the store's writes to Cache.Written. It is charged for the views' memory.
+	Models     *live.Registry
+	Memory     int64 // bytes that all views may hold
+	MaxSamples int64 // points that one group may hold in the background
+}
+
+// Cache holds the views. It is safe for concurrent use.
+type Cache struct {
+	Config
+
+	mu    sync.Mutex // guards the views too, with their groups and outputs
+	views map[string]*view
+	// byMetric lists the views by the metrics that they read, under "" if a selector names none.
+	byMetric map[string][]*view
+	bytes    int64
+	swept    time.Time
+	key      []byte // scratch
+
+	sharedMu sync.Mutex
+	shared   *sharedPart
+}
+
+// view finds the view of a request, or adds it. It needs mu.
+func (c *Cache) view(r *Request) *view {
+	name := r.Expr.String()
+	key := fmt.Sprint(r.Step, r.Lookback, " ", name)
+	if v := c.views[key]; v != nil {
+		return v
+	}
+	if c.views == nil {
+		c.views, c.byMetric = map[string]*view{}, map[string][]*view{}
+	}
+	expr := plan.Clone(r.Expr)
+	v := &view{
+		cache: c, key: key, name: name, expr: expr, step: r.Step, lookback: r.Lookback, last: r.Last,
+		inputs: plan.Inputs(expr, r.Lookback), partition: plan.PartitionOf(expr),
+		groups: map[string]*group{}, sessions: map[*Session]struct{}{},
+	}
+	c.views[key] = v
+	for _, metric := range v.metrics() {
+		c.byMetric[metric] = append(c.byMetric[metric], v)
+	}
+	const overhead, perCharacter = 1 << 10, 40 // of the expression's tree
+	v.charge(int64(overhead + perCharacter*len(name)))
+	return v
+}
+
+// metrics returns the view's keys in byMetric.
+func (v *view) metrics() []string {
+	var names []string
+	for _, in := range v.inputs {
+		i := slices.IndexFunc(in.Matchers, func(m *labels.Matcher) bool { return m.Name == model.MetricNameLabel && m.Type == labels.MatchEqual })
+		if i < 0 {
+			return []string{""}
+		}
+		names = append(names, in.Matchers[i].Value)
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
+}
+
+// Written takes note of a write to the store, or a deletion.
+func (c *Cache) Written(lset labels.Labels, mint, maxt int64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, v := range c.byMetric[""] {
+		v.written(lset, mint, maxt)
+	}
+	if metric := lset.Get(model.MetricNameLabel); metric != "" {
+		for _, v := range c.byMetric[metric] {
+			v.written(lset, mint, maxt)
+		}
+	}
+}
+
+// trim drops what is idle and, past the limit, the views that were used longest ago. It needs mu.
+func (c *Cache) trim(now time.Time) {
+	const sweepEvery = 10 * time.Minute
+	if now.Sub(c.swept) > sweepEvery {
+		c.swept = now
+		for _, v := range c.views {
+			v.dropIdle(now.Add(-idleLimit).UnixNano())
+		}
+	}
+	if c.bytes <= c.Memory {
+		return
+	}
+	// A view that can never fit goes first, and does not take the others with it.
+	rank := func(v *view) int64 {
+		if v.bytes > c.Memory {
+			return 0
+		}
+		return v.used
+	}
+	for _, v := range slices.SortedFunc(maps.Values(c.views), func(a, b *view) int { return cmp.Compare(rank(a), rank(b)) }) {
+		if c.bytes > c.Memory {
+			c.drop(v)
+		}
+	}
+}
+
+// drop needs mu. The view's open sessions go on, but leave nothing in it.
+func (c *Cache) drop(v *view) {
+	delete(c.views, v.key)
+	for _, metric := range v.metrics() {
+		c.byMetric[metric] = slices.DeleteFunc(c.byMetric[metric], func(other *view) bool { return other == v })
+		if len(c.byMetric[metric]) == 0 {
+			delete(c.byMetric, metric)
+		}
+	}
+	v.charge(-v.bytes)
+	for _, g := range v.groups {
+		g.clear()
+	}
+	v.groups = nil
+}
