@@ -37,11 +37,17 @@ func PACF(y []float64, maxLag int) ([]float64, error) {
 	if err != nil {
 		return nil, err
 	}
+	return durbinLevinson(acf), nil
+}
+
+// durbinLevinson turns autocorrelations into partial ones.
+// Package internal/model/sliding links to it by name and signature.
+func durbinLevinson(acf []float64) []float64 {
 	pacf := make([]float64, len(acf))
 	pacf[0] = 1
 	var phi, previous []float64
 	unexplained := 1.0
-	for k := 1; k <= maxLag && unexplained > series.Epsilon; k++ {
+	for k := 1; k < len(acf) && unexplained > series.Epsilon; k++ {
 		r := acf[k]
 		for j, c := range phi {
 			r -= c * acf[k-1-j]
@@ -54,7 +60,7 @@ func PACF(y []float64, maxLag int) ([]float64, error) {
 		phi, pacf[k] = append(phi, r), r
 		unexplained *= 1 - r*r
 	}
-	return pacf, nil
+	return pacf
 }
 
 // CCF returns the cross-correlations of two equally long series at lags -maxLag

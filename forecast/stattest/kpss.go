@@ -58,7 +58,7 @@ func KPSS(y []float64, opts KPSSOptions) (Result, error) {
 		(&regression{residual: e}).add(times)
 	}
 	eta := kpssStatistic(e, lags)
-	return Result{Statistic: eta, PValue: kpssPValue(eta, kpssCritical[opts.Trend]), Lags: lags}, nil
+	return Result{Statistic: eta, PValue: kpssPValue(eta, opts.Trend), Lags: lags}, nil
 }
 
 func kpssStatistic(e []float64, lags int) float64 {
@@ -82,6 +82,8 @@ func longRunSum(e []float64, lags int) float64 {
 	return sum
 }
 
-func kpssPValue(eta float64, critical [4]float64) float64 {
-	return lookUp(critical[:], kpssLevels[:], eta)
+// kpssPValue interpolates between the critical values.
+// Package internal/model/sliding links to it by name and signature.
+func kpssPValue(eta float64, trend Trend) float64 {
+	return lookUp(kpssCritical[trend][:], kpssLevels[:], eta)
 }

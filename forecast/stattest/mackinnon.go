@@ -26,7 +26,10 @@ var mackinnon = [...]surface{
 	},
 }
 
-func (s surface) pValue(tau float64) float64 {
+// unitRootPValue is the p-value of a Dickey-Fuller t ratio.
+// Package internal/model/sliding links to it by name and signature.
+func unitRootPValue(tau float64, trend Trend) float64 {
+	s := &mackinnon[trend]
 	c := s.right
 	switch {
 	case tau < s.lowest:
