@@ -58,7 +58,7 @@ func ljungBoxPValue(ctx context.Context, m *modelled, _ int, cut live.Cut, out *
 		return err
 	}
 	return out.add(m.memo.get(extent, 0, func() (float64, error) {
-		result, err := fitted.LjungBox(m.walk.Slots(extent), m.Settings.Lags)
+		result, err := fitted.LjungBox(m.walk.View(m.Data.Offset).Slots(extent), m.Settings.Lags)
 		return result.PValue, err
 	}))
 }

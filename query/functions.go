@@ -3,7 +3,6 @@ package query
 import (
 	"context"
 
-	"github.com/almanac/almanac/forecast/stattest"
 	"github.com/almanac/almanac/internal/engine/live"
 	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/model/option"
@@ -45,8 +44,8 @@ var functions = map[string]function{
 	"arimax_forecast":  {start: predicted(mean), regresses: true},
 	"arima_info":       {start: info(byStat)},
 	"ljung_box_pvalue": {start: withModel(ljungBoxPValue)},
-	"acf":              {start: statistic(correlogram(stattest.ACF)), lag: lagCheck(0)},
-	"pacf":             {start: statistic(correlogram(stattest.PACF)), lag: lagCheck(1)},
+	"acf":              {start: statistic(acf), lag: lagCheck(0)},
+	"pacf":             {start: statistic(pacf), lag: lagCheck(1)},
 	"ccf":              {start: startCCF, lag: lagCheck(-option.MaxSlots)},
 	"adf_pvalue":       {start: statistic(adfPValue)},
 	"pp_pvalue":        {start: statistic(ppPValue)},

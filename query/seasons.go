@@ -25,7 +25,7 @@ func component(part func(model.Parts) float64) starter {
 			return err
 		}
 		return out.add(m.memo.get(extent, 0, func() (float64, error) {
-			s, periods := m.walk.Slots(extent), fitted.Periods()
+			s, periods := m.walk.View(m.Data.Offset).Slots(extent), fitted.Periods()
 			if m.Settings.Seasons != nil {
 				periods = model.Periods(s, m.Settings)
 			}

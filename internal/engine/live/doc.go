@@ -8,6 +8,7 @@
 //   - An estimation names one scheduled fit, and an epoch is the time that it is in force.
 //   - A savedFit is the encoded model that an estimation gave.
 //   - A cursor is that model after it has observed the slots that followed.
+//   - A summary is what a statistic keeps instead: for each View, a window's slots and their sums.
 //   - A tracker holds the saved fits and the cursor of one series under one Job. It is
 //     what the manual calls a live model. The Registry holds the trackers.
 //   - A Walk locks a tracker, and evaluates one query's steps with it.

@@ -32,15 +32,8 @@ type Extent struct {
 // Size is the size of the slots.
 func (e Extent) Size() slot.Size { return e.grid.Size() }
 
-// Extent finds the window that ends at a cut, for functions without a target.
-func (j *Job) Extent(h *History, cut Cut) (Extent, error) {
-	if _, ok := h.alive(cut.End, j.MaxAge()); !ok {
-		return Extent{}, ErrEnded
-	}
-	return j.extent(h, cut, slot.MaxTime, func(newest int64) (layout, bool) {
-		return j.chooseGrid(h, newest-j.Window+1, newest+1)
-	})
-}
+// Grid is the grid of the slots.
+func (e Extent) Grid() slot.Grid { return e.grid }
 
 // Slots returns the slots of an extent.
 func (j *Job) Slots(h *History, e Extent) slot.Series {

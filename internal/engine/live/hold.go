@@ -117,21 +117,13 @@ func (h *Regressor) heldColumn(g slot.Grid, from, to, oldest, end int64) []float
 	return y
 }
 
-// Column returns a regressor's values in the slots s of an extent, combined as those are.
-func (j *Job) Column(x *Regressor, e Extent, s slot.Series) []float64 {
-	if j.Settings.Hold {
-		return x.heldColumn(s.Grid, s.First, s.End(), e.newest-j.Window+1, e.limit)
-	}
-	return x.column(s.Grid, s.First, s.End(), j.Settings.Sum)
-}
-
 // input returns a model's input in slots from to to-1. Under agg=hold, oldest and end are
 // as for heldColumn.
 func (j *Job) input(x *Regressor, g slot.Grid, from, to, oldest, end int64) []float64 {
 	if j.Settings.Hold {
 		return x.heldColumn(g, from, to, oldest, end)
 	}
-	return x.column(g, from, to, false)
+	return x.column(g, from, to)
 }
 
 // SentOnChange reports whether the last model's samples looked as if they called for agg=hold.

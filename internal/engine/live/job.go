@@ -21,7 +21,7 @@ type Job struct {
 	// CountsSlots is set when a lag, order or season is a number of slots, so
 	// that the slots must not be coarsened.
 	CountsSlots bool
-	// Statistic is set for a function that reads all the window's slots at each step.
+	// Statistic is set for a function of all the window's slots, which a View keeps for it.
 	Statistic bool
 }
 

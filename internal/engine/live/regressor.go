@@ -26,12 +26,11 @@ type Regressor struct {
 // within limits an exclusive end to what may be read.
 func (h *Regressor) within(end int64) int64 { return min(end, h.Through+1) }
 
-// column returns a regressor's values in slots from to to-1. Those before its first
-// sample there and after its last are missing, also in a sum. Regressors are
+// column returns a regressor's values in slots from to to-1. Regressors are
 // always means, so that a slot does not depend on the span that it is read in.
-func (h *Regressor) column(g slot.Grid, from, to int64, sum bool) []float64 {
+func (h *Regressor) column(g slot.Grid, from, to int64) []float64 {
 	y := slices.Repeat([]float64{math.NaN()}, int(to-from))
-	s := h.collect(aggregation{grid: g, sum: sum}, g.Start(from), h.within(g.Start(to)))
+	s := h.collect(aggregation{grid: g}, g.Start(from), h.within(g.Start(to)))
 	for i, v := range s.Slots {
 		y[s.First-from+int64(i)] = v.Y
 	}

@@ -122,6 +122,15 @@ func (g Grid) Collect(s Samples, sum bool) Series {
 	return out
 }
 
+// SeriesOf returns the slots with the values y, and no picks, from index first on.
+func SeriesOf(g Grid, first int64, y []float64) Series {
+	s := Series{Grid: g, First: first, Slots: make([]Value, len(y))}
+	for i, v := range y {
+		s.Slots[i].Y = v
+	}
+	return s
+}
+
 // End is the index after the last slot.
 func (s Series) End() int64 { return s.First + int64(len(s.Slots)) }
 
