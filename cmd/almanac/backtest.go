@@ -11,6 +11,7 @@ import (
 
 	"github.com/almanac/almanac/cmd/almanac/internal/progress"
 	"github.com/almanac/almanac/internal/format/importer"
+	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/present/text"
 	"github.com/almanac/almanac/internal/study/backtest"
 )
@@ -70,7 +71,11 @@ func (b *backtestCommand) run(ctx context.Context, flags *pflag.FlagSet, arg str
 	if err := b.readFlags(flags); err != nil {
 		return err
 	}
-	all, err := b.input.read(ctx, b.console, arg, b.settings.Candidates[0].Settings)
+	models := make([]option.Settings, len(b.settings.Candidates))
+	for i, c := range b.settings.Candidates {
+		models[i] = c.Settings
+	}
+	all, err := b.input.read(ctx, b.console, arg, models...)
 	if err != nil {
 		return err
 	}

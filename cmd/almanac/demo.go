@@ -90,11 +90,12 @@ func (d *demoCommand) forecastRainfall(ctx context.Context, db client.Database) 
 	if _, err := load(ctx, db, tableSamples(data)); err != nil {
 		return err
 	}
-	all, err := readExpr(ctx, d.console, db, demo.RainfallMetric, nil)
+	settings, err := option.Parse(nil, option.CommandLine)
 	if err != nil {
 		return err
 	}
-	settings, err := option.Parse(nil, option.CommandLine)
+	request := exprRequest{expr: demo.RainfallMetric, models: []option.Settings{settings}, see: func(int64) {}}
+	all, err := request.read(ctx, d.console, db)
 	if err != nil {
 		return err
 	}

@@ -36,6 +36,7 @@ The argument is a file in any format that "almanac import" reads, or - for stand
 input. With --db or --url it is a PromQL expression instead:
   a selector                     all its stored samples
   a range selector or subquery   that range, which ends now or at --end
+If those would fill over 50,000 slots, the slots grow as they do in PromQL.
 
 A series that cannot be forecast gets a warning; the others are still written.`,
 		Example: `  almanac forecast sales.csv --horizon 12 --format csv

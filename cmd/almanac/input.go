@@ -46,8 +46,10 @@ func (in *input) register(flags *pflag.FlagSet) {
 	flags.StringVar(&in.end, "end", "", "use no sample after this `time` (default: use all)")
 }
 
-// read returns at least one series, in the order of their labels.
-func (in *input) read(ctx context.Context, c console, arg string, settings option.Settings) ([]history, error) {
+// read returns at least one series, in the order of their labels. It is for one or more
+// models, which differ in no option that makes slots.
+func (in *input) read(ctx context.Context, c console, arg string, models ...option.Settings) ([]history, error) {
+	settings := models[0]
 	var end *time.Time
 	if in.end != "" {
 		t, err := parseTime("end", in.end, time.Now(), cmp.Or(in.table.inputTZ.zone, settings.Zone))
@@ -56,33 +58,43 @@ func (in *input) read(ctx context.Context, c console, arg string, settings optio
 		}
 		end = &t
 	}
+	zone := cmp.Or(settings.Zone, time.UTC)
+	var cover *importer.Coverage
+	see := func(int64) {}
+	if settings.Sum && !settings.Slot.IsZero() {
+		cover = importer.NewCoverage(slot.NewGrid(settings.Slot, zone))
+		see = cover.See
+	}
 	var all []history
 	var err error
 	if in.target.given() {
-		all, err = in.readDatabase(ctx, c, arg, end)
+		all, err = in.readDatabase(ctx, c, exprRequest{expr: arg, end: end, models: models, see: see})
 	} else {
 		all, err = in.readFile(ctx, c, arg, end, settings.Sum)
+	}
+	if err != nil {
+		return nil, err
 	}
 	slices.SortFunc(all, func(a, b history) int { return labels.Compare(a.labels, b.labels) })
 	if end != nil {
 		setEnd(all, *end)
 	}
 	for _, h := range all {
+		name := text.Name(h.labels.Map())
 		if model.LooksSentOnChange(h.Times, h.Values, settings) {
-			c.warn(text.Name(h.labels.Map()) + " looks as if it is sent only when it changes; if so, add --agg hold")
+			c.warn(name + " looks as if it is sent only when it changes; if so, add --agg hold")
+		}
+		if note := h.Coarsening(settings); note != "" {
+			c.warn(name + " " + note)
+		}
+		for _, t := range h.Times {
+			see(t)
 		}
 	}
-	if err == nil && settings.Sum && !settings.Slot.IsZero() {
-		zone := cmp.Or(settings.Zone, time.UTC)
-		cover := importer.NewCoverage(slot.NewGrid(settings.Slot, zone))
-		for _, h := range all {
-			for _, t := range h.Times {
-				cover.See(t)
-			}
-		}
+	if cover != nil {
 		c.warn(cover.Notes(zone)...)
 	}
-	return all, err
+	return all, nil
 }
 
 func setEnd(all []history, end time.Time) {
@@ -187,7 +199,15 @@ func sortedHistory(series labels.Labels, samples []importer.Sample) history {
 	return h
 }
 
-func (in *input) readDatabase(ctx context.Context, c console, expr string, end *time.Time) (_ []history, err error) {
+// exprRequest is what a command wants of a database.
+type exprRequest struct {
+	expr   string
+	end    *time.Time
+	models []option.Settings
+	see    func(t int64) // is shown the times of the samples that are streamed
+}
+
+func (in *input) readDatabase(ctx context.Context, c console, r exprRequest) (_ []history, err error) {
 	if given := in.table.given(); given != nil {
 		return nil, fmt.Errorf("flags such as %s describe a file; leave them out with --db or --url", strings.Join(given, ", "))
 	}
@@ -196,54 +216,67 @@ func (in *input) readDatabase(ctx context.Context, c console, expr string, end *
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, db.Close()) }()
-	return readExpr(ctx, c, db, expr, end)
+	return r.read(ctx, c, db)
 }
 
-// readExpr reads all samples of a plain selector, or the range of a range
+// read reads all samples of a plain selector, or the range of a range
 // selector or subquery, which is evaluated at end or else now.
-func readExpr(ctx context.Context, c console, db client.Database, expr string, end *time.Time) ([]history, error) {
-	tree, err := promql.NewParser().ParseExpr(expr)
+func (r exprRequest) read(ctx context.Context, c console, db client.Database) ([]history, error) {
+	tree, err := promql.NewParser().ParseExpr(r.expr)
 	if err != nil {
-		return nil, pointAt(expr, err)
+		return nil, pointAt(r.expr, err)
 	}
-	var result almanac.Result
-	empty := fmt.Sprintf("%s matches no stored samples; check its name and labels, and --end", expr)
-	switch selector, plain := tree.(*parser.VectorSelector); {
-	case plain && selector.OriginalOffset == 0 && selector.OriginalOffsetExpr == nil && selector.Timestamp == nil && selector.StartOrEnd == 0:
-		result, err = db.Select(ctx, math.MinInt64, lastMilli(end), selector.LabelMatchers...)
-	case tree.Type() == parser.ValueTypeMatrix:
-		end = cmp.Or(end, new(time.Now()))
-		when := evalTimes{end: *end}
-		if err := checkEvalTime("end", when.end); err != nil {
+	isRange := tree.Type() == parser.ValueTypeMatrix
+	if isRange {
+		r.end = cmp.Or(r.end, new(time.Now()))
+		if err := checkEvalTime("end", *r.end); err != nil {
 			return nil, err
 		}
-		if result, err = when.evaluate(ctx, db, expr); err == nil && len(result.Series) == 0 {
-			empty = fmt.Sprintf("%s has no samples in the range that ends at %s; widen it, or move it with --end",
-				expr, when.end.UTC().Format(time.RFC3339))
-			if hint := emptyHint(ctx, db, expr, when); hint != "" {
-				empty += "\n" + hint
-			}
-		}
+	}
+	var all []history
+	var warnings []string
+	stored, isStored := storedRangeOf(db, tree, lastMilli(r.end))
+	switch {
+	case isStored:
+		all, warnings, err = stored.read(ctx, r.models[0], r.see)
+	case isRange:
+		var result almanac.Result
+		result, err = db.Query(ctx, r.expr, *r.end)
+		all, warnings = histories(result.Series), result.Warnings
 	default:
-		return nil, fmt.Errorf("%s has no history to fit; make it a subquery with a range and a step, such as (%s)[7d:5m]", expr, expr)
+		err = fmt.Errorf("%s has no history to fit; make it a subquery with a range and a step, such as (%s)[7d:5m]", r.expr, r.expr)
 	}
 	if err != nil {
 		return nil, err
 	}
-	c.warn(result.Warnings...)
-	if len(result.Series) == 0 {
-		return nil, errors.New(empty)
+	c.warn(warnings...)
+	if len(all) == 0 {
+		return nil, r.emptyError(ctx, db, isRange)
 	}
-	all := histories(result.Series)
-	if tree.Type() == parser.ValueTypeMatrix {
-		setEnd(all, *end)
+	if r.end != nil {
+		setEnd(all, *r.end)
 	}
-	if subquery, ok := plan.Unwrap(tree).(*parser.SubqueryExpr); ok {
-		for i := range all {
+	for i := range all {
+		all[i].SlotLimit = model.SlotLimit(r.models...)
+		if subquery, ok := plan.Unwrap(tree).(*parser.SubqueryExpr); ok {
 			all[i].Step = subquery.Step.Milliseconds()
 		}
 	}
-	return all, nil
+	if isStored {
+		err = stored.collect(ctx, all, r.models[0])
+	}
+	return all, err
+}
+
+func (r exprRequest) emptyError(ctx context.Context, db client.Database, isRange bool) error {
+	if !isRange {
+		return fmt.Errorf("%s matches no stored samples; check its name and labels, and --end", r.expr)
+	}
+	message := fmt.Sprintf("%s has no samples in the range that ends at %s; widen it, or move it with --end", r.expr, r.end.UTC().Format(time.RFC3339))
+	if hint := emptyHint(ctx, db, r.expr, evalTimes{end: *r.end}); hint != "" {
+		message += "\n" + hint
+	}
+	return errors.New(message)
 }
 
 func histories(series []almanac.Series) []history {

@@ -25,6 +25,12 @@ type History struct {
 	Step int64
 	// End, if set, is the time that it was read up to. Under agg=hold the last value holds that far.
 	End *int64
+	// SlotLimit, if not NoSlotLimit, is how many slots the data is coarsened to if at its own
+	// spacing it would fill more than any query may read.
+	SlotLimit int
+	// Streamed is set if Times and Values hold only the newest samples: at least SpacingSamples
+	// finite ones, if there are as many.
+	Streamed *Streamed
 }
 
 // Prediction is a forecast with the model behind it.
@@ -69,30 +75,72 @@ func (m *Model) Predict(times []int64, level float64) (Prediction, error) {
 // at which to show the next horizon slots.
 func (h History) Slots(set option.Settings, horizon int) (slot.Series, []int64, error) {
 	s := finiteSamples(h.Times, h.Values, set)
-	if s.Len() < 2 {
-		return slot.Series{}, nil, fmt.Errorf("%w: %d values", forecast.ErrTooShort, s.Len())
-	}
-	first, last := s.Times[0], s.Times[s.Len()-1]
-	if set.Hold && h.End != nil {
-		last = max(last, *h.End)
-	}
-	if first < -slot.MaxTime || last > slot.MaxTime {
-		return slot.Series{}, nil, errors.New("a time is more than a million years from now: check its unit")
-	}
-	size := SlotSize(s.Times, h.Step, set, NoSlotLimit)
-	if set.Hold {
-		size = HeldSlotSize(last-first, h.Step, set)
-	}
-	if n := (last - first) / size.Span(); n > MaxHistorySlots {
-		return slot.Series{}, nil, fmt.Errorf("the data spans %d slots of %s and the limit is %d: give a larger --slot", n, size, MaxHistorySlots)
+	l, err := h.layout(s, set)
+	if err != nil {
+		return slot.Series{}, nil, err
 	}
 	var series slot.Series
-	if g := slot.NewGrid(size, set.Zone); set.Hold {
-		series = g.CollectHeld(s, last+1)
-	} else {
+	switch g := slot.NewGrid(l.size, set.Zone); {
+	case h.Streamed != nil:
+		series = h.Streamed.Slots
+	case set.Hold:
+		series = g.CollectHeld(s, l.last+1)
+	default:
 		series = g.Collect(s, set.Sum)
 	}
+	if len(series.Slots) == 0 {
+		return series, nil, fmt.Errorf("%w: the samples were deleted while they were read", forecast.ErrTooShort)
+	}
+	if l.size != l.ownSize {
+		set.Slot = l.size // which names the slots by their start
+	}
 	return series.Without(set.Exclude), futureTimes(series, s, set, horizon), nil
+}
+
+// Coarsening says how SlotLimit changes the slots. It is empty if it does not.
+func (h History) Coarsening(set option.Settings) string {
+	l, err := h.layout(finiteSamples(h.Times, h.Values, set), set)
+	if err != nil || l.size == l.ownSize {
+		return ""
+	}
+	return fmt.Sprintf("would fill %d slots of %s, so it has slots of %s, as in PromQL; --horizon counts those, and --slot chooses others",
+		(l.last-l.first)/l.ownSize.Span()+1, l.ownSize, l.size)
+}
+
+// layout is the slots that suit a History.
+type layout struct {
+	first, last   int64     // the times that its data spans
+	size, ownSize slot.Size // with and without SlotLimit
+}
+
+// layout chooses the slots, given the History's finite samples.
+func (h History) layout(s slot.Samples, set option.Settings) (layout, error) {
+	if s.Len() < 2 {
+		return layout{}, fmt.Errorf("%w: %d values", forecast.ErrTooShort, s.Len())
+	}
+	l := layout{first: s.Times[0], last: s.Times[s.Len()-1]}
+	if h.Streamed != nil {
+		l.first = h.Streamed.First
+	}
+	if set.Hold && h.End != nil {
+		l.last = max(l.last, *h.End)
+	}
+	if l.first < -slot.MaxTime || l.last > slot.MaxTime {
+		return layout{}, errors.New("a time is more than a million years from now: check its unit")
+	}
+	span := l.last - l.first
+	l.ownSize = SlotSize(s.Times, h.Step, set, NoSlotLimit)
+	if set.Hold {
+		l.ownSize = HeldSlotSize(span, h.Step, set)
+	}
+	l.size = l.ownSize
+	if span/l.size.Span() >= option.MaxChosenSlots {
+		l.size = Coarsen(l.size, span, set, h.SlotLimit)
+	}
+	if n := span / l.size.Span(); n > MaxHistorySlots {
+		return layout{}, fmt.Errorf("the data spans %d slots of %s and the limit is %d: give a larger --slot", n, l.size, MaxHistorySlots)
+	}
+	return l, nil
 }
 
 func finiteSamples(times []int64, values []float64, set option.Settings) slot.Samples {

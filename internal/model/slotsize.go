@@ -8,6 +8,22 @@ import (
 // NoSlotLimit tells SlotSize to keep the data's spacing, however many slots that makes.
 const NoSlotLimit = 0
 
+// SlotLimit is how many slots PromQL coarsens a window to for some models that share their
+// slots: as many as the one that reads most. It is NoSlotLimit if an option counts slots,
+// and so would change its meaning.
+func SlotLimit(models ...option.Settings) int {
+	limit := option.MaxSlots
+	for _, set := range models {
+		if set.CountsSlots() {
+			return NoSlotLimit
+		}
+		if ReadsManySlots(set) {
+			limit = option.MaxChosenSlots
+		}
+	}
+	return limit
+}
+
 // SpacingSamples is how many of the newest samples the spacing is taken from. They fit in a
 // megabyte, so a longer series gets the same slots whether it is held or streamed.
 const SpacingSamples = 1 << 16

@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/prometheus/prometheus/model/labels"
-	"github.com/prometheus/prometheus/model/value"
 	"github.com/prometheus/prometheus/storage"
 	"github.com/prometheus/prometheus/tsdb/chunkenc"
 
@@ -23,11 +22,9 @@ type Database interface {
 	Append(ctx context.Context, samples ...almanac.Sample) error
 	Query(ctx context.Context, expr string, t time.Time) (almanac.Result, error)
 	QueryRange(ctx context.Context, expr string, start, end time.Time, step time.Duration) (almanac.Result, error)
-	// Select returns the float samples of the matching series from mint to maxt,
-	// both included, in Unix milliseconds. Stale markers are left out.
-	Select(ctx context.Context, mint, maxt int64, matchers ...*labels.Matcher) (almanac.Result, error)
-	// Stream is Select for any amount of data: visit gets each series, sorted by
-	// labels, with all kinds of sample. A long series may come in several parts.
+	// Stream reads any amount of data from mint to maxt, both included, in Unix
+	// milliseconds. visit gets each matching series, sorted by labels, with all kinds of
+	// sample. A long series may come in several parts.
 	Stream(ctx context.Context, mint, maxt int64, matchers []*labels.Matcher, visit func(storage.Series) error) error
 	// LabelNames returns the sorted label names of the matching series, of any time.
 	LabelNames(ctx context.Context, matchers ...*labels.Matcher) ([]string, error)
@@ -37,16 +34,6 @@ type Database interface {
 
 // Local is a database that this process has open.
 type Local struct{ *almanac.DB }
-
-// Select implements [Database].
-func (l Local) Select(ctx context.Context, mint, maxt int64, matchers ...*labels.Matcher) (almanac.Result, error) {
-	querier, err := l.Storage().Querier(mint, maxt)
-	if err != nil {
-		return almanac.Result{}, err
-	}
-	defer querier.Close()
-	return collect(querier.Select(ctx, true, nil, matchers...), mint, maxt)
-}
 
 // Stream implements [Database].
 func (l Local) Stream(ctx context.Context, mint, maxt int64, matchers []*labels.Matcher, visit func(storage.Series) error) error {
@@ -81,31 +68,43 @@ func each(ctx context.Context, set storage.SeriesSet, visit func(storage.Series)
 	return set.Err()
 }
 
-func collect(set storage.SeriesSet, mint, maxt int64) (almanac.Result, error) {
-	var result almanac.Result
-	var it chunkenc.Iterator
-	for set.Next() {
-		series := almanac.Series{Labels: set.At().Labels().Map()}
-		histograms := false
-		it = set.At().Iterator(it)
-		for kind := it.Seek(mint); kind != chunkenc.ValNone && it.AtT() <= maxt; kind = it.Next() {
-			if kind != chunkenc.ValFloat {
+// Floats streams the float samples of the matching series from mint to maxt, stale markers
+// included. For each series, start returns what takes its samples, or nil to skip them.
+// The warnings name the series that have histograms.
+func Floats(ctx context.Context, db Database, mint, maxt int64, matchers []*labels.Matcher, start func(labels.Labels) func(t int64, v float64)) (warnings []string, _ error) {
+	var (
+		it                  chunkenc.Iterator
+		current             labels.Labels
+		take                func(t int64, v float64)
+		started, histograms bool
+	)
+	err := db.Stream(ctx, mint, maxt, matchers, func(part storage.Series) error {
+		if !started || !labels.Equal(current, part.Labels()) {
+			current = part.Labels()
+			take = start(current)
+			started, histograms = true, false
+		}
+		if take == nil {
+			return nil
+		}
+		it = part.Iterator(it)
+		// Not Seek: on remote read's iterator, seeking the earliest time finds nothing.
+		for kind := it.Next(); kind != chunkenc.ValNone && it.AtT() <= maxt; kind = it.Next() {
+			switch {
+			case it.AtT() < mint:
+			case kind == chunkenc.ValFloat:
+				take(it.At())
+			case !histograms:
 				histograms = true
-			} else if t, v := it.At(); !value.IsStaleNaN(v) {
-				series.Points = append(series.Points, almanac.Point{Time: time.UnixMilli(t).UTC(), Value: v})
+				warnings = append(warnings, histogramWarning(current))
 			}
 		}
 		if err := it.Err(); err != nil {
-			return almanac.Result{}, fmt.Errorf("read %s: %w", set.At().Labels(), err)
+			return fmt.Errorf("read %s: %w", current, err)
 		}
-		if histograms {
-			result.Warnings = append(result.Warnings, histogramWarning(set.At().Labels()))
-		}
-		if len(series.Points) > 0 {
-			result.Series = append(result.Series, series)
-		}
-	}
-	return result, set.Err()
+		return nil
+	})
+	return warnings, err
 }
 
 func histogramWarning(series labels.Labels) string {

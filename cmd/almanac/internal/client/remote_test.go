@@ -37,11 +37,10 @@ func TestOtherServersAreNotMistakenForSuccess(t *testing.T) {
 			defer remote.Close()
 
 			_, queryErr := remote.Query(t.Context(), "1", time.Now())
-			_, selectErr := remote.Select(t.Context(), 0, 1)
 			appendErr := remote.Append(t.Context(), almanac.Sample{Metric: "m", Time: time.Now()})
 			_, namesErr := remote.LabelNames(t.Context())
 			streamErr, backupErr := remote.Stream(t.Context(), 0, 1, nil, nil), remote.Backup(t.Context(), io.Discard)
-			for _, err := range []error{queryErr, selectErr, appendErr, namesErr, streamErr, backupErr} {
+			for _, err := range []error{queryErr, appendErr, namesErr, streamErr, backupErr} {
 				require.ErrorContains(t, err, c.want)
 				require.NotContains(t, err.Error(), "secret")
 			}

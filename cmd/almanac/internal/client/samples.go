@@ -45,29 +45,6 @@ func (r *Remote) Append(ctx context.Context, samples ...almanac.Sample) error {
 	return nil
 }
 
-// Select implements [Database] by remote read.
-func (r *Remote) Select(ctx context.Context, mint, maxt int64, matchers ...*labels.Matcher) (almanac.Result, error) {
-	query, err := remote.ToQuery(mint, maxt, matchers, nil)
-	if err != nil {
-		return almanac.Result{}, err
-	}
-	answer, err := r.postProto(ctx, "/api/v1/read", &prompb.ReadRequest{Queries: []*prompb.Query{query}}, http.StatusOK)
-	if err != nil {
-		return almanac.Result{}, err
-	}
-	var response prompb.ReadResponse
-	if answer, err = snappy.Decode(nil, answer); err == nil {
-		err = response.Unmarshal(answer)
-	}
-	if err == nil && len(response.Results) != 1 {
-		err = fmt.Errorf("%d results for one query", len(response.Results))
-	}
-	if err != nil {
-		return almanac.Result{}, r.notAlmanac(err)
-	}
-	return collect(remote.FromQueryResult(true, response.Results[0]), mint, maxt)
-}
-
 // Stream implements [Database] by streamed remote read.
 func (r *Remote) Stream(ctx context.Context, mint, maxt int64, matchers []*labels.Matcher, visit func(storage.Series) error) error {
 	query, err := remote.ToQuery(mint, maxt, matchers, nil)
