@@ -69,6 +69,7 @@ type file struct {
 	// broken is set when a transaction that reported failure shows in the file
 	// all the same. Memory then lags the file, so nothing more may be written.
 	broken error
+	mapped *mappedPages
 
 	logger    *slog.Logger
 	logDamage rate.Sometimes // Every query may meet the same damaged page.
@@ -193,7 +194,7 @@ func explainSize(err error) error {
 
 // openBolt opens a file that is either almanac's or blank.
 func openBolt(path string, readOnly bool, logger *slog.Logger) (f *file, blank bool, err error) {
-	f = &file{logger: logger, logDamage: rate.Sometimes{Interval: time.Minute}}
+	f = &file{mapped: newMappedPages(), logger: logger, logDamage: rate.Sometimes{Interval: time.Minute}}
 	var handle *os.File
 	opts := &bolt.Options{
 		ReadOnly:     readOnly,
@@ -314,7 +315,12 @@ func syncDir(path string) error {
 
 // view runs fn in a read transaction. fn must be short and open no other.
 func (f *file) view(fn func(*bolt.Tx) error) error {
-	return f.guard(func() error { return f.db.View(fn) })
+	return f.guard(func() error {
+		return f.db.View(func(tx *bolt.Tx) error {
+			defer f.mapped.trim(tx)
+			return fn(tx)
+		})
+	})
 }
 
 // update runs fn in a write transaction, which is durable if it returns nil.
@@ -327,6 +333,7 @@ func (f *file) update(fn func(*bolt.Tx) error) error {
 	err := f.guard(func() error {
 		return f.db.Update(func(tx *bolt.Tx) error {
 			id = tx.ID()
+			defer f.mapped.trim(tx)
 			return fn(tx)
 		})
 	})
