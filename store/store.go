@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -83,8 +82,9 @@ type Store struct {
 	closed  atomic.Bool
 	close   func() error
 
-	watchMu  sync.Mutex // Serialises changes to watchers.
-	watchers atomic.Pointer[[]*watcher]
+	watchMu    sync.Mutex // Serialises changes to watchers.
+	watchers   atomic.Pointer[[]*watcher]
+	unreported unreported
 }
 
 var _ storage.Storage = (*Store)(nil)
@@ -128,6 +128,7 @@ func open(path string, opts Options) (*Store, error) {
 		reshape:  make(chan struct{}, 1),
 	}
 	s.close = sync.OnceValue(s.shutDown)
+	s.unreported.removed.L = &s.unreported.mu
 	s.watchers.Store(new([]*watcher))
 	if err = f.view(s.load); err == nil {
 		err = s.metrics.register(opts.Registerer)
@@ -198,27 +199,4 @@ func (s *Store) StartTime() (int64, error) {
 		span = span.Union(ser.span())
 	}
 	return span.Min, nil
-}
-
-type watcher struct {
-	fn func(lset labels.Labels, mint, maxt int64)
-}
-
-// Watch registers fn, to be called once for each series that a commit touched,
-// with the range of times touched, after the change is visible to readers and
-// before Commit returns. fn must be quick, may be called concurrently, may keep
-// lset and must not call the store. A commit in progress may still call it just
-// after stop has returned. Deletions, retention's too, are reported in the same way.
-func (s *Store) Watch(fn func(lset labels.Labels, mint, maxt int64)) (stop func()) {
-	w := &watcher{fn}
-	s.watchMu.Lock()
-	defer s.watchMu.Unlock()
-	with := append(slices.Clone(*s.watchers.Load()), w)
-	s.watchers.Store(&with)
-	return func() {
-		s.watchMu.Lock()
-		defer s.watchMu.Unlock()
-		without := slices.DeleteFunc(slices.Clone(*s.watchers.Load()), func(o *watcher) bool { return o == w })
-		s.watchers.Store(&without)
-	}
 }

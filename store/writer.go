@@ -23,8 +23,12 @@ const (
 type batch struct {
 	samples  []pendingSample
 	families map[string]metadata.Metadata
-	touches  []touch // Filled by the writer.
 	done     chan error
+
+	// Filled by the writer.
+	series   []batchSeries
+	touches  []touch // The new samples of each of series, and then the changes of each rewrite.
+	rewrites []rewrite
 }
 
 type pendingSample struct {
@@ -32,10 +36,10 @@ type pendingSample struct {
 	codec.Entry
 }
 
-// touch is the times that a batch wrote, or a deletion took, in one series.
-type touch struct {
-	series *series
-	span   codec.Span
+// batchSeries is what apply knows of one series of a batch.
+type batchSeries struct {
+	newest  int64 // Its newest time before the batch.
+	rewrite int   // Its place in the batch's rewrites, or -1.
 }
 
 var batchPool = sync.Pool{New: func() any { return &batch{done: make(chan error, 1)} }}
@@ -47,6 +51,7 @@ func (b *batch) release() {
 	clear(b.samples)
 	clear(b.touches)
 	b.samples, b.touches, b.families = b.samples[:0], b.touches[:0], nil
+	b.series, b.rewrites = b.series[:0], nil
 	batchPool.Put(b)
 }
 
@@ -66,16 +71,8 @@ func (s *Store) commit(b *batch) error {
 	if err := <-b.done; err != nil {
 		return fmt.Errorf("commit: %w", err)
 	}
-	s.notify(b.touches)
+	s.report(b)
 	return nil
-}
-
-func (s *Store) notify(touches []touch) {
-	for _, w := range *s.watchers.Load() {
-		for _, t := range touches {
-			w.fn(t.series.lset, t.span.Min, t.span.Max)
-		}
-	}
 }
 
 // write is the writer goroutine. It takes turns between commits and the steps of
@@ -164,6 +161,7 @@ func (s *Store) commitGroup(group []*batch) error {
 	for _, b := range group {
 		s.apply(b)
 	}
+	s.unreported.add(group)
 	for _, ser := range created {
 		s.index.add(ser)
 	}
@@ -215,17 +213,31 @@ func (s *Store) createSeries(tx *bolt.Tx, group []*batch) (created []*series, er
 	return created, nil
 }
 
-// apply adds a durable batch to the open chunks and notes what it touched.
+// apply adds a durable batch to the open chunks and notes what it changed.
 func (s *Store) apply(b *batch) {
 	for i := range b.samples {
 		ser, e := b.samples[i].series, b.samples[i].Entry
-		s.addToHead(ser, e)
 		if ser.touch >= len(b.touches) || b.touches[ser.touch].series != ser {
 			ser.touch = len(b.touches)
 			b.touches = append(b.touches, touch{ser, codec.Never()})
+			b.series = append(b.series, batchSeries{newest: max(ser.cold.Max, ser.head.Span().Max), rewrite: -1})
 		}
-		t := &b.touches[ser.touch]
-		t.span = t.span.With(e.T)
+		if known := &b.series[ser.touch]; e.T > known.newest {
+			t := &b.touches[ser.touch]
+			t.span = t.span.With(e.T)
+		} else {
+			if known.rewrite < 0 {
+				known.rewrite = len(b.rewrites)
+				b.rewrites = append(b.rewrites, rewrite{series: ser, before: ser.contents})
+			}
+			r := &b.rewrites[known.rewrite]
+			r.entries = append(r.entries, e)
+		}
+		s.addToHead(ser, e)
+	}
+	for i := range b.rewrites {
+		r := &b.rewrites[i]
+		b.touches = append(b.touches, touch{r.series, r.changed(s.file)})
 	}
 }
 
