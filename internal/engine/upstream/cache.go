@@ -1,6 +1,7 @@
 package upstream
 
 import (
+	"cmp"
 	"slices"
 	"sync"
 	"time"
@@ -12,6 +13,9 @@ import (
 const (
 	entryIdle     = 25 * time.Hour // outlasts a dashboard that is opened daily
 	entryOverhead = 1 << 10        // bytes, beside its key and series
+	// entryBusy is how long after a query an entry counts as in use. Rules are seldom
+	// evaluated less often than every five minutes, the default lookback.
+	entryBusy = 10 * time.Minute
 )
 
 // cache holds what was fetched from the upstream, within a limit of memory.
@@ -19,15 +23,35 @@ type cache struct {
 	limits Limits
 	now    func() time.Time
 
-	mu    sync.Mutex
-	byKey map[string][]*cacheEntry // several, if queries ask for times far apart, or for far more or less
-	size  int64
-	swept time.Time
+	mu       sync.Mutex
+	byKey    map[string][]*cacheEntry // several, if queries ask for times far apart, or for far more or less
+	size     int64
+	swept    time.Time
+	made     int                    // entries so far
+	refusals map[string][]*tooLarge // by key
+
+	refusedTotal              *prometheus.CounterVec
+	evictedTotal, unkeptTotal prometheus.Counter
 }
 
 func newCache(cfg Config) *cache {
-	ca := &cache{limits: cfg.Limits, now: time.Now, byKey: map[string][]*cacheEntry{}}
-	promauto.With(cfg.Registerer).NewGaugeFunc(prometheus.GaugeOpts{
+	ca := &cache{limits: cfg.Limits, now: time.Now, byKey: map[string][]*cacheEntry{}, refusals: map[string][]*tooLarge{}}
+	metrics := promauto.With(cfg.Registerer)
+	ca.refusedTotal = metrics.NewCounterVec(prometheus.CounterOpts{
+		Name: "almanac_upstream_window_refusals_total",
+		Help: "Reads that failed as larger than the whole cache, by whether they were fetched to find that out.",
+	}, []string{"fetched"})
+	ca.refusedTotal.WithLabelValues("true")
+	ca.refusedTotal.WithLabelValues("false")
+	ca.evictedTotal = metrics.NewCounter(prometheus.CounterOpts{
+		Name: "almanac_upstream_window_evictions_total",
+		Help: "Cache entries that were dropped for lack of memory.",
+	})
+	ca.unkeptTotal = metrics.NewCounter(prometheus.CounterOpts{
+		Name: "almanac_upstream_window_overflows_total",
+		Help: "Reads that were answered but not all cached, as other entries in use left no room.",
+	})
+	metrics.NewGaugeFunc(prometheus.GaugeOpts{
 		Name: "almanac_upstream_window_bytes",
 		Help: "Estimated memory held by the samples that were fetched from the upstream.",
 	}, func() float64 {
@@ -44,7 +68,7 @@ func (ca *cache) find(r rangeRequest) (*cacheEntry, int64) {
 	defer ca.mu.Unlock()
 	now := ca.now()
 	if now.Sub(ca.swept) > time.Minute {
-		ca.trim(nil)
+		ca.sweep()
 	}
 	i := slices.IndexFunc(ca.byKey[r.key], func(e *cacheEntry) bool { return e.canServe(r.steps) })
 	if i < 0 {
@@ -54,46 +78,82 @@ func (ca *cache) find(r rangeRequest) (*cacheEntry, int64) {
 			cut.steps, cut.most = r.most, r.most
 		}
 		i = len(ca.byKey[r.key])
+		ca.made++
 		ca.byKey[r.key] = append(ca.byKey[r.key], &cacheEntry{
-			lock: make(chan struct{}, 1), splitter: cut, key: r.key, to: r.steps.End, length: r.steps.End - r.steps.Start,
+			lock: make(chan struct{}, 1), splitter: cut, key: r.key, serial: ca.made, to: r.steps.End, length: r.steps.End - r.steps.Start,
 		})
 	}
 	e := ca.byKey[r.key][i]
 	return e, e.ask(r.steps, now)
 }
 
-// resize accounts for a cache entry's new content, and makes room for it.
-func (ca *cache) resize(e *cacheEntry, size int64) {
+// resize accounts for a cache entry's new content. It reports false if there is no room for it.
+func (ca *cache) resize(e *cacheEntry, size int64) bool {
 	ca.mu.Lock()
 	defer ca.mu.Unlock()
 	if e.dropped {
-		return
+		return true // only the queries that wait for it will see it
 	}
-	size += entryOverhead + int64(len(e.key))
-	ca.size, e.size = ca.size+size-e.size, size
-	if ca.size > ca.limits.Memory {
-		ca.trim(e)
+	growth := size + entryOverhead + int64(len(e.key)) - e.size
+	if ca.size+growth > ca.limits.Memory {
+		ca.evict(e, ca.limits.Memory-growth)
 	}
+	if ca.size+growth > ca.limits.Memory {
+		return false
+	}
+	ca.size += growth
+	e.size += growth
+	return true
 }
 
-// trim drops idle cache entries and, past the limit, the least recently used but for spared.
-// It then frees a tenth more, so that it need not run for each new cache entry.
-func (ca *cache) trim(spared *cacheEntry) {
-	var all []*cacheEntry
-	for _, list := range ca.byKey {
-		all = append(all, list...)
+// evict drops other entries than e, to bring the cache down to a size.
+//
+// Those not in use go first, the least recently used first, and a tenth more than is needed,
+// so that it need not run for each new entry. Of those in use, only ones made after e may
+// go. Otherwise rules that together need more than the cache would each evict the next, and
+// all would be fetched whole at every evaluation.
+func (ca *cache) evict(e *cacheEntry, size int64) {
+	var unused, younger []*cacheEntry
+	now := ca.now()
+	for _, other := range ca.entries() {
+		switch {
+		case other == e || other.size == 0:
+		case now.Sub(other.used) > entryBusy:
+			unused = append(unused, other)
+		case other.serial > e.serial:
+			younger = append(younger, other)
+		}
 	}
-	slices.SortFunc(all, func(a, b *cacheEntry) int { return a.used.Compare(b.used) })
-	room := ca.limits.Memory
-	if ca.size > room {
-		room -= room / 10
+	dropUntil := func(size int64, list []*cacheEntry) {
+		for ; len(list) > 0 && ca.size > size; list = list[1:] {
+			ca.remove(list[0])
+			ca.evictedTotal.Inc()
+		}
 	}
+	slices.SortFunc(unused, func(a, b *cacheEntry) int { return a.used.Compare(b.used) })
+	dropUntil(size-ca.limits.Memory/10, unused)
+	slices.SortFunc(younger, func(a, b *cacheEntry) int { return cmp.Compare(b.serial, a.serial) })
+	dropUntil(size, younger)
+}
+
+// sweep drops the entries and the refusals that no query has asked for in a long time.
+func (ca *cache) sweep() {
 	ca.swept = ca.now()
-	for _, e := range all {
-		if e != spared && (ca.size > room || ca.swept.Sub(e.used) > entryIdle) {
+	for _, e := range ca.entries() {
+		if ca.swept.Sub(e.used) > entryIdle {
 			ca.remove(e)
 		}
 	}
+	for key := range ca.refusals {
+		ca.forgetRefusals(key, func(r *tooLarge) bool { return ca.swept.Sub(r.until) > lastBackOff })
+	}
+}
+
+func (ca *cache) entries() (all []*cacheEntry) {
+	for _, list := range ca.byKey {
+		all = append(all, list...)
+	}
+	return all
 }
 
 func (ca *cache) drop(e *cacheEntry) {

@@ -2,7 +2,6 @@ package upstream
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"github.com/almanac/almanac/internal/engine/live"
@@ -32,6 +31,7 @@ type cacheEntry struct {
 
 	// The rest is guarded by cache.mu.
 	key      string
+	serial   int   // counts the entries in the order that they were made
 	from, to int64 // what queries have asked for
 	length   int64 // of what the first one asked for
 	starts   [2]hourlyStart
@@ -68,12 +68,18 @@ func (e *cacheEntry) ask(steps plan.Steps, now time.Time) int64 {
 
 // fill returns a content that covers a request.
 func (ca *cache) fill(ctx context.Context, r rangeRequest) (*content, error) {
+	if err := ca.refused(r); err != nil {
+		return nil, err
+	}
 	e, keep := ca.find(r)
 	select {
 	case e.lock <- struct{}{}:
 		defer func() { <-e.lock }()
 	case <-ctx.Done():
 		return nil, ctx.Err()
+	}
+	if err := ca.refused(r); err != nil { // by the query that held the lock
+		return nil, err
 	}
 	f := filling{cache: ca, cacheEntry: e, rangeRequest: r, keep: keep, began: ca.now(), content: e.content}
 	if c := f.content; c == nil || c.fetched.Before(r.since) || c.steps.End < r.steps.End {
@@ -84,6 +90,9 @@ func (ca *cache) fill(ctx context.Context, r rangeRequest) (*content, error) {
 	older := r.steps
 	older.End = f.content.steps.Start - older.Step
 	err := e.splitter.each(ctx, r.feed, older, true, nil, f.take)
+	if err == nil {
+		ca.accept(r)
+	}
 	return f.content, err
 }
 
@@ -96,6 +105,7 @@ type filling struct {
 	began        time.Time
 	content      *content
 	partial      bool // a piece may lack data, so neither it nor any later one is cached
+	unkept       bool // a piece found no room in the cache, and later ones do not try
 }
 
 // renew fetches the steps after the content's final time, which may have changed. If none
@@ -127,10 +137,10 @@ func (f *filling) renew(ctx context.Context) error {
 	return f.cacheEntry.splitter.each(ctx, f.rangeRequest.feed, steps, false, known, f.take)
 }
 
-var errTooLarge = errors.New("the samples that the query needs take more than --upstream-memory; select fewer series, or forecast a subquery such as avg_over_time(x[5m])[7d:5m], which holds fewer")
-
 // take adds a fetched piece to the content and, unless data may be missing, to the cache.
 func (f *filling) take(p piece) error {
+	older := p.steps.Start < f.content.steps.Start
+	extends := older && f.content == f.cacheEntry.content
 	c := f.content.with(p, f.keep, f.final)
 	if len(p.notes) > 0 {
 		c.notes = p.notes.Merge(c.notes)
@@ -142,11 +152,21 @@ func (f *filling) take(p piece) error {
 	f.content = c
 	if c.size > f.limits.Memory {
 		f.drop(f.cacheEntry)
-		return errTooLarge
+		return f.refuse(f.rangeRequest, c.steps)
 	}
-	if !f.partial {
+	if f.partial || f.unkept {
+		return nil
+	}
+	if f.resize(f.cacheEntry, c.size) {
 		f.cacheEntry.content = c
-		f.resize(f.cacheEntry, c.size)
+		return nil
+	}
+	f.unkept = true
+	f.unkeptTotal.Inc()
+	// The newer part that did fit still saves fetching. An entry that cannot take
+	// new samples would only fall further behind.
+	if !extends {
+		f.drop(f.cacheEntry)
 	}
 	return nil
 }
