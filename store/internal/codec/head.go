@@ -23,6 +23,9 @@ type Head struct {
 	span      Span
 	t, dt, st int64
 	v         uint64
+	// No sample lies after the latest late one and before the first to arrive. A backfill
+	// in order writes there, and Read need not search all that it has added.
+	lastLate, first int64
 }
 
 // Bits of the control byte. Value modes 0 to 8 give the size of an XOR.
@@ -65,8 +68,11 @@ func (h *Head) Append(e Entry) {
 	if dt != h.dt {
 		b, control = appendReversed(b, zigzag(dt-h.dt)), control|headNewSpacing
 	}
-	if len(h.buf) > 0 && e.T <= h.span.Max {
+	if len(h.buf) == 0 {
+		h.lastLate, h.first = math.MinInt64, e.T
+	} else if e.T <= h.span.Max {
 		control |= headLate
+		h.lastLate = max(h.lastLate, e.T)
 	}
 	b = append(b, control)
 	h.span = h.Span().With(e.T)
@@ -116,7 +122,7 @@ func popReversed(b []byte) (rest []byte, v uint64) {
 
 // Read appends the samples within span to dst, ascending.
 func (h *Head) Read(dst []Sample, span Span) ([]Sample, error) {
-	if h.Span().Intersect(span).Empty() {
+	if h.Span().Intersect(span).Empty() || h.lastLate < span.Min && span.Max < h.first {
 		return dst, nil
 	}
 	return h.read(dst, span, 0)
