@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-var fleetSize = flag.Int("series", 10_000, "how many series BenchmarkFleet holds")
+var fleetSize = flag.Int("series", 10_000, "how many series the benchmarks of a fleet hold")
 
 const (
 	cadence = 5 * minute
@@ -76,13 +76,6 @@ func (f *fleet) timed(runs int, expr string, start, step int64) time.Duration {
 	return least
 }
 
-// settle waits for the background work.
-func (f *fleet) settle() {
-	for f.metric("almanac_live_models_queued") > 0 {
-		time.Sleep(5 * time.Millisecond)
-	}
-}
-
 func heap() float64 {
 	runtime.GC()
 	runtime.GC()
@@ -99,67 +92,3 @@ func cpu() float64 {
 	return samples[0].Value.Float64() - samples[1].Value.Float64()
 }
 
-// BenchmarkFleet measures live models over a week of five-minute data. Run it with -benchtime 1x.
-func BenchmarkFleet(b *testing.B) {
-	const expr, burst = "arima_upper(x[7d], 1h)", 200
-	for b.Loop() {
-		f := newFleet(b, *fleetSize, week+week/2)
-		plain := newFleet(b, *fleetSize, week+week/2)
-		before := heap()
-		b.ReportMetric(f.timed(1, expr, f.now(), 0).Seconds(), "cold-s")
-		// The fleets take turns, so that other load on the machine hits both alike.
-		var without, with time.Duration
-		for range 3 {
-			without += plain.scrape(burst)
-			with += f.scrape(burst)
-			f.settle()
-			time.Sleep(3 * time.Second) // for the models to be saved
-		}
-		b.ReportMetric(without.Seconds()/with.Seconds(), "ingest-ratio")
-
-		live, linear := f.timed(5, expr, f.now(), 0), f.timed(5, "predict_linear(x[7d], 1h)", f.now(), 0)
-		b.ReportMetric(live.Seconds()/linear.Seconds(), "query-ratio")
-		b.ReportMetric(live.Seconds(), "query-s")
-
-		f.timed(1, expr, f.now(), 0)
-		b.ReportMetric((heap()-before)/float64(len(f.series)), "B/model")
-
-		f.restart()
-		f.timed(1, expr, f.now(), 0)
-		b.ReportMetric(f.fits(), "fits-after-restart")
-	}
-}
-
-// BenchmarkUpkeep measures the share of a core that appends and live models take at the
-// real cadence, scaled from a tenth of the fleet. Run it with -benchtime 1x.
-func BenchmarkUpkeep(b *testing.B) {
-	const period = 895 // samples, in which the schedule has a search and three refits
-	for b.Loop() {
-		f := newFleet(b, *fleetSize/10, week+week/2)
-		f.timed(1, "arima_upper(x[7d], 1h)", f.now(), 0)
-		start, fits := cpu(), f.fits()
-		for range period {
-			f.scrape(1)
-			f.settle()
-		}
-		b.ReportMetric(10*(cpu()-start)/(period*300), "cores")
-		b.ReportMetric((f.fits()-fits)/float64(len(f.series)), "fits/series")
-	}
-}
-
-// BenchmarkGraph compares a graph of 1,000 slots with an instant query, on a series without a model.
-func BenchmarkGraph(b *testing.B) {
-	const expr = "arima_upper(x[7d], 1h)"
-	f := newFleet(b, 1, 3*week)
-	var instant, graph, refresh time.Duration
-	for b.Loop() {
-		f.scrape(97) // to cover all phases of the schedule
-		first, second := &fleet{rig: f.cold(), series: f.series, next: f.next}, &fleet{rig: f.cold(), series: f.series, next: f.next}
-		instant += first.timed(1, expr, f.now(), 0)
-		graph += second.timed(1, expr, f.now()-999*cadence, cadence)
-		refresh += second.timed(1, expr, f.now()-999*cadence, cadence)
-	}
-	b.ReportMetric(graph.Seconds()/instant.Seconds(), "graph/instant")
-	b.ReportMetric(refresh.Seconds()/graph.Seconds(), "refresh/graph")
-	b.ReportMetric(refresh.Seconds()*1000/float64(b.N), "refresh-ms")
-}

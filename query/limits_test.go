@@ -11,6 +11,7 @@ import (
 	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/promql"
 	"github.com/prometheus/prometheus/storage"
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
 
@@ -65,12 +66,69 @@ func TestQueriesWaitForTheirTurn(t *testing.T) {
 	running.Wait()
 }
 
+func TestCheapQueriesGoBeforeFits(t *testing.T) {
+	r := newRig(t, Options{MaxConcurrent: 1, Timeout: time.Hour})
+	points := wander(1, origin, minute, 8000)
+	r.append(x, points...)
+	var cold sync.WaitGroup
+	defer cold.Wait()
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	for range 3 { // two of them wait for the first one's model
+		q, err := r.engine.NewRangeQuery(ctx, r.store, nil, `arima_forecast(x[2d], 0, "order=auto", "refit=always")`,
+			time.UnixMilli(points[3000].T), time.UnixMilli(points[7999].T), time.Minute)
+		require.NoError(t, err)
+		cold.Go(func() {
+			assert.ErrorAs(t, q.Exec(ctx).Err, new(promql.ErrQueryCanceled), "it should still have been fitting")
+		})
+	}
+	require.Eventually(t, func() bool { return len(r.engine.fitting) == 3 }, time.Minute, time.Millisecond)
+	require.Len(t, r.vector(`x`, points[7999].T), 1)
+	require.Len(t, r.vector(`arima_forecast(x[1d], 0)`, points[7999].T), 1)
+}
+
+// expiring is a context whose deadline passes when the test says so.
+type expiring struct{ context.Context }
+
+func (e expiring) Err() error {
+	if e.Context.Err() != nil {
+		return context.DeadlineExceeded
+	}
+	return nil
+}
+
+// Value hides the inner context, or contexts made from this one would take its error.
+func (expiring) Value(any) any { return nil }
+
+func TestFitsOfATimedOutQueryGoOn(t *testing.T) {
+	const series = 100
+	for _, expr := range []string{bound, `arima_upper(abs(x)[1d:1m], 0)`} {
+		r := newRig(t, Options{})
+		now := r.appendFleet(series, 1000)
+		ctx, expire := context.WithCancel(t.Context())
+		q, err := r.engine.NewInstantQuery(ctx, r.store, nil, expr, time.UnixMilli(now))
+		require.NoError(t, err)
+		go func() {
+			defer expire()
+			for len(r.engine.fitting) == 0 {
+				time.Sleep(100 * time.Microsecond)
+			}
+		}()
+		require.ErrorAs(t, q.Exec(expiring{ctx}).Err, new(promql.ErrQueryTimeout))
+		require.Eventually(t, func() bool { return r.metric("almanac_unfinished_queries") == 0 }, time.Minute, 5*time.Millisecond)
+		require.Less(t, r.queryFits(), float64(series))
+		require.EqualValues(t, series, r.fits())
+		require.Len(t, r.vector(expr, now), series)
+		require.EqualValues(t, series, r.fits())
+	}
+}
+
 // TestMixedLoad races appends, late writes, deletions, queries and the workers.
 // Whatever they left behind must then give the cold answer.
 func TestMixedLoad(t *testing.T) {
 	const series, samples = 3, 400
 	r := newRig(t, Options{})
-	exprs := []string{`arima_upper(x[3h], 0)`, `arima_upper(x[3h], 5m, "order=(1,1,1)")`, `arima_lower(sum(x)[3h:1m], 0)`}
+	exprs := []string{`arima_upper(x[3h], 0)`, `arima_upper(x[3h], 5m, "order=(1,1,1)")`, `arima_lower(sum(x)[3h:1m], 0)`, `arima_upper((2*x)[3h:1m], 0)`, `acf((2*x)[3h:1m], 1)`}
 	var writers, readers sync.WaitGroup
 	progress := make(chan int64, 1)
 	for n := range series {

@@ -157,6 +157,15 @@ func (r *rig) metric(name string) float64 {
 
 func (r *rig) fits() float64 { return r.metric("almanac_model_fits_total") }
 
+func (r *rig) queryFits() float64 { return r.metric("almanac_model_query_fits_total") }
+
+// settle waits for the background work.
+func (r *rig) settle() {
+	for r.metric("almanac_live_models_queued") > 0 {
+		time.Sleep(2 * time.Millisecond)
+	}
+}
+
 // wander returns n samples of an AR(1) process around 50.
 func wander(seed uint64, start, spacing int64, n int) []promql.FPoint {
 	rng := rand.New(rand.NewPCG(seed, 0))

@@ -82,7 +82,7 @@ func (e *estimator) restore(ctx context.Context, c estimation, g slot.Grid) (*cu
 
 func newCursor(rec *record, g slot.Grid) (*cursor, error) {
 	m, err := model.Decode(rec.model, g)
-	return &cursor{model: m, next: rec.next, size: 2 * len(rec.model)}, err
+	return &cursor{model: m, next: rec.next}, err
 }
 
 // fit estimates a model, and saves it.

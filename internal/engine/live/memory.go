@@ -37,7 +37,7 @@ func (t *tracker) base() int64 {
 // held estimates the bytes of a locked tracker's cursor and summary.
 func (t *tracker) held() (size int64) {
 	if t.cursor != nil {
-		size += int64(unsafe.Sizeof(cursor{})) + int64(t.cursor.size)
+		size += int64(unsafe.Sizeof(cursor{})) + int64(t.cursor.model.Bytes())
 	}
 	if t.summary != nil {
 		size += int64(t.summary.bytes())

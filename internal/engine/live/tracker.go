@@ -31,7 +31,6 @@ type cursor struct {
 	epoch
 	model *model.Model
 	next  int64
-	size  int // of the model
 }
 
 func (c *cursor) reads() slot.Span {

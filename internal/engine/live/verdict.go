@@ -21,8 +21,12 @@ const silentSlots = 3
 // otherwise, it ends once that is older than both lookback and a few slots: the last verdict
 // of a silent series must not page for the rest of the window. Errors are as for Forecast.
 func (w *Walk) Verdict(ctx context.Context, cut Cut, lookback int64) (adaptive.Verdict, error) {
-	if _, ok := w.history.alive(cut.End, w.job.MaxAge()); !ok {
+	last, ok := w.history.alive(cut.End, w.job.MaxAge())
+	if !ok {
 		return adaptive.Verdict{}, ErrEnded
+	}
+	if cut.End-last < lookback && w.isNew(cut.End) {
+		return adaptive.Verdict{}, errTooYoung
 	}
 	extent, current, err := w.find(Request{Cut: cut, Target: slot.MaxTime})
 	if err != nil {
@@ -43,6 +47,16 @@ func (w *Walk) Verdict(ctx context.Context, cut Cut, lookback int64) (adaptive.V
 		return adaptive.Verdict{}, errOverflow
 	}
 	return verdict, nil
+}
+
+// isNew reports whether a series without a detector began less than two days before end. That
+// spares a new fleet the search for an epoch, which would read every window at each sample.
+func (w *Walk) isNew(end int64) bool {
+	if w.cursor != nil || w.tracker.verifiedFit(w.tracker.newest) != nil {
+		return false
+	}
+	_, older := w.history.newest(end-w.job.Reach(), end-2*slot.Day+1)
+	return !older
 }
 
 // tooYoungBy is how much more time a window needs before a detector can be fitted to it.

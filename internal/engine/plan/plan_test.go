@@ -112,6 +112,42 @@ func TestInputs(t *testing.T) {
 	}, inputs)
 }
 
+func TestPartition(t *testing.T) {
+	lset := labels.FromStrings("__name__", "x", "a", "1", "b", "2", "le", "3")
+	for text, want := range map[string]string{
+		`rate(x[5m]) * 2 + time()`:                       `[a="1" b="2" le="3"]`,
+		`sum by (b, __name__, a) (x)`:                    `[a="1" b="2"]`,
+		`max by (a) (sum by (a, b) (x))`:                 `[a="1"]`,
+		`sum without (b) (x) / ignoring (a) y`:           `[le="3"]`,
+		`x * on (a, b) group_left (b) y`:                 `[a="1"]`,
+		`histogram_quantile(0.9, sum by (le, a) (x))`:    `[a="1"]`,
+		`label_replace(x, "a", "$1", "b", "(.*)")`:       `[b="2" le="3"]`,
+		`count_values by (a, b) ("b", x)`:                `[a="1"]`,
+		`sum(x)`:                                         `[]`,
+		`x / scalar(y)`:                                  `[]`,
+		`x or vector(0)`:                                 `[]`,
+		`x and hour() > 9`:                               `[]`,
+		`absent(x)`:                                      `[]`,
+		`arimax_forecast(x[1d], y[1d], 0)`:               `[]`,
+		`max_over_time(sum by (a) (rate(x[5m]))[1h:5m])`: `[a="1"]`,
+	} {
+		p := PartitionOf(parse(t, text))
+		require.Equal(t, want, fmt.Sprint(p.Matchers(lset)), text)
+		require.Equal(t, want == "[]", p.IsSingle(), text)
+	}
+}
+
+func TestRepeatable(t *testing.T) {
+	for text, want := range map[string]bool{
+		`sum(rate(x[5m] offset -1h)) / time()`: true,
+		`x @ 100`:                              false,
+		`max_over_time(x[1h:1m] @ 100)`:        false,
+		`1 + arima_forecast(x[1d], 0)`:         false,
+	} {
+		require.Equal(t, want, Repeatable(parse(t, text)), text)
+	}
+}
+
 func TestVirtualJoinsSeriesThatDifferOnlyByName(t *testing.T) {
 	named := func(name string, at int64) promql.Series {
 		return promql.Series{Metric: labels.FromStrings("__name__", name, "host", "a"), Floats: []promql.FPoint{{T: at, F: 1}}}
