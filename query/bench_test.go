@@ -91,4 +91,3 @@ func cpu() float64 {
 	metrics.Read(samples)
 	return samples[0].Value.Float64() - samples[1].Value.Float64()
 }
-

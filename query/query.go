@@ -1,6 +1,7 @@
 package query
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -61,6 +62,9 @@ func (q *query) Exec(ctx context.Context) *promql.Result {
 	}
 	defer ev.leave()
 	value, err := ev.run(ctx, q.Query, q.virtual)
+	if _, fromStorage := errors.AsType[promql.ErrStorage](err); fromStorage && ev.upstream == nil {
+		err = cmp.Or(ctx.Err(), err) // the store's Select fails once the query has ended
+	}
 	if err != nil && errors.Is(ctx.Err(), context.DeadlineExceeded) && ev.fits.Load() > 0 {
 		q.engine.unfinished.add(ev, q)
 	}

@@ -119,7 +119,7 @@ func TestPartition(t *testing.T) {
 		`sum by (b, __name__, a) (x)`:                    `[a="1" b="2"]`,
 		`max by (a) (sum by (a, b) (x))`:                 `[a="1"]`,
 		`sum without (b) (x) / ignoring (a) y`:           `[le="3"]`,
-		`x * on (a, b) group_left (b) y`:                 `[a="1"]`,
+		`x * ignoring (le) group_left (b) y`:             `[a="1"]`,
 		`histogram_quantile(0.9, sum by (le, a) (x))`:    `[a="1"]`,
 		`label_replace(x, "a", "$1", "b", "(.*)")`:       `[b="2" le="3"]`,
 		`count_values by (a, b) ("b", x)`:                `[a="1"]`,
