@@ -118,7 +118,7 @@ func (s *scaleServer) scrapeIfDue() {
 		var lines bytes.Buffer
 		for i := range s.hosts {
 			load, requests := s.hosts[i].next(s.rng, s.scraped)
-			fmt.Fprintf(&lines, "load,host=%[1]s value=%[2]g %[4]d\nrequests_total,host=%[1]s value=%[3]g %[4]d\n", s.hosts[i].name, load, requests, s.scraped.UnixNano())
+			fmt.Fprintf(&lines, "load,host=%[1]s __value__=%[2]g %[4]d\nrequests_total,host=%[1]s __value__=%[3]g %[4]d\n", s.hosts[i].name, load, requests, s.scraped.UnixNano())
 		}
 		response, err := http.Post(s.URL+"/write", "text/plain", &lines)
 		require.NoError(s, err)
@@ -199,7 +199,9 @@ func BenchmarkScale(b *testing.B) {
 
 		start()
 		b.ReportMetric(s.slowest(1), "after-restart-s")
-		b.ReportMetric(s.metric("almanac_model_query_fits_total"), "fits-after-restart")
+		b.ReportMetric(s.metric("almanac_model_fits_total"), "fits-after-restart")
+		// The others are the schedule's next fits, if those fall due at this time of day.
+		b.ReportMetric(s.metric("almanac_model_query_fits_total"), "query-fits-after-restart")
 		b.ReportMetric(max(peak, s.peakResident()), "peak-resident-GB")
 		s.Stop()
 		info, err := os.Stat(db)
