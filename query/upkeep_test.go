@@ -146,7 +146,7 @@ func (s *meteredStore) Floats(lset labels.Labels, mint, maxt int64, times []int6
 
 func TestRetentionAndRepeatsMakeNoModelReadItsWindow(t *testing.T) {
 	r := newRig(t, Options{})
-	now := r.appendFleet(1, 5000)
+	now := r.appendFleet(1, 5000) // no fit is about to fall due
 	metered := &meteredStore{Store: r.store}
 	watched := r.with(Options{Store: metered})
 	watched.source = metered

@@ -18,9 +18,10 @@ func (s *Store) oldestKept() int64 {
 	return time.Now().Add(-s.opts.Retention).UnixMilli()
 }
 
-// retain deletes expired samples, at once and then regularly, until the store closes.
+// retain deletes expired samples, at once and then regularly, until the store closes. Passes
+// are rare, as each rewrites a chunk of every series, and voids the models that reach back that far.
 func (s *Store) retain() {
-	ticker := time.NewTicker(min(max(s.opts.Retention/20, time.Second), time.Hour))
+	ticker := time.NewTicker(min(max(s.opts.Retention/20, time.Second), 24*time.Hour))
 	defer ticker.Stop()
 	for {
 		expired := codec.Span{Min: math.MinInt64, Max: s.oldestKept() - 1}

@@ -38,7 +38,7 @@ var (
 type Options struct {
 	// Retention is how long samples are kept, by the wall clock. Zero keeps them
 	// all. Older ones are refused by Append, and deleted in the background: on
-	// opening, then every twentieth of Retention, within a second and an hour.
+	// opening, then every twentieth of Retention, within a second and a day.
 	Retention time.Duration
 	// MaxSeries refuses new series once there are so many. The default is 1,000,000.
 	MaxSeries int

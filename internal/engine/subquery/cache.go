@@ -8,7 +8,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/prometheus/common/model"
 	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/promql"
 	"github.com/prometheus/prometheus/storage"
@@ -34,13 +33,12 @@ type Config struct {
 type Cache struct {
 	Config
 
-	mu    sync.Mutex // guards the views too, with their groups and outputs
-	views map[string]*view
-	// byMetric lists the views by the metrics that they read, under "" if a selector names none.
-	byMetric map[string][]*view
-	bytes    int64
-	swept    time.Time
-	key      []byte // scratch
+	mu      sync.Mutex // guards the views too, with their groups and outputs
+	views   map[string]*view
+	readers readers
+	bytes   int64
+	swept   time.Time
+	key     []byte // scratch
 
 	sharedMu sync.Mutex
 	shared   *sharedPart
@@ -54,7 +52,7 @@ func (c *Cache) view(r *Request) *view {
 		return v
 	}
 	if c.views == nil {
-		c.views, c.byMetric = map[string]*view{}, map[string][]*view{}
+		c.views, c.readers = map[string]*view{}, readers{}
 	}
 	expr := plan.Clone(r.Expr)
 	v := &view{
@@ -63,40 +61,17 @@ func (c *Cache) view(r *Request) *view {
 		groups: map[string]*group{}, sessions: map[*Session]struct{}{},
 	}
 	c.views[key] = v
-	for _, metric := range v.metrics() {
-		c.byMetric[metric] = append(c.byMetric[metric], v)
-	}
+	c.readers.add(v)
 	const overhead, perCharacter = 1 << 10, 40 // of the expression's tree
 	v.charge(int64(overhead + perCharacter*len(name)))
 	return v
-}
-
-// metrics returns the view's keys in byMetric.
-func (v *view) metrics() []string {
-	var names []string
-	for _, in := range v.inputs {
-		i := slices.IndexFunc(in.Matchers, func(m *labels.Matcher) bool { return m.Name == model.MetricNameLabel && m.Type == labels.MatchEqual })
-		if i < 0 {
-			return []string{""}
-		}
-		names = append(names, in.Matchers[i].Value)
-	}
-	slices.Sort(names)
-	return slices.Compact(names)
 }
 
 // Written takes note of a write to the store, or a deletion.
 func (c *Cache) Written(lset labels.Labels, mint, maxt int64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for _, v := range c.byMetric[""] {
-		v.written(lset, mint, maxt)
-	}
-	if metric := lset.Get(model.MetricNameLabel); metric != "" {
-		for _, v := range c.byMetric[metric] {
-			v.written(lset, mint, maxt)
-		}
-	}
+	c.readers.visit(lset, func(v *view) { v.written(lset, mint, maxt) })
 }
 
 // trim drops what is idle and, past the limit, the views that were used longest ago. It needs mu.
@@ -128,12 +103,7 @@ func (c *Cache) trim(now time.Time) {
 // drop needs mu. The view's open sessions go on, but leave nothing in it.
 func (c *Cache) drop(v *view) {
 	delete(c.views, v.key)
-	for _, metric := range v.metrics() {
-		c.byMetric[metric] = slices.DeleteFunc(c.byMetric[metric], func(other *view) bool { return other == v })
-		if len(c.byMetric[metric]) == 0 {
-			delete(c.byMetric, metric)
-		}
-	}
+	c.readers.remove(v)
 	v.charge(-v.bytes)
 	for _, g := range v.groups {
 		g.clear()
