@@ -73,7 +73,7 @@ func playFleet(t *testing.T, rng *rand.Rand) {
 			exprs = append(exprs, fmt.Sprintf(oneAnswerCalls[rng.IntN(len(oneAnswerCalls))], inner))
 		}
 	}
-	now, results := int64(origin), 0
+	now, results := origin, 0
 	scrape := func(minutes int) {
 		app := r.store.Appender(t.Context())
 		for range minutes {

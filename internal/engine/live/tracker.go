@@ -128,10 +128,12 @@ func (t *tracker) sync(s *Series) {
 	if changed.touch(fitted) {
 		t.noteLateWrite()
 	}
-	if s.CacheID != 0 && s.CacheID == t.cacheID {
-		changed.add(slot.Span{From: min(t.final, s.Final, allTime.To-1) + 1, To: allTime.To})
-	} else if !t.watched {
+	switch final := min(t.final, s.Final); {
+	case t.watched:
+	case s.CacheID == 0 || s.CacheID != t.cacheID:
 		changed.add(allTime)
+	case final < slot.MaxTime:
+		changed.add(slot.Span{From: final + 1, To: allTime.To})
 	}
 	t.cacheID, t.final = s.CacheID, s.Final
 	if t.drafted != nil {

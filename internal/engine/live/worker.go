@@ -193,7 +193,7 @@ func (w *Walk) prepareFits(ctx context.Context, end int64) error {
 	next, ok := w.job.schedule(w.history, present.until)
 	if needs := max(next.readTo, next.Fit); !ok || needs > newest || w.history.Err() != nil {
 		t.notBefore = min(max(needs, newest+1), present.until)
-		return nil
+		return w.history.Err()
 	}
 	t.keepEpoch(next)
 	err := w.prepareFit(ctx, next, newest)
