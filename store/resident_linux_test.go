@@ -3,7 +3,9 @@ package store
 import (
 	"fmt"
 	"math"
+	"syscall"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 )
@@ -61,7 +63,13 @@ func TestMappedPagesAreGivenBack(t *testing.T) {
 	}
 }
 
-// One operation reads a file of about 750 MB.
+func cpuTime(tb testing.TB) time.Duration {
+	var usage syscall.Rusage
+	require.NoError(tb, syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+}
+
+// One operation reads a file of about 900 MB.
 func BenchmarkMappedPages(b *testing.B) {
 	const series = 1500
 	s := openWide(b, series, maxMapped)
@@ -72,10 +80,12 @@ func BenchmarkMappedPages(b *testing.B) {
 		b.Run(c.name, func(b *testing.B) {
 			s.locked(func() { s.file.mapped.limit = c.limit })
 			var peak int64
+			start := cpuTime(b)
 			for b.Loop() {
 				readWide(b, s, series, func() { peak = max(peak, residentFileBytes()) })
 			}
 			b.ReportMetric(float64(peak)/1e6, "RssFile-MB")
+			b.ReportMetric((cpuTime(b)-start).Seconds()/float64(b.N), "cpu-s")
 		})
 	}
 }

@@ -3,15 +3,16 @@ package store
 import (
 	"math"
 	"math/rand/v2"
+	"runtime"
 	"sync/atomic"
 	"testing"
-	"testing/synctest"
 
 	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/model/value"
 	"github.com/prometheus/prometheus/storage"
 	"github.com/prometheus/prometheus/tsdb/tsdbutil"
 	"github.com/stretchr/testify/require"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/almanac/almanac/store/internal/codec"
 )
@@ -91,25 +92,35 @@ func TestWatchComparesHistogramsAndStartTimes(t *testing.T) {
 
 // Whoever is told that a sample is stored may expect the watchers to know of it.
 func TestARepeatWaitsForTheReportOfTheOriginal(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		s := openChecked(t, tempPath(t))
-		proceed := make(chan struct{})
-		s.Watch(func(labels.Labels, int64, int64) { <-proceed })
-		var acknowledged atomic.Int64
-		for range 2 {
-			go func() {
-				if appendRange(s, named("x"), 0, 3) == nil {
-					acknowledged.Add(1)
-				}
-			}()
-			synctest.Wait()
-		}
-		early := acknowledged.Load()
-		close(proceed)
-		synctest.Wait()
-		require.Zero(t, early)
-		require.EqualValues(t, 2, acknowledged.Load())
+	s := openChecked(t, tempPath(t))
+	called, proceed := make(chan struct{}), make(chan struct{})
+	var reported, acknowledged atomic.Bool
+	s.Watch(func(labels.Labels, int64, int64) {
+		close(called)
+		<-proceed
+		reported.Store(true)
 	})
+	var commits errgroup.Group
+	commits.Go(func() error { return appendRange(s, named("x"), 0, 3) })
+	<-called
+	var reportedInTime bool
+	commits.Go(func() error {
+		defer acknowledged.Store(true)
+		err := appendRange(s, named("x"), 0, 3)
+		reportedInTime = reported.Load()
+		return err
+	})
+	// The repeat gets a hundred chances to return after it has been applied.
+	for chances := 0; chances < 100 && !acknowledged.Load(); runtime.Gosched() {
+		s.unreported.mu.Lock()
+		if len(s.unreported.batches) == 2 {
+			chances++
+		}
+		s.unreported.mu.Unlock()
+	}
+	close(proceed)
+	require.NoError(t, commits.Wait())
+	require.True(t, reportedInTime)
 }
 
 // One operation writes a series that is already stored, in commits of 10,000 samples.
