@@ -3,6 +3,7 @@ package model
 import (
 	"math/bits"
 	"reflect"
+	"sync"
 	"time"
 )
 
@@ -60,22 +61,50 @@ func (h *heapCounter) behind(v reflect.Value) (bytes int) {
 	case reflect.Array:
 		return h.behindElements(v)
 	case reflect.Struct:
-		for i := range v.NumField() {
+		for _, i := range pointerFields(v.Type()) {
 			bytes += h.behind(v.Field(i))
 		}
 	}
 	return bytes
 }
 
-// behindElements takes a list whose first element leads nowhere to be one of plain numbers.
 func (h *heapCounter) behindElements(list reflect.Value) (bytes int) {
+	if !holdsPointers(list.Type().Elem()) {
+		return 0
+	}
 	for i := range list.Len() {
 		bytes += h.behind(list.Index(i))
-		if bytes == 0 {
-			break
-		}
 	}
 	return bytes
+}
+
+func holdsPointers(t reflect.Type) bool {
+	switch t.Kind() {
+	case reflect.String, reflect.Interface, reflect.Pointer, reflect.Slice:
+		return true
+	case reflect.Array:
+		return holdsPointers(t.Elem())
+	case reflect.Struct:
+		return len(pointerFields(t)) > 0
+	}
+	return false
+}
+
+// knownFields holds the results of pointerFields, by type.
+var knownFields sync.Map
+
+// pointerFields returns the indices of a struct's fields that hold pointers.
+func pointerFields(t reflect.Type) (indices []int) {
+	if known, ok := knownFields.Load(t); ok {
+		return known.([]int)
+	}
+	for i := range t.NumField() {
+		if holdsPointers(t.Field(i).Type) {
+			indices = append(indices, i)
+		}
+	}
+	knownFields.Store(t, indices)
+	return indices
 }
 
 // allocated rounds a size up about as Go's allocator does, which has some eight sizes to each doubling.

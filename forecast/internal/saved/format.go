@@ -14,9 +14,10 @@ import (
 // encoding/gob it writes no names or types, so a value takes microseconds, and about
 // as many bytes as its numbers. It is safe for concurrent use.
 //
-// The bytes are a tag, the fields in their order, and a CRC-32. Floats are little-endian,
-// and integers, booleans and lengths are varints. A pointer is a list of one value or none.
-// A pointer that has MarshalBinary is the bytes which that gives. An empty list comes back as nil.
+// The bytes are a tag, the fields in their order, and a CRC-32. Floats and []uint16 are
+// little-endian, and other integers, booleans and lengths are varints. A pointer is a list of one
+// value or none, and one that has MarshalBinary holds the bytes which that gives.
+// An empty list comes back as nil.
 //
 // The CRC also covers the fields' names and kinds, so bytes that were written
 // before T changed are refused, not misread.
@@ -146,15 +147,11 @@ func newCoder(t reflect.Type) coder {
 	// Tables hold most of a model's numbers, and are copied without reflection.
 	switch t {
 	case reflect.TypeFor[[]float64]():
-		return tableCoder(8, (*writer).float64, func(table []float64, data []byte) {
-			for i := range table {
-				table[i] = math.Float64frombits(binary.LittleEndian.Uint64(data[8*i:]))
-			}
-		})
+		return tableCoder(8, (*writer).float64, fillFloat64)
 	case reflect.TypeFor[[]float32]():
 		return tableCoder(4, (*writer).float32, func(table []float32, data []byte) {
 			for i := range table {
-				table[i] = math.Float32frombits(binary.LittleEndian.Uint32(data[4*i:]))
+				table[i] = math.Float32frombits(binary.LittleEndian.Uint32(data[4*i : 4*i+4]))
 			}
 		})
 	case reflect.TypeFor[[]uint16]():
@@ -186,11 +183,11 @@ func newCoder(t reflect.Type) coder {
 			func(w *writer, v reflect.Value) { w.bytes([]byte(v.String())) },
 			func(r *reader, v reflect.Value) { v.SetString(string(r.bytes())) }}
 	case reflect.Array:
-		return arrayCoder(t)
+		return withBulkRead(t, arrayCoder(t))
 	case reflect.Slice:
 		return sliceCoder(t)
 	case reflect.Struct:
-		return structCoder(t)
+		return withBulkRead(t, structCoder(t))
 	case reflect.Pointer:
 		return pointerCoder(t)
 	}
@@ -228,18 +225,46 @@ func (c *coder) readEach(r *reader, list reflect.Value) {
 }
 
 func arrayCoder(t reflect.Type) coder {
-	element, n := newCoder(t.Elem()), t.Len()
-	c := coder{fmt.Sprintf("[%d]%s", n, element.layout), n * element.least, element.writeEach, element.readEach}
-	if t.Elem() == reflect.TypeFor[float64]() {
-		c.read = func(r *reader, v reflect.Value) {
-			// This is v.Slice, which would allocate.
-			array := unsafe.Slice((*float64)(unsafe.Pointer(v.UnsafeAddr())), n)
-			for i := range array {
-				array[i] = r.float64()
+	element := newCoder(t.Elem())
+	return coder{fmt.Sprintf("[%d]%s", t.Len(), element.layout), t.Len() * element.least, element.writeEach, element.readEach}
+}
+
+// isAllFloat64 reports whether a type holds float64 values that are saved, and nothing else.
+func isAllFloat64(t reflect.Type) bool {
+	switch t.Kind() {
+	case reflect.Array:
+		return t.Len() > 0 && isAllFloat64(t.Elem())
+	case reflect.Struct:
+		for f := range t.Fields() {
+			if !f.IsExported() || !isAllFloat64(f.Type) {
+				return false
 			}
 		}
+		return t.NumField() > 0
+	}
+	return t.Kind() == reflect.Float64
+}
+
+// withBulkRead makes the coder of an array or a struct read it as one run of numbers, if it is one.
+func withBulkRead(t reflect.Type, c coder) coder {
+	if !isAllFloat64(t) {
+		return c
+	}
+	size := int(t.Size())
+	c.read = func(r *reader, v reflect.Value) {
+		if size > r.left() {
+			r.fail()
+			return
+		}
+		fillFloat64(unsafe.Slice((*float64)(unsafe.Pointer(v.UnsafeAddr())), size/8), r.take(size))
 	}
 	return c
+}
+
+func fillFloat64(table []float64, data []byte) {
+	for i := range table {
+		table[i] = math.Float64frombits(binary.LittleEndian.Uint64(data[8*i : 8*i+8]))
+	}
 }
 
 func sliceCoder(t reflect.Type) coder {

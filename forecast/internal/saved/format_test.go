@@ -16,13 +16,18 @@ type part struct {
 	Shifts []float32
 }
 
+type floatsOnly struct {
+	Pair [2]float64
+	Last float64
+}
+
 type whole struct {
+	Floats        floatsOnly
 	Flag          bool
 	Count         int
 	Name          string
 	Size          float64
 	Grid          [2][2]float32
-	Pair          [2]float64
 	Long          []float64
 	Short         []uint16
 	Parts         []part
@@ -36,7 +41,7 @@ var wholeFormat = NewFormat[whole]("whole1")
 func example() whole {
 	return whole{
 		Flag: true, Count: -1 << 30, Name: "Europe/Berlin", Size: math.Inf(-1), Grid: [2][2]float32{{1, 2}, {3, 0.1}},
-		Pair: [2]float64{0.1, -7}, Long: []float64{math.Pi, 5e-324}, Short: []uint16{0, 65535}, Parts: []part{{1, []float32{0.1}}, {}},
+		Floats: floatsOnly{[2]float64{0.1, -7}, 3}, Long: []float64{math.Pi, 5e-324}, Short: []uint16{0, 65535}, Parts: []part{{1, []float32{0.1}}, {}},
 		Present: &part{}, Own: &url.URL{Path: "a"},
 	}
 }
