@@ -210,7 +210,7 @@ func TestDetectorRefusesBadInput(t *testing.T) {
 	require.ErrorIs(t, err, forecast.ErrTooShort)
 	_, err = adaptive.FitDetector(t.Context(), series(100, traffic(1)), every(day), adaptive.DetectorOptions{MinChange: math.NaN()})
 	require.ErrorContains(t, err, "must not be negative")
-	require.Error(t, new(adaptive.Detector).UnmarshalBinary([]byte("detector1")))
+	require.Error(t, new(adaptive.Detector).UnmarshalBinary([]byte("detector2")))
 }
 
 func TestAnySeriesGetsSoundVerdicts(t *testing.T) {

@@ -167,8 +167,10 @@ func (d *direct) forecast(o *origin, clock *clock, position int64, s shape, ahea
 	}
 	o.aimAt(h, d.cell(clock, position))
 	d.limitRounds(&o.features)
-	features := o.features[:len(a.Coefficients)]
-	swing := mix(floats.Dot(a.Coefficients, features), floats.Dot(b.Coefficients, features), share)
+	var swing float64
+	for j, coefficient := range a.Coefficients {
+		swing += mix(coefficient, b.Coefficients[j], share) * o.features[j]
+	}
 	centre := s.offset + s.gain*(o.base+swing)
 
 	recent, near, far := o.recentVolatility(), d.Near.at(clock, position), d.Far.at(clock, position)

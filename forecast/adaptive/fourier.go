@@ -19,8 +19,8 @@ var turns = sync.OnceValue(func() *[longestTransform]struct{ cos, sin float64 } 
 // zeros to size, at the frequencies from 0 to size/2. size is a power of two from 4 to
 // 2·longestTransform, and at least twice y's length.
 //
-// It takes y's even and odd values as one complex series of half the size (Numerical
-// Recipes, section 12.3). gonum's transforms work out their sines anew for each call.
+// It takes y's even and odd values as one complex series of half the size.
+// gonum's transforms work out their sines anew for each call.
 func powerSpectrum(s *scratch, y []float64, size int) []float64 {
 	n, table := size/2, turns()
 	power := s.zeros(n + 1)

@@ -62,24 +62,33 @@ func oneIf(condition bool) int {
 // nth moves the k-th smallest value to y[k], with none smaller after it (quickselect).
 func nth(y []float64, k int) float64 {
 	for len(y) > few {
-		a, b, c := y[0], y[len(y)/2], y[len(y)-1]
-		pivot := max(min(a, b), min(max(a, b), c))
-		less := moveBelow(y, pivot)
-		if k < less {
-			y = y[:less]
-			continue
+		at, tied := partition(y)
+		switch {
+		case k >= at:
+			y, k = y[at:], k-at
+		case tied:
+			return y[k]
+		default:
+			y = y[:at]
 		}
-		if less == 0 {
-			// The pivot is the least value, and may be there many times.
-			less = moveBelow(y, math.Nextafter(pivot, math.Inf(1)))
-			if k < less || less == 0 {
-				return y[k]
-			}
-		}
-		y, k = y[less:], k-less
 	}
-	sortValues(y)
+	sortFew(y)
 	return y[k]
+}
+
+// partition reorders y so that y[:at], which is not empty, is below the rest.
+// Either those are all equal, and tied is set, or the rest is not empty.
+func partition(y []float64) (at int, tied bool) {
+	a, b, c := y[0], y[len(y)/2], y[len(y)-1]
+	pivot := max(min(a, b), min(max(a, b), c))
+	if at = moveBelow(y, pivot); at > 0 {
+		return at, false
+	}
+	// The pivot is the least value, and may be there many times.
+	if at = moveBelow(y, math.Nextafter(pivot, math.Inf(1))); at > 0 {
+		return at, true
+	}
+	return len(y), true // all are infinite
 }
 
 // moveBelow moves the values below a limit to the front, and counts them.
@@ -95,11 +104,26 @@ func moveBelow(y []float64, limit float64) (count int) {
 // few is how many values are sorted without a branch.
 const few = 8
 
-// sortValues sorts y, which has no missing values. A few go through a sorting network
-// (Knuth, volume 3, section 5.3.4), as integers, whose min and max cost less.
+// sortValues sorts y, which has no missing values.
 func sortValues(y []float64) {
-	if len(y) > few {
+	const longest = 1024 // for a plain quicksort, whose worst case is quadratic
+	if len(y) > longest {
 		slices.Sort(y)
+		return
+	}
+	for len(y) > few {
+		at, tied := partition(y)
+		if !tied {
+			sortValues(y[:at])
+		}
+		y = y[at:]
+	}
+	sortFew(y)
+}
+
+// sortFew is a sorting network of 19 comparisons. It works on integers, whose min and max cost less.
+func sortFew(y []float64) {
+	if len(y) < 2 {
 		return
 	}
 	key := func(i int) int64 {
