@@ -16,7 +16,7 @@ import (
 type sampling struct {
 	name    string
 	spacing int64
-	jitter  int64   // a sample is up to this much late
+	jitter  int64   // samples are spread over this long, and a tenth of them come before their slot
 	lost    float64 // the share of the samples that are missing
 	operand string
 	options string
@@ -46,7 +46,7 @@ func newSampled(b *testing.B, size int, how sampling) *sampled {
 	for n := range size {
 		s.series = append(s.series, numbered(n))
 	}
-	s.now = origin + how.jitter
+	s.now = origin + how.jitter - how.jitter/10
 	s.scrape(int(9 * day / how.spacing))
 	return s
 }

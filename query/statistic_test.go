@@ -23,6 +23,25 @@ func TestStatisticsOfAWindowShareItsSlots(t *testing.T) {
 	require.InDelta(t, 36_000, r.metric("almanac_live_model_bytes"), 12_000, "the slots, which take 16 kB, are held once")
 }
 
+// A query locks a series' sums, so none may need a second lock while it holds one.
+func TestStatisticsOfTheSameSeriesDoNotWaitForEachOther(t *testing.T) {
+	r, y := newRig(t, Options{}), labels.FromStrings("__name__", "y")
+	r.append(x, wander(1, origin, minute, 400)...)
+	r.append(y, wander(2, origin, minute, 400)...)
+	for _, expr := range []string{
+		`ccf(x[1h], y[1h], 1)`, `ccf(y[1h], x[1h], 1)`, `ccf(x[1h], x[1h], 1)`, `ccf(x[1h], acf(x[1h], 1)[1h:1m], 1)`,
+	} {
+		t.Run(expr, func(t *testing.T) {
+			t.Parallel()
+			for now := origin + 350*minute; now < origin+400*minute; now += minute {
+				result, err := r.exec(expr, now, now, 0).Vector()
+				require.NoError(t, err)
+				require.Len(t, result, 1)
+			}
+		})
+	}
+}
+
 // Appends, late writes and deletions in either series give the answer of a cold engine.
 func TestStatisticsFollowChanges(t *testing.T) {
 	y := labels.FromStrings("__name__", "y")
