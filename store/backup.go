@@ -17,6 +17,9 @@ import (
 // It first makes a temporary copy without the free space, so it needs that much
 // room: beside the database or, if it may not write there, in [os.TempDir].
 // Deletions wait for that copy, but not for w.
+//
+// Damaged chunks are left out, so that the rest is still saved. That is logged and, if w
+// has a method Incomplete(error), told to it before the first write.
 func (s *Store) Backup(ctx context.Context, w io.Writer) error {
 	if err := s.backup(ctx, w); err != nil {
 		return fmt.Errorf("backup: %w", err)
@@ -41,8 +44,15 @@ func (s *Store) backup(ctx context.Context, w io.Writer) error {
 		return err
 	}
 	defer dst.Close()
-	if err := s.copyTo(ctx, dst); err != nil {
+	lost, err := s.copyTo(ctx, dst)
+	if err != nil {
 		return err
+	}
+	if lost != nil {
+		s.reportDamage("A backup lacks what is damaged", lost)
+		if told, ok := w.(interface{ Incomplete(error) }); ok {
+			told.Incomplete(lost)
+		}
 	}
 	out := &cancellableWriter{ctx: ctx, w: w}
 	err = dst.View(func(tx *bolt.Tx) error { _, err := tx.WriteTo(out); return err })

@@ -1,15 +1,18 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/prometheus/prometheus/model/labels"
-	bolt "go.etcd.io/bbolt"
 
+	"github.com/almanac/almanac/store/internal/btree"
 	"github.com/almanac/almanac/store/internal/codec"
 )
 
@@ -26,16 +29,17 @@ func (s *Store) Check(ctx context.Context) error {
 	s.index.sweep()
 	// With writers held off nothing can remap the file, so a long read is safe.
 	logged := map[*series]*codec.Head{}
-	err := s.file.view(func(tx *bolt.Tx) error {
-		if err := checkFormat(tx); err != nil {
+	err := s.file.read(func(t *trees) error {
+		if err := checkFormat(t); err != nil {
 			return err
 		}
 		var found faults
 		for _, part := range []func() error{
-			func() error { return s.checkSeries(ctx, tx, &found) },
-			func() error { return s.checkLog(tx, logged) },
-			func() error { _, err := readFamilies(tx); return err },
-			func() error { return checkState(tx) },
+			func() error { return s.checkSeries(ctx, t, &found) },
+			func() error { return s.checkLog(t, logged) },
+			func() error { _, err := readFamilies(t); return err },
+			func() error { return checkState(t) },
+			func() error { return s.checkPages(t, len(found) == 0) },
 		} {
 			if err := found.note(s.file.guard(part)); err != nil {
 				return err
@@ -44,7 +48,7 @@ func (s *Store) Check(ctx context.Context) error {
 		if len(found) > 0 {
 			return found.err()
 		}
-		return checkPages(tx)
+		return nil
 	})
 	if err != nil {
 		return err
@@ -85,34 +89,28 @@ func (f faults) err() error {
 }
 
 // checkSeries compares the series records with the index and with the chunks.
-func (s *Store) checkSeries(ctx context.Context, tx *bolt.Tx, found *faults) error {
+func (s *Store) checkSeries(ctx context.Context, t *trees, found *faults) error {
 	all, records, chunks := s.index.all(), 0, 0
-	cursor := tx.Bucket(bucketChunks).Cursor()
-	var samples []codec.Sample
-	err := forEachSeries(tx, func(id uint64, lset labels.Labels, sealed codec.Span) error {
+	cursor, err := t.chunks()
+	if err != nil {
+		return err
+	}
+	err = forEachSeries(t, func(id uint64, lset labels.Labels, sealed codec.Span) error {
 		records++
 		ser := findByID(all, id)
 		if ser == nil || s.index.get(lset.Hash(), lset) != ser || ser.sealed != sealed {
 			return corrupt("series %s differs between the file and the index", lset)
 		}
-		if sealed.Empty() {
-			return nil
+		for left := sealed; !left.Empty(); {
+			n, err := checkChunks(ctx, chunkCursor{cursor: cursor, series: ser}, left.Min)
+			chunks += n
+			d, ok := errors.AsType[chunkDamage](err)
+			if !ok {
+				return found.note(err)
+			}
+			*found, left = append(*found, string(d.damage)), left.After(max(left.Min, d.span.Max))
 		}
-		c := chunkCursor{cursor: cursor, series: ser}
-		chunk, err := c.seek(sealed.Min)
-		for ; err == nil; chunk, err = c.next(chunk) {
-			chunks++
-			if samples, err = c.decode(chunk, samples[:0]); err != nil {
-				break
-			}
-			if chunk.Span.Union(sealed) != sealed {
-				return found.note(corrupt("series %s has a chunk outside its recorded span", lset))
-			}
-			if err := ctx.Err(); err != nil || chunk.Span.Max == sealed.Max {
-				return err
-			}
-		}
-		return found.note(err)
+		return nil
 	})
 	if err != nil || len(*found) > 0 {
 		return err
@@ -120,7 +118,7 @@ func (s *Store) checkSeries(ctx context.Context, tx *bolt.Tx, found *faults) err
 	if records != len(all) {
 		return corrupt("the file has %d series and the index %d", records, len(all))
 	}
-	for key, _ := cursor.First(); key != nil; key, _ = cursor.Next() {
+	for e, err := cursor.First(); e.Key != nil || err != nil; e, err = cursor.Next() {
 		if chunks--; chunks < 0 {
 			return corrupt("there are chunks that no series owns")
 		}
@@ -128,16 +126,36 @@ func (s *Store) checkSeries(ctx context.Context, tx *bolt.Tx, found *faults) err
 	return nil
 }
 
+// checkChunks decodes a series' chunks from a time on, and counts them.
+func checkChunks(ctx context.Context, c chunkCursor, from int64) (n int, _ error) {
+	var samples []codec.Sample
+	sealed := c.series.sealed
+	chunk, err := c.seek(from)
+	for ; err == nil; chunk, err = c.next(chunk) {
+		n++
+		if samples, err = c.decode(chunk, samples[:0]); err != nil {
+			break
+		}
+		if chunk.Span.Union(sealed) != sealed {
+			return n, corrupt("series %s has a chunk outside its recorded span", c.series.lset)
+		}
+		if err := ctx.Err(); err != nil || chunk.Span.Max == sealed.Max {
+			return n, err
+		}
+	}
+	return n, err
+}
+
 // checkLog replays the log into logged.
-func (s *Store) checkLog(tx *bolt.Tx, logged map[*series]*codec.Head) error {
-	log, err := replayLog(tx, s.index.all(), func(ser *series) *codec.Head {
+func (s *Store) checkLog(t *trees, logged map[*series]*codec.Head) error {
+	log, err := replayLog(t, s.index.all(), func(ser *series) *codec.Head {
 		if logged[ser] == nil {
 			logged[ser] = new(codec.Head)
 		}
 		return logged[ser]
 	})
-	if err == nil && log != s.log {
-		return corrupt("the log is %+v in the file and %+v in memory", log, s.log)
+	if err = cmp.Or(err, log.lost); err == nil && log.commitLog != s.log {
+		return corrupt("the log is %+v in the file and %+v in memory", log.commitLog, s.log)
 	}
 	return err
 }
@@ -193,20 +211,43 @@ func firstMissing(some, all []codec.Sample) (int64, bool) {
 	return 0, false
 }
 
-func checkState(tx *bolt.Tx) error {
-	return tx.Bucket(bucketState).ForEach(func(key, value []byte) error {
-		if _, err := codec.Verify(key, value); err != nil {
-			return corrupt("model state %.32x: %v", key, err)
-		}
-		return nil
-	})
-}
-
-func checkPages(tx *bolt.Tx) (err error) {
-	for fault := range tx.Check() { // The channel must be drained.
+func checkState(t *trees) error {
+	b, err := t.bucket(bucketState)
+	if err != nil {
+		return err
+	}
+	for e, err := range t.Entries(b, nil) {
 		if err == nil {
-			err = corrupt("page structure: %v", fault)
+			_, err = codec.Verify(e.Key, e.Value)
+		}
+		if err != nil {
+			return corrupt("a saved model, which a writer drops and fits again: %v", err)
 		}
 	}
-	return err
+	return nil
+}
+
+// checkPages verifies that each page is either in one tree or free. Damaged pages are left
+// out unless they are news, as the other checks name what was on them.
+func (s *Store) checkPages(t *trees, nothingFound bool) error {
+	meta, err := btree.ReadMeta(s.file.handle)
+	if err != nil {
+		return corrupt("%v", err)
+	}
+	survey := (&btree.File{Reader: s.file.handle, Pages: t.Pages}).Survey(meta, "")
+	const harmless = "the list of free pages, which a writer rebuilds: "
+	switch names := slices.Sorted(maps.Keys(survey.Damaged)); {
+	case t.Pages < meta.Pages:
+		return corrupt("the file is cut short, at %d of %d pages", t.Pages, meta.Pages)
+	case len(names) > 0 && nothingFound:
+		return corrupt("bucket %q: %v", names[0], survey.Damaged[names[0]][0])
+	case errors.Is(survey.FreelistErr, btree.ErrNoFreelist):
+	case survey.FreelistErr != nil:
+		return corrupt(harmless+"%v", survey.FreelistErr)
+	case len(survey.Reused) > 0:
+		return corrupt(harmless+"it has page %d, which is in use", survey.Reused[0])
+	case len(survey.Orphans) > 0 && len(names) == 0:
+		return corrupt(harmless+"it lacks page %d", survey.Orphans[0])
+	}
+	return nil
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	bolt "go.etcd.io/bbolt"
+	"golang.org/x/time/rate"
 
 	"github.com/almanac/almanac/store/internal/codec"
 )
@@ -36,7 +37,10 @@ type checkpoint struct {
 	dirtySeries int
 	carried     int // Log bytes that the last checkpoint could not get rid of.
 	notBefore   time.Time
-	paused      bool // A backup is reading the chunks.
+	paused      bool  // A backup is reading the chunks.
+	failure     fault // Of the last step.
+	// A fault lasts, and a damaged branch befalls many series.
+	logFailure, logDamage rate.Sometimes
 
 	active bool
 	todo   []*series
@@ -58,10 +62,13 @@ func (s *Store) advanceCheckpoint() bool {
 		s.beginCheckpoint()
 	}
 	for {
-		if err := s.checkpointStep(); err != nil {
-			s.logger.Error("Could not seal open chunks; their samples stay in the log", "err", err)
+		err := s.checkpointStep()
+		c.failure.set(err)
+		if err != nil {
+			c.logFailure.Do(func() { s.logger.Error("Could not seal open chunks; their samples stay in the log", "err", err) })
 			s.metrics.checkpointFailures.Inc()
 			c.notBefore = time.Now().Add(s.limits.retry)
+			time.AfterFunc(max(s.limits.retry, time.Millisecond), s.wakeWriter) // There may be no commit to do that.
 			return false
 		}
 		if !c.active {
@@ -71,6 +78,14 @@ func (s *Store) advanceCheckpoint() bool {
 		if grown := s.log.bytes - c.log.bytes; float64(grown) <= done*float64(c.log.bytes)/2 {
 			return true
 		}
+	}
+}
+
+// wakeWriter has the writer see whether a checkpoint is due.
+func (s *Store) wakeWriter() {
+	select {
+	case s.wake <- struct{}{}:
+	default:
 	}
 }
 
@@ -113,9 +128,12 @@ func (s *Store) checkpointStep() error {
 	todo := c.todo
 	var plans []sealPlan
 	var carried codec.LogRecord
-	err := s.file.update(func(tx *bolt.Tx) error {
-		// Plan everything first: a bbolt cursor is unreliable among changes.
-		planner := sealPlanner{cursor: tx.Bucket(bucketChunks).Cursor()}
+	err := s.file.updateOf(s.limits.stepBytes, func(tx *bolt.Tx) (err error) {
+		// Plan everything first, as the trees do not show this transaction's changes.
+		planner := sealPlanner{store: s, trees: s.file.trees(tx)}
+		if planner.cursor, err = planner.trees.chunks(); err != nil {
+			return err
+		}
 		for size := 0; len(todo) > 0 && len(plans) < s.limits.stepSeries && size < s.limits.stepBytes; todo = todo[1:] {
 			if ser := todo[0]; ser.dirty() {
 				plan, err := planner.plan(ser)
@@ -150,7 +168,10 @@ func (s *Store) checkpointStep() error {
 
 	for _, p := range plans {
 		if p.damage != nil {
-			s.logger.Error("Sealed around a damaged chunk", "err", p.damage, "samples_kept_in_log", len(p.blocked))
+			s.metrics.damage.Inc()
+			c.logDamage.Do(func() {
+				s.logger.Error("Sealed around a damaged chunk", "err", p.damage, "samples_kept_in_log", len(p.blocked))
+			})
 		}
 		p.apply()
 		if !p.series.dirty() {

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -34,14 +35,14 @@ func compact(ctx context.Context, path string, closeFirst bool) (err error) {
 	if err != nil {
 		return explainOpen(path, err)
 	}
+	if err := checkFile(ctx, path); err != nil {
+		return err
+	}
 	s, err := open(path, Options{})
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, s.Close()) }()
-	if err := s.Check(ctx); err != nil {
-		return err
-	}
 	s.writeMu.Lock()
 	err = s.sealAll()
 	s.writeMu.Unlock()
@@ -61,7 +62,9 @@ func compact(ctx context.Context, path string, closeFirst bool) (err error) {
 	}
 	defer dst.Close()
 	if err = inherit(handle, info); err == nil {
-		err = s.copyTo(ctx, dst)
+		var lost error
+		lost, err = s.copyTo(ctx, dst)
+		err = cmp.Or(err, lost)
 	}
 	if err == nil {
 		err = handle.Sync()
@@ -78,6 +81,15 @@ func compact(ctx context.Context, path string, closeFirst bool) (err error) {
 		return errors.Join(err, dst.Close(), discardCompaction(path))
 	}
 	return syncDir(filepath.Dir(path))
+}
+
+// checkFile only reads, as opening for writing would mend the file with no Logger to tell.
+func checkFile(ctx context.Context, path string) error {
+	s, err := open(path, Options{ReadOnly: true})
+	if err != nil {
+		return err
+	}
+	return errors.Join(s.Check(ctx), s.Close())
 }
 
 // closeAndTrim cuts off the room that bbolt adds on Windows to match its map.

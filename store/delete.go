@@ -10,6 +10,7 @@ import (
 	"github.com/prometheus/prometheus/model/labels"
 	bolt "go.etcd.io/bbolt"
 
+	"github.com/almanac/almanac/store/internal/btree"
 	"github.com/almanac/almanac/store/internal/codec"
 )
 
@@ -95,14 +96,18 @@ func (s *Store) deleteStep(d *deletion) ([]touch, error) {
 	var plans []deletePlan
 	var record codec.LogRecord
 	err := s.file.update(func(tx *bolt.Tx) error {
-		// Plan everything first: a bbolt cursor is unreliable among changes.
-		cursor := tx.Bucket(bucketChunks).Cursor()
+		// Plan everything first, as the trees do not show this transaction's changes.
+		t := s.file.trees(tx)
+		cursor, err := t.chunks()
+		if err != nil {
+			return err
+		}
 		for size := 0; len(d.todo) > 0 && len(plans) < s.limits.stepSeries && size < s.limits.stepBytes; d.todo = d.todo[1:] {
 			ser := d.todo[0]
 			if ser.span().Intersect(d.span).Empty() {
 				continue // Another deletion came first.
 			}
-			p, err := planDelete(chunkCursor{cursor: cursor, series: ser}, d.span)
+			p, err := s.planDelete(t, chunkCursor{cursor: cursor, series: ser}, d.span)
 			if errors.Is(err, ErrCorrupt) {
 				d.damage = cmp.Or(d.damage, err)
 				continue
@@ -146,11 +151,7 @@ func (s *Store) deleteStep(d *deletion) ([]touch, error) {
 		touches[i] = touch{ser, p.touched}
 	}
 	s.publishSizes()
-	// With no commits to wake it, the writer would let these records pile up.
-	select {
-	case s.wake <- struct{}{}:
-	default:
-	}
+	s.wakeWriter() // With no commits to wake it, it would let these records pile up.
 	return touches, nil
 }
 
@@ -166,7 +167,7 @@ type deletePlan struct {
 
 func (p *deletePlan) empties() bool { return p.sealed.Empty() && p.after.head.Size() == 0 }
 
-func planDelete(c chunkCursor, span codec.Span) (p deletePlan, err error) {
+func (s *Store) planDelete(t *trees, c chunkCursor, span codec.Span) (p deletePlan, err error) {
 	ser := c.series
 	p.series, p.sealed, p.touched = ser, ser.sealed, ser.span().Intersect(span)
 	p.after.head, p.clean, err = ser.head.Without(span, ser.clean)
@@ -175,6 +176,9 @@ func planDelete(c chunkCursor, span codec.Span) (p deletePlan, err error) {
 	}
 	span = span.Intersect(ser.sealed)
 	if !span.Empty() {
+		if err := s.makeWritable(t, ser, span, true); err != nil {
+			return p, err
+		}
 		err = p.cutChunks(c, span)
 	}
 	p.after.cold = ser.cold.Intersect(p.sealed)
@@ -195,15 +199,18 @@ func (p *deletePlan) cutChunks(c chunkCursor, span codec.Span) error {
 	if span.Max < sealed.Max {
 		left = left.With(sealed.Max)
 	}
-	key, value := c.seekKey(span.Min)
-	start, ok := c.start(key)
-	if !ok || start > span.Min {
-		return corrupt("series %s: the chunk for %s: missing", c.series.lset, formatTime(span.Min))
+	e, err := c.seekKey(span.Min)
+	start, ok := c.start(e.Key)
+	if !ok {
+		return c.damagedFrom(sealed.Min, cmp.Or(err, errNoChunk))
 	}
 	first := start
 	for ok && start <= span.Max {
-		nextKey, nextValue := c.cursor.Next()
-		next, more := c.start(nextKey)
+		following, err := c.cursor.Next()
+		if err != nil {
+			return c.damagedFrom(start, err)
+		}
+		next, more := c.start(following.Key)
 		room := codec.Span{Min: start, Max: sealed.Max} // All that the chunk can hold.
 		if more {
 			room.Max = next - 1
@@ -213,12 +220,12 @@ func (p *deletePlan) cutChunks(c chunkCursor, span codec.Span) error {
 		}
 		if room.Intersect(span) == room {
 			p.remove = append(p.remove, start)
-		} else if kept, err := p.cutChunk(c, key, value, span); err != nil {
-			return corrupt("series %s: the chunk at %s: %v", c.series.lset, formatTime(start), err)
+		} else if kept, err := p.cutChunk(c, e, span); err != nil {
+			return c.damaged(room, fmt.Errorf("%w, so they can only be deleted all together", err))
 		} else {
 			left = left.Union(kept)
 		}
-		key, value, start, ok = nextKey, nextValue, next, more
+		e, start, ok = following, next, more
 	}
 	if ok {
 		left = left.With(start)
@@ -227,7 +234,7 @@ func (p *deletePlan) cutChunks(c chunkCursor, span codec.Span) error {
 		// The chunk before the deleted ones becomes the last.
 		last, err := c.seek(first - 1)
 		if err != nil {
-			return err
+			last.Span.Max = first - 1 // It is damaged, and may reach that far.
 		}
 		left = left.With(last.Span.Max)
 	}
@@ -236,8 +243,8 @@ func (p *deletePlan) cutChunks(c chunkCursor, span codec.Span) error {
 }
 
 // cutChunk plans to rewrite one chunk without span, and returns what is left of it.
-func (p *deletePlan) cutChunk(c chunkCursor, key, value []byte, span codec.Span) (codec.Span, error) {
-	chunk, err := c.parse(key, value)
+func (p *deletePlan) cutChunk(c chunkCursor, e btree.Entry, span codec.Span) (codec.Span, error) {
+	chunk, err := c.parse(e, nil)
 	if err != nil || chunk.Span.Intersect(span).Empty() {
 		return chunk.Span, err
 	}

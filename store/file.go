@@ -20,12 +20,12 @@ import (
 	bolterrors "go.etcd.io/bbolt/errors"
 	"golang.org/x/time/rate"
 
-	"github.com/almanac/almanac/store/internal/codec"
+	"github.com/almanac/almanac/store/internal/btree"
 )
 
 const (
 	formatVersion = 1
-	pageSize      = 4096
+	pageSize      = btree.PageSize
 	lockTimeout   = 500 * time.Millisecond
 	growthStep    = 1 << 20
 	// maxSize32 keeps a file, with room for one transaction, within the 2 GB that
@@ -55,20 +55,28 @@ var (
 type damage string
 
 func (d damage) Error() string {
-	return fmt.Sprintf("%v: %s; restore the file from a backup", ErrCorrupt, string(d))
+	return fmt.Sprintf("%v: %s; to save all that can be read, run: almanac repair NEW --db DAMAGED", ErrCorrupt, string(d))
 }
 
 func (damage) Unwrap() error { return ErrCorrupt }
 
-func corrupt(format string, args ...any) error { return damage(fmt.Sprintf(format, args...)) }
+func damagef(format string, args ...any) damage { return damage(fmt.Sprintf(format, args...)) }
+
+func corrupt(format string, args ...any) error { return damagef(format, args...) }
 
 // file is the bbolt database, with its panics and errors turned into ours.
 type file struct {
-	db   *bolt.DB
-	path string // Absolute, and free of symbolic links.
+	db     *bolt.DB
+	handle *os.File // bbolt's
+	path   string   // Absolute, and free of symbolic links.
+	// cutAt is the size of a file that lacks some of its pages, and else the largest number.
+	cutAt int64
+	condition
+	// freelistStale is set if the last transaction did not save the freelist.
+	freelistStale bool
 	// broken is set when a transaction that reported failure shows in the file
-	// all the same. Memory then lags the file, so nothing more may be written.
-	broken error
+	// all the same, or has cost bbolt its map. Nothing more may then be written.
+	broken fault
 	mapped *mappedPages
 
 	logger    *slog.Logger
@@ -85,15 +93,19 @@ func openFile(path string, logger *slog.Logger) (*file, error) {
 
 func openOnce(path string, logger *slog.Logger) (*file, error) {
 	// Opening for writing can itself change a file, so look first.
+	var found condition
 	if info, err := os.Stat(path); err == nil && info.Size() > 0 {
 		if err := recognise(path, info); err != nil {
 			return nil, err
 		}
-		f, _, err := openBolt(path, true, logger)
+		f, blank, err := openBolt(path, true, logger)
 		if err != nil {
 			return nil, err
 		}
-		if err := f.db.Close(); err != nil {
+		if !blank {
+			found, err = f.mend(path)
+		}
+		if err := errors.Join(err, f.db.Close()); err != nil {
 			return nil, err
 		}
 	}
@@ -101,6 +113,7 @@ func openOnce(path string, logger *slog.Logger) (*file, error) {
 	if err != nil {
 		return nil, err
 	}
+	f.condition = found
 	f.path, err = realPath(path)
 	if err == nil {
 		err = discardCompaction(f.path)
@@ -173,6 +186,13 @@ func recognise(path string, info fs.FileInfo) error {
 		}
 		return nil
 	}
+	// Each of bbolt's other pages starts with its own number.
+	for id := int64(2); id < 16; id++ {
+		var word [8]byte
+		if _, err := handle.ReadAt(word[:], id*pageSize); err == nil && binary.NativeEndian.Uint64(word[:]) == uint64(id) {
+			return corrupt("%v", btree.ErrNoHeader)
+		}
+	}
 	return errForeign
 }
 
@@ -194,13 +214,13 @@ func explainSize(err error) error {
 
 // openBolt opens a file that is either almanac's or blank.
 func openBolt(path string, readOnly bool, logger *slog.Logger) (f *file, blank bool, err error) {
-	f = &file{mapped: newMappedPages(), logger: logger, logDamage: rate.Sometimes{Interval: time.Minute}}
+	f = &file{cutAt: math.MaxInt64, mapped: newMappedPages(), logger: logger, logDamage: rate.Sometimes{Interval: time.Minute}}
 	var handle *os.File
 	opts := &bolt.Options{
 		ReadOnly:     readOnly,
 		Timeout:      lockTimeout,
 		PageSize:     pageSize,
-		NoStatistics: true,
+		NoStatistics: readOnly, // A writer needs the count of free pages.
 		OpenFile: func(name string, flag int, mode os.FileMode) (_ *os.File, err error) {
 			handle, err = os.OpenFile(name, flag, mode)
 			return handle, err
@@ -227,7 +247,7 @@ func openBolt(path string, readOnly bool, logger *slog.Logger) (f *file, blank b
 		}
 		return nil, false, explainOpen(path, err)
 	}
-	f.db.AllocSize = growthStep
+	f.db.AllocSize, f.handle = growthStep, handle
 	err = f.view(func(tx *bolt.Tx) error {
 		info, err := handle.Stat()
 		if err != nil {
@@ -237,14 +257,18 @@ func openBolt(path string, readOnly bool, logger *slog.Logger) (f *file, blank b
 		if current, err := os.Stat(path); err != nil || !os.SameFile(info, current) {
 			return errReplaced
 		}
-		if info.Size() < tx.Size() {
-			return corrupt("the file is cut short, at %d of %d bytes", info.Size(), tx.Size())
+		if f.db.Info().PageSize != pageSize {
+			return errForeign
 		}
-		if name, _ := tx.Cursor().First(); name == nil {
+		if info.Size() < tx.Size() {
+			f.cutAt = info.Size() / pageSize * pageSize
+		}
+		t := f.trees(tx)
+		if first, err := t.Cursor(t.root).First(); err == nil && first.Key == nil {
 			blank = true
 			return nil
 		}
-		return checkFormat(tx)
+		return checkFormat(t)
 	})
 	if err != nil {
 		return nil, false, errors.Join(err, f.db.Close())
@@ -262,7 +286,7 @@ func explainOpen(path string, err error) error {
 	case errors.Is(err, bolterrors.ErrInvalid), errors.Is(err, bolterrors.ErrVersionMismatch):
 		return errForeign
 	case errors.Is(err, bolterrors.ErrChecksum):
-		return corrupt("both header pages are damaged")
+		return corrupt("%v", btree.ErrNoHeader)
 	}
 	if info, statErr := os.Stat(path); statErr == nil && info.Size() > 0 && info.Size() < 4*pageSize {
 		return corrupt("the file is cut short, at %d bytes", info.Size())
@@ -270,11 +294,18 @@ func explainOpen(path string, err error) error {
 	return explainSize(err)
 }
 
-func checkFormat(tx *bolt.Tx) error {
-	if tx.Bucket(bucketMeta) == nil {
+func checkFormat(t *trees) error {
+	has := func(name []byte) bool {
+		e, err := t.Get(t.root, name)
+		return e.Key != nil || err != nil
+	}
+	if !has(bucketMeta) && (!has(bucketChunks) || !has(bucketFamilies)) {
 		return errForeign
 	}
-	version, err := getNumber(tx, keyVersion)
+	if _, err := t.bucket(bucketMeta); err != nil {
+		return err
+	}
+	version, err := t.number(keyVersion)
 	if err != nil {
 		return err
 	}
@@ -282,7 +313,7 @@ func checkFormat(tx *bolt.Tx) error {
 		return fmt.Errorf("%w: it is version %d and this release reads up to %d; upgrade almanac", ErrNewerFormat, version, formatVersion)
 	}
 	for _, name := range allBuckets {
-		if tx.Bucket(name) == nil {
+		if !has(name) {
 			return corrupt("bucket %q is missing", name)
 		}
 	}
@@ -311,67 +342,4 @@ func syncDir(path string) error {
 		return err
 	}
 	return errors.Join(dir.Sync(), dir.Close())
-}
-
-// view runs fn in a read transaction. fn must be short and open no other.
-func (f *file) view(fn func(*bolt.Tx) error) error {
-	return f.guard(func() error {
-		return f.db.View(func(tx *bolt.Tx) error {
-			defer f.mapped.trim(tx)
-			return fn(tx)
-		})
-	})
-}
-
-// update runs fn in a write transaction, which is durable if it returns nil.
-// The caller holds the store's writeMu.
-func (f *file) update(fn func(*bolt.Tx) error) error {
-	if f.broken != nil {
-		return f.broken
-	}
-	var id int
-	err := f.guard(func() error {
-		return f.db.Update(func(tx *bolt.Tx) error {
-			id = tx.ID()
-			defer f.mapped.trim(tx)
-			return fn(tx)
-		})
-	})
-	if err == nil || id == 0 {
-		return err
-	}
-	err = explainSize(err)
-	var current int
-	if viewErr := f.view(func(tx *bolt.Tx) error { current = tx.ID(); return nil }); viewErr != nil || current == id {
-		f.broken = fmt.Errorf("a write failed at a point that leaves its outcome unknown; check the disk, then reopen the database: %w", err)
-		return f.broken
-	}
-	return err
-}
-
-// put stores body, which it may extend, with its checksum.
-func put(b *bolt.Bucket, key, body []byte) error {
-	return b.Put(key, codec.AppendChecksum(key, body))
-}
-
-// packed returns a bucket whose keys mostly arrive in order, so that its pages
-// can be split full instead of in half.
-func packed(tx *bolt.Tx, name []byte) *bolt.Bucket {
-	b := tx.Bucket(name)
-	if b != nil { // Else the root page is damaged, which bbolt's panic will show to guard.
-		b.FillPercent = 1
-	}
-	return b
-}
-
-func putNumber(tx *bolt.Tx, key []byte, n uint64) error {
-	return put(tx.Bucket(bucketMeta), key, binary.BigEndian.AppendUint64(nil, n))
-}
-
-func getNumber(tx *bolt.Tx, key []byte) (uint64, error) {
-	body, err := codec.Verify(key, tx.Bucket(bucketMeta).Get(key))
-	if err != nil || len(body) != 8 {
-		return 0, corrupt("the %s record is damaged", key)
-	}
-	return binary.BigEndian.Uint64(body), nil
 }

@@ -8,6 +8,7 @@ import (
 	"os"
 	"testing"
 
+	"github.com/prometheus/client_golang/prometheus/testutil"
 	"github.com/stretchr/testify/require"
 	bolt "go.etcd.io/bbolt"
 
@@ -47,11 +48,9 @@ func TestRefusedFilesAreUntouched(t *testing.T) {
 
 	live := openChecked(t, tempPath(t))
 	require.NoError(t, appendRange(live, named("a"), 0, 10))
-	damagedLog, lostLog, lostSeries := crashImage(t, live), crashImage(t, live), crashImage(t, live)
+	lostSeries := crashImage(t, live)
 	first := codec.NumberKey(1)
-	editFile(t, damagedLog, func(tx *bolt.Tx) error { return flip(tx.Bucket(bucketLog).Bucket(first), keyEntries) })
 	editFile(t, lostSeries, func(tx *bolt.Tx) error { return tx.Bucket(bucketSeries).Delete(first) })
-	editFile(t, lostLog, func(tx *bolt.Tx) error { return tx.Bucket(bucketLog).DeleteBucket(first) })
 
 	for name, c := range map[string]struct {
 		path string
@@ -65,9 +64,8 @@ func TestRefusedFilesAreUntouched(t *testing.T) {
 		"newer":           {edited(func(tx *bolt.Tx) error { return putNumber(tx, keyVersion, formatVersion+1) }), ErrNewerFormat},
 		"damaged version": {edited(func(tx *bolt.Tx) error { return flip(tx.Bucket(bucketMeta), keyVersion) }), ErrCorrupt},
 		"damaged series":  {edited(func(tx *bolt.Tx) error { return flip(tx.Bucket(bucketSeries), first) }), ErrCorrupt},
-		"damaged log":     {damagedLog, ErrCorrupt},
-		"lost log record": {lostLog, ErrCorrupt},
-		"cut short":       {write(readFile(t, sealedFile(t))[:5*pageSize]), ErrCorrupt},
+		"no header":       {write(append(make([]byte, 2*pageSize), readFile(t, sealedFile(t))[2*pageSize:]...)), ErrCorrupt},
+		"cut short":       {write(readFile(t, sealedFile(t))[:2*pageSize+100]), ErrCorrupt},
 		"cut very short":  {write(readFile(t, sealedFile(t))[:pageSize+100]), ErrCorrupt},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -119,7 +117,7 @@ func TestCheckNamesDamageAndDeleteCuresIt(t *testing.T) {
 	s := openChecked(t, path)
 	err := s.Check(t.Context())
 	require.ErrorIs(t, err, ErrCorrupt)
-	require.Regexp(t, `2 faults:\n.*"a".*chunk for 1970-01-01T00:00:00Z.*checksum.*\n.*"c"`, err.Error())
+	require.Regexp(t, `2 faults:\n.*"a".*samples from 1970-01-01T00:00:00Z to .*checksum.*\n.*"c"`, err.Error())
 
 	require.ErrorIs(t, s.Delete(t.Context(), 0, 4, nameIs(".+")), ErrCorrupt)
 	require.Len(t, times(t, s, "b"), 995, "a damaged series holds up no other")
@@ -143,7 +141,7 @@ func TestFlippedBitIsNeverServed(t *testing.T) {
 		bad := bytes.Clone(good)
 		bad[at] ^= 1 << random.IntN(8)
 		require.NoError(t, os.WriteFile(path, bad, 0o600))
-		s, err := Open(path, Options{})
+		s, err := Open(path, Options{ReadOnly: i%4 < 2})
 		if err != nil {
 			require.True(t, errors.Is(err, ErrCorrupt) || errors.Is(err, errForeign), "byte %d: %v", at, err)
 			continue
@@ -153,6 +151,8 @@ func TestFlippedBitIsNeverServed(t *testing.T) {
 				require.ErrorIs(t, err, ErrCorrupt, "byte %d", at)
 				require.ErrorIs(t, s.Check(t.Context()), ErrCorrupt, "byte %d", at)
 				reported++
+			} else if name == "b" && testutil.ToFloat64(s.metrics.damage) > 0 && len(times(t, s, name)) < 1100 {
+				requireRange(t, s, named(name), 1000) // The rest was in the log, whose loss is reported.
 			} else {
 				requireRange(t, s, named(name), end)
 			}

@@ -50,6 +50,14 @@ func (s *selectedSeries) Iterator(reuse chunkenc.Iterator) chunkenc.Iterator {
 	return s.IteratorBetween(reuse, s.set.span.Min, s.set.span.Max)
 }
 
+// IteratorAroundDamage is Iterator that goes on after samples which cannot be read. It calls
+// skipped with an ErrCorrupt that names them.
+func (s *selectedSeries) IteratorAroundDamage(skipped func(error)) chunkenc.Iterator {
+	it := s.Iterator(nil).(*iterator)
+	it.reader.skipped = skipped
+	return it
+}
+
 // IteratorBetween is Iterator for just its samples from mint to maxt, and decodes few others.
 func (s *selectedSeries) IteratorBetween(reuse chunkenc.Iterator, mint, maxt int64) chunkenc.Iterator {
 	it, ok := reuse.(*iterator)
@@ -57,6 +65,7 @@ func (s *selectedSeries) IteratorBetween(reuse chunkenc.Iterator, mint, maxt int
 		it = new(iterator)
 	}
 	it.page, it.i, it.err = nil, 0, ErrClosed
+	it.reader.skipped = nil
 	if store := s.set.store; !store.closed.Load() {
 		it.err = it.reader.reset(store.file, s.series, s.set.span.Intersect(codec.Span{Min: mint, Max: maxt}))
 	}

@@ -3,10 +3,12 @@ package store
 import (
 	"bytes"
 	"maps"
+	"math"
 	"slices"
 
 	bolt "go.etcd.io/bbolt"
 
+	"github.com/almanac/almanac/store/internal/btree"
 	"github.com/almanac/almanac/store/internal/codec"
 )
 
@@ -36,8 +38,7 @@ func appendLog(tx *bolt.Tx, seq uint64, body []byte) error {
 }
 
 // trimLog deletes the oldest records below start, until it has freed size bytes.
-// Freeing about as much as each commit adds keeps bbolt's list of free pages
-// short, and that list is written out with every commit.
+// Freeing about as much as each commit adds keeps bbolt's list of free pages short.
 func trimLog(tx *bolt.Tx, start uint64, size int) error {
 	log, end := tx.Bucket(bucketLog), codec.NumberKey(start)
 	var dead [][]byte
@@ -54,54 +55,114 @@ func trimLog(tx *bolt.Tx, start uint64, size int) error {
 	return nil
 }
 
-// replayLog applies the live records, oldest first, to the open chunks that head
-// gives for the series in all, which is in order of id.
-func replayLog(tx *bolt.Tx, all []*series, head func(*series) *codec.Head) (commitLog, error) {
-	// A series may lack its record only if the log goes on to delete all of it.
-	unknown := map[uint64]bool{}
-	add := func(id uint64, e codec.Entry) error {
-		if ser := findByID(all, id); ser != nil {
-			head(ser).Append(e)
-		} else {
-			unknown[id] = true
-		}
-		return nil
+// storedLog is the log as it was found in the file.
+type storedLog struct {
+	commitLog
+	lost error // Says which live records are damaged or missing, if any are.
+}
+
+// readLog calls visit for each live record that is sound, oldest first.
+func readLog(t *trees, visit func(body []byte) error) (l storedLog, err error) {
+	if l.start, err = t.number(keyLogStart); err != nil {
+		return l, err
 	}
-	remove := func(id uint64, span codec.Span) (err error) {
-		if ser := findByID(all, id); ser != nil {
-			h := head(ser)
-			*h, _, err = h.Without(span, 0)
-		} else if span == codec.Always() {
-			delete(unknown, id)
-		}
-		return err
-	}
-	start, err := getNumber(tx, keyLogStart)
+	b, err := t.bucket(bucketLog)
 	if err != nil {
-		return commitLog{}, err
+		return l, err
 	}
-	log := tx.Bucket(bucketLog)
-	l := commitLog{start: start, next: log.Sequence() + 1}
-	if l.next < l.start || log.Bucket(codec.NumberKey(l.next)) != nil {
-		return l, corrupt("the log's record count is wrong")
+	var firstLost, lost uint64
+	skipTo := func(seq uint64) {
+		if seq > l.next && lost == 0 {
+			firstLost = l.next
+		}
+		lost, l.next = lost+seq-l.next, seq
 	}
-	for seq := l.start; seq < l.next; seq++ {
-		key := codec.NumberKey(seq)
-		record := log.Bucket(key)
-		if record == nil {
-			return l, corrupt("log record %d is missing", seq)
+	l.next = l.start
+	for e, damage := range t.Entries(b, nil) {
+		seq, err := codec.ParseNumberKey(e.Key)
+		if damage != nil || err != nil || seq < l.next {
+			continue // A live record among them leaves a gap in the numbers.
 		}
-		body, err := codec.Verify(key, record.Get(keyEntries))
-		if err == nil {
-			err = codec.ReadLogRecord(body, add, remove)
+		body, ok := recordBody(t, e)
+		if !ok {
+			continue
 		}
-		if err != nil {
+		skipTo(seq)
+		if err := visit(body); err != nil {
 			return l, corrupt("log record %d: %v", seq, err)
 		}
-		l.bytes += len(body)
+		l.next, l.bytes = seq+1, l.bytes+len(body)
 	}
-	if len(unknown) > 0 {
-		return l, corrupt("the log has samples of series %d, whose labels are missing", slices.Min(slices.Collect(maps.Keys(unknown))))
+	if b.Sequence < l.next-1 {
+		return l, corrupt("the log's record count is wrong")
+	}
+	skipTo(min(b.Sequence, math.MaxUint64-1) + 1)
+	if lost > 0 {
+		l.lost = damagef("%d of the log's %d records cannot be read, from number %d on: the latest writes and deletions that they held are lost",
+			lost, l.next-l.start, firstLost)
 	}
 	return l, nil
+}
+
+// recordBody reports false for a damaged record.
+func recordBody(t *trees, e btree.Entry) ([]byte, bool) {
+	record, err := e.Bucket()
+	if err != nil {
+		return nil, false
+	}
+	entries, _ := t.Get(record, keyEntries) // Damage leaves it empty.
+	body, err := codec.Verify(e.Key, entries.Value)
+	return body, err == nil
+}
+
+// replay applies records to open chunks.
+type replay struct {
+	all     []*series // In order of id.
+	head    func(*series) *codec.Head
+	unknown map[uint64]bool // Series that have samples but no record.
+}
+
+func newReplay(all []*series, head func(*series) *codec.Head) *replay {
+	return &replay{all, head, map[uint64]bool{}}
+}
+
+func (r *replay) record(body []byte) error { return codec.ReadLogRecord(body, r.add, r.remove) }
+
+func (r *replay) add(id uint64, e codec.Entry) error {
+	if ser := findByID(r.all, id); ser != nil {
+		r.head(ser).Append(e)
+	} else {
+		r.unknown[id] = true
+	}
+	return nil
+}
+
+func (r *replay) remove(id uint64, span codec.Span) (err error) {
+	if ser := findByID(r.all, id); ser != nil {
+		h := r.head(ser)
+		*h, _, err = h.Without(span, 0)
+	} else if span == codec.Always() {
+		delete(r.unknown, id)
+	}
+	return err
+}
+
+// finish follows the last record. A series may lack its labels only if the log went on to
+// delete all of it, or may have done so in a record that is lost.
+func (r *replay) finish(lost error) error {
+	if len(r.unknown) > 0 && lost == nil {
+		return corrupt("the log has samples of series %d, whose labels are missing", slices.Min(slices.Collect(maps.Keys(r.unknown))))
+	}
+	return nil
+}
+
+// replayLog applies the live records, oldest first, to the open chunks that head
+// gives for the series in all, which is in order of id.
+func replayLog(t *trees, all []*series, head func(*series) *codec.Head) (storedLog, error) {
+	r := newReplay(all, head)
+	log, err := readLog(t, r.record)
+	if err != nil {
+		return log, err
+	}
+	return log, r.finish(log.lost)
 }

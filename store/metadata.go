@@ -137,17 +137,27 @@ func putFamilies(tx *bolt.Tx, changes map[string]metadata.Metadata) error {
 	return nil
 }
 
-func readFamilies(tx *bolt.Tx) (map[string]metadata.Metadata, error) {
+// readFamilies returns those that are sound, and the first damage among the others.
+func readFamilies(t *trees) (_ map[string]metadata.Metadata, first error) {
 	byName := map[string]metadata.Metadata{}
-	err := tx.Bucket(bucketFamilies).ForEach(func(key, value []byte) error {
-		body, err := codec.Verify(key, value)
+	b, err := t.bucket(bucketFamilies)
+	if err != nil {
+		return byName, err
+	}
+	for e, err := range t.Entries(b, nil) {
+		var body []byte
+		var m metadata.Metadata
 		if err == nil {
-			byName[string(key)], err = codec.ParseMetadata(body)
+			body, err = codec.Verify(e.Key, e.Value)
 		}
-		if err != nil {
-			return corrupt("the metadata of %.100q: %v", key, err)
+		if err == nil {
+			m, err = codec.ParseMetadata(body)
 		}
-		return nil
-	})
-	return byName, err
+		if err == nil {
+			byName[string(e.Key)] = m
+		} else if first == nil {
+			first = corrupt("the metadata of %.100q: %v", e.Key, err)
+		}
+	}
+	return byName, first
 }

@@ -10,7 +10,7 @@ type metrics struct {
 	series, logBytes                prometheus.Gauge
 	samples, commitFailures         prometheus.Counter
 	checkpoints, checkpointFailures prometheus.Counter
-	retentionFailures               prometheus.Counter
+	retentionFailures, damage       prometheus.Counter
 	commitSeconds                   prometheus.Histogram
 
 	registerer prometheus.Registerer
@@ -33,6 +33,7 @@ func newMetrics() *metrics {
 		checkpoints:        counter("checkpoints_total", "Times that all open chunks were sealed and the log cut."),
 		checkpointFailures: counter("checkpoint_failures_total", "Checkpoint steps that could not be written."),
 		retentionFailures:  counter("retention_failures_total", "Passes that could not delete all expired samples."),
+		damage:             counter("damage_total", "Times that the store worked around damage to the file, which its log then describes."),
 		commitSeconds: prometheus.NewHistogram(prometheus.HistogramOpts{
 			Name:    prefix + "commit_duration_seconds",
 			Help:    "Time to write and sync one group of commits.",
@@ -48,7 +49,7 @@ func (m *metrics) register(r prometheus.Registerer) error {
 	m.registerer = r
 	for _, c := range []prometheus.Collector{
 		m.series, m.logBytes, m.samples, m.commitFailures, m.checkpoints, m.checkpointFailures,
-		m.retentionFailures, m.commitSeconds,
+		m.retentionFailures, m.damage, m.commitSeconds,
 	} {
 		if err := r.Register(c); err != nil {
 			m.unregister()

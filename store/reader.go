@@ -1,12 +1,12 @@
 package store
 
 import (
+	"errors"
 	"math"
 	"slices"
 	"sync"
 
 	"github.com/prometheus/prometheus/model/labels"
-	bolt "go.etcd.io/bbolt"
 
 	"github.com/almanac/almanac/store/internal/codec"
 )
@@ -25,6 +25,8 @@ type reader struct {
 	cold   codec.Span     // What is left to read from disk.
 	// rawHints skips the settling of counter-reset hints.
 	rawHints bool
+	// skipped, if set, is told of damaged chunks, which then do not end the reading.
+	skipped func(error)
 	// before is the series' histogram just before head, if the open chunk has it.
 	before codec.Sample
 
@@ -65,28 +67,9 @@ func (r *reader) skipTo(t int64) {
 // next returns the next page, which is valid until the following call and empty
 // only at the end. It stops reading chunks once it has want samples.
 func (r *reader) next(want int) ([]codec.Sample, error) {
-	var sealed []codec.Sample
-	if !r.cold.Empty() {
-		err := r.file.view(func(tx *bolt.Tx) (err error) {
-			if sealed, err = r.readSealed(tx, want); err == nil {
-				return nil
-			}
-			// A chunk is not missing if a deletion has taken it since reset.
-			left, spanErr := sealedSpan(tx, r.series.id)
-			left = left.Intersect(r.cold)
-			if spanErr != nil || left == r.cold {
-				return err
-			}
-			r.cold = left
-			if left.Empty() {
-				return nil
-			}
-			sealed, err = r.readSealed(tx, want)
-			return err
-		})
-		if err != nil {
-			return nil, err
-		}
+	sealed, err := r.nextSealed(want)
+	if err != nil {
+		return nil, err
 	}
 	n := len(r.head)
 	if !r.cold.Empty() {
@@ -113,10 +96,39 @@ func (r *reader) next(want int) ([]codec.Sample, error) {
 	return page, codec.SettleHints(page, codec.Before(page, fresh[0].T))
 }
 
+// nextSealed returns the next sealed samples, and none only if r.cold has no more.
+func (r *reader) nextSealed(want int) (sealed []codec.Sample, _ error) {
+	for len(sealed) == 0 && !r.cold.Empty() {
+		err := r.file.read(func(t *trees) (err error) {
+			if sealed, err = r.readSealed(t, want); err == nil {
+				return nil
+			}
+			// A chunk is not missing if a deletion has taken it since reset.
+			left, spanErr := sealedSpan(t, r.series.id)
+			left = left.Intersect(r.cold)
+			if spanErr != nil || left == r.cold {
+				return err
+			}
+			r.cold = left
+			return nil
+		})
+		if d, ok := errors.AsType[chunkDamage](err); ok && r.skipped != nil {
+			r.skipped(err)
+			r.cold = r.cold.After(max(r.cold.Min, d.span.Max))
+		} else if err != nil {
+			return nil, err
+		}
+	}
+	return sealed, nil
+}
+
 // readSealed decodes whole chunks from the start of r.cold, and moves it on.
-func (r *reader) readSealed(tx *bolt.Tx, want int) ([]codec.Sample, error) {
-	c := chunkCursor{cursor: tx.Bucket(bucketChunks).Cursor(), series: r.series}
-	span := r.cold
+func (r *reader) readSealed(t *trees, want int) ([]codec.Sample, error) {
+	cursor, err := t.chunks()
+	if err != nil {
+		return nil, err
+	}
+	c, span := chunkCursor{cursor: cursor, series: r.series}, r.cold
 	r.coldBuf = r.coldBuf[:0]
 	chunk, err := c.seek(span.Min)
 	for ; err == nil; chunk, err = c.next(chunk) {
@@ -131,6 +143,11 @@ func (r *reader) readSealed(tx *bolt.Tx, want int) ([]codec.Sample, error) {
 			r.cold = span.After(chunk.Span.Max)
 			return samples, nil
 		}
+	}
+	// What came before the damage is given first, and the next call meets it again.
+	if samples := r.coldBuf[codec.Before(r.coldBuf, span.Min):]; len(samples) > 0 {
+		r.cold = span.After(samples[len(samples)-1].T)
+		return samples, nil
 	}
 	return nil, err
 }

@@ -6,8 +6,6 @@ import (
 	"math"
 	"slices"
 
-	bolt "go.etcd.io/bbolt"
-
 	"github.com/almanac/almanac/store/internal/codec"
 )
 
@@ -55,8 +53,12 @@ func (r *rewrite) differing(f *file, entries []codec.Entry) codec.Span {
 	if len(maybeSealed) == 0 {
 		return span
 	}
-	err = f.view(func(tx *bolt.Tx) error {
-		c := chunkCursor{cursor: tx.Bucket(bucketChunks).Cursor(), series: r.series}
+	err = f.read(func(t *trees) error {
+		cursor, err := t.chunks()
+		if err != nil {
+			return err
+		}
+		c := chunkCursor{cursor: cursor, series: r.series}
 		var sealed []codec.Sample
 		for _, e := range maybeSealed {
 			if len(sealed) == 0 || sealed[len(sealed)-1].T < e.T {

@@ -5,6 +5,7 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 
+	"github.com/almanac/almanac/store/internal/btree"
 	"github.com/almanac/almanac/store/internal/codec"
 )
 
@@ -25,7 +26,9 @@ type sealPlan struct {
 
 // sealPlanner makes plans, reusing its buffers from one to the next.
 type sealPlanner struct {
-	cursor             *bolt.Cursor
+	store              *Store
+	trees              *trees
+	cursor             *btree.Cursor
 	fresh, old, merged []codec.Sample
 }
 
@@ -35,11 +38,18 @@ func (pl *sealPlanner) plan(ser *series) (p sealPlan, err error) {
 		return p, err
 	}
 	p = sealPlan{series: ser, sealed: ser.sealed}
-	if ser.sealed.Empty() {
+	err = pl.makeWritable(ser, pl.fresh)
+	if err == nil && ser.sealed.Empty() {
 		p.chunks, err = codec.Cut(nil, pl.fresh, false)
-	} else if err = pl.merge(&p); errors.Is(err, ErrCorrupt) {
+	} else if err == nil {
+		err = pl.merge(&p)
+	}
+	if errors.Is(err, ErrCorrupt) {
 		// Damage must neither be overwritten nor stop the log from being cut.
 		n := codec.Through(pl.fresh, ser.sealed.Max)
+		if pl.makeWritable(ser, pl.fresh[n:]) != nil {
+			n = len(pl.fresh)
+		}
 		p.damage, p.remove, p.blocked = err, nil, append(p.blocked, pl.fresh[:n]...)
 		p.chunks, err = codec.Cut(nil, pl.fresh[n:], false)
 	}
@@ -67,6 +77,20 @@ func (pl *sealPlanner) plan(ser *series) (p sealPlan, err error) {
 		p.after.head.Append(s.Entry())
 	}
 	return p, nil
+}
+
+// makeWritable readies the pages that some ascending samples go to. A first chunk that gains
+// earlier samples gets a new key, so its old one is deleted.
+func (pl *sealPlanner) makeWritable(ser *series, samples []codec.Sample) error {
+	if len(samples) == 0 {
+		return nil
+	}
+	span := codec.Span{Min: samples[0].T, Max: samples[len(samples)-1].T}
+	rekeys := !ser.sealed.Empty() && span.Min < ser.sealed.Min
+	if rekeys {
+		span = span.With(ser.sealed.Min)
+	}
+	return pl.store.makeWritable(pl.trees, ser, span, rekeys)
 }
 
 // merge plans to put each fresh sample in the last chunk that starts no later

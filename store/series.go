@@ -64,14 +64,13 @@ func putSeries(b *bolt.Bucket, id uint64, lset labels.Labels, sealed codec.Span)
 	return put(b, codec.NumberKey(id), codec.EncodeSeries(lset, sealed))
 }
 
-// sealedSpan returns the span of a series' chunks as of tx.
-func sealedSpan(tx *bolt.Tx, id uint64) (codec.Span, error) {
-	key := codec.NumberKey(id)
-	value := tx.Bucket(bucketSeries).Get(key)
-	if value == nil {
-		return codec.Never(), nil
+// sealedSpan returns the span of a series' chunks as of a transaction.
+func sealedSpan(t *trees, id uint64) (codec.Span, error) {
+	body, err := t.get(bucketSeries, codec.NumberKey(id))
+	if body == nil {
+		return codec.Never(), err
 	}
-	_, sealed, err := parseSeries(id, key, value)
+	_, sealed, err := codec.ParseSeries(body)
 	return sealed, err
 }
 
@@ -87,19 +86,28 @@ func parseSeries(id uint64, key, value []byte) (lset labels.Labels, sealed codec
 }
 
 // forEachSeries reads the series records, in order of id.
-func forEachSeries(tx *bolt.Tx, fn func(id uint64, lset labels.Labels, sealed codec.Span) error) error {
-	b := tx.Bucket(bucketSeries)
+func forEachSeries(t *trees, fn func(id uint64, lset labels.Labels, sealed codec.Span) error) error {
+	b, err := t.bucket(bucketSeries)
+	if err != nil {
+		return err
+	}
 	var last uint64
-	return b.ForEach(func(key, value []byte) error {
-		id, err := codec.ParseNumberKey(key)
-		if err != nil || id <= last || id > b.Sequence() {
+	for e, err := range t.Entries(b, nil) {
+		if err != nil {
+			return corrupt("the labels of the series after number %d: %v", last, err)
+		}
+		id, err := codec.ParseNumberKey(e.Key)
+		if err != nil || id <= last || id > b.Sequence {
 			return corrupt("the series after number %d has a bad key", last)
 		}
 		last = id
-		lset, sealed, err := parseSeries(id, key, value)
+		lset, sealed, err := parseSeries(id, e.Key, e.Value)
+		if err == nil {
+			err = fn(id, lset, sealed)
+		}
 		if err != nil {
 			return err
 		}
-		return fn(id, lset, sealed)
-	})
+	}
+	return nil
 }

@@ -2,12 +2,14 @@ package store
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
 
 	bolt "go.etcd.io/bbolt"
 
+	"github.com/almanac/almanac/store/internal/btree"
 	"github.com/almanac/almanac/store/internal/codec"
 )
 
@@ -15,7 +17,8 @@ import (
 const statePageBytes = 1 << 20
 
 // SaveState durably writes opaque entries, all or none. A nil value deletes its
-// key. Keys are not empty and should be short, such as a 32-byte hash.
+// key. Keys are not empty and should be short, such as a 32-byte hash. If the store is
+// ReadOnly, the error is an [errors.ErrUnsupported].
 func (s *Store) SaveState(entries map[string][]byte) error {
 	s.writeMu.Lock()
 	defer s.writeMu.Unlock()
@@ -25,9 +28,24 @@ func (s *Store) SaveState(entries map[string][]byte) error {
 	if len(entries) == 0 {
 		return nil
 	}
-	return s.file.update(func(tx *bolt.Tx) (err error) {
+	if s.opts.ReadOnly {
+		return fmt.Errorf("save state: %w, as the database is read-only", errors.ErrUnsupported)
+	}
+	keys := sortedKeys(entries)
+	return s.file.update(func(tx *bolt.Tx) error {
+		t := s.file.trees(tx)
+		stored, err := t.bucket(bucketState)
+		if err != nil {
+			return err
+		}
+		for _, key := range keys {
+			if pages := t.Inspect(stored, []byte(key), []byte(key), entries[key] == nil); len(pages) > 0 {
+				s.file.knowsDamage = true
+				return corrupt("the saved models, which a restart rebuilds: %v", pages[0])
+			}
+		}
 		b := tx.Bucket(bucketState)
-		for _, key := range sortedKeys(entries) {
+		for _, key := range keys {
 			if value := entries[key]; value == nil {
 				err = b.Delete([]byte(key))
 			} else {
@@ -46,58 +64,66 @@ func (s *Store) ReadState(key string) (value []byte, err error) {
 	if s.closed.Load() {
 		return nil, ErrClosed
 	}
-	err = s.file.view(func(tx *bolt.Tx) error {
-		stored := tx.Bucket(bucketState).Get([]byte(key))
-		if stored == nil {
-			return nil
-		}
-		body, err := codec.Verify([]byte(key), stored)
-		if err != nil {
-			return corrupt("the model state %.32x: %v", key, err)
-		}
+	err = s.file.read(func(t *trees) error {
+		body, err := t.get(bucketState, []byte(key))
 		value = bytes.Clone(body)
-		return nil
+		return err
 	})
 	return value, err
 }
 
 // LoadState calls fn for each entry, in order of key and outside any transaction.
-// fn may keep value. A damaged entry is logged and skipped, as state can be rebuilt.
+// fn may keep value. A damaged entry is logged and dropped, as state can be rebuilt.
 func (s *Store) LoadState(fn func(key string, value []byte)) error {
-	type entry struct {
-		key   string
-		value []byte
-	}
-	for from, more := []byte{}, true; more; {
+	damaged := map[string][]byte{}
+	for from := []byte{}; from != nil; {
 		if s.closed.Load() {
 			return ErrClosed
 		}
-		var page []entry
-		err := s.file.view(func(tx *bolt.Tx) error {
-			c, size := tx.Bucket(bucketState).Cursor(), 0
-			for key, value := c.Seek(from); key != nil; key, value = c.Next() {
-				body, err := codec.Verify(key, value)
-				if err != nil {
-					s.logger.Warn("Skipped damaged model state", "key", fmt.Sprintf("%.32x", key), "err", err)
-					continue
-				}
-				if size >= statePageBytes {
-					from = bytes.Clone(key)
-					return nil
-				}
-				page, size = append(page, entry{string(key), bytes.Clone(body)}), size+len(value)
-			}
-			more = false
+		var page []btree.Entry
+		err := s.file.read(func(t *trees) error {
+			page, from = s.readStatePage(t, from, damaged)
 			return nil
 		})
 		if err != nil {
 			return err
 		}
 		for _, e := range page {
-			fn(e.key, e.value)
+			fn(string(e.Key), e.Value)
 		}
 	}
+	if len(damaged) > 0 && !s.opts.ReadOnly {
+		_ = s.SaveState(damaged) // If that fails, they are skipped again next time.
+	}
 	return nil
+}
+
+// readStatePage copies some entries from a key on, and returns the key after them, or nil.
+func (s *Store) readStatePage(t *trees, from []byte, damaged map[string][]byte) (page []btree.Entry, next []byte) {
+	b, err := t.bucket(bucketState)
+	if err != nil {
+		s.reportDamage("Skipped the saved models", err)
+		return nil, nil
+	}
+	size := 0
+	for e, err := range t.Entries(b, from) {
+		var body []byte
+		if err == nil {
+			body, err = codec.Verify(e.Key, e.Value)
+		}
+		switch {
+		case err != nil:
+			s.reportDamage("Skipped a damaged saved model", err)
+			if e.Key != nil {
+				damaged[string(e.Key)] = nil
+			}
+		case size >= statePageBytes && bytes.Compare(e.Key, from) > 0:
+			return page, bytes.Clone(e.Key)
+		default:
+			page, size = append(page, btree.Entry{Key: bytes.Clone(e.Key), Value: bytes.Clone(body)}), size+len(e.Value)
+		}
+	}
+	return page, nil
 }
 
 // sortedKeys gives the order in which to put many keys: bbolt splits pages only

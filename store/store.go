@@ -13,7 +13,6 @@ import (
 	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/model/metadata"
 	"github.com/prometheus/prometheus/storage"
-	bolt "go.etcd.io/bbolt"
 	"golang.org/x/time/rate"
 
 	"github.com/almanac/almanac/store/internal/codec"
@@ -92,6 +91,10 @@ var _ storage.Storage = (*Store)(nil)
 // Open opens the database at path, creating it if the file is absent or empty.
 // It fails with ErrLocked, within a second, if the file is open elsewhere. A
 // file of a newer format, or one that is not almanac's, is left untouched.
+//
+// Unless it is ReadOnly, it rebuilds a wrong list of free pages, and drops what is damaged
+// of the saved models, the metadata and the log, with an error to the Logger. Damage that
+// it cannot work around is an ErrCorrupt, and leaves the file untouched.
 func Open(path string, opts Options) (*Store, error) {
 	s, err := open(path, opts)
 	if err != nil {
@@ -127,10 +130,11 @@ func open(path string, opts Options) (*Store, error) {
 		closing:  make(chan struct{}),
 		reshape:  make(chan struct{}, 1),
 	}
+	s.checkpoint.logFailure.Interval, s.checkpoint.logDamage.Interval = time.Minute, time.Minute
 	s.close = sync.OnceValue(s.shutDown)
 	s.unreported.removed.L = &s.unreported.mu
 	s.watchers.Store(new([]*watcher))
-	if err = f.view(s.load); err == nil {
+	if err = f.read(s.load); err == nil {
 		err = s.metrics.register(opts.Registerer)
 	}
 	if err != nil {
@@ -144,28 +148,37 @@ func open(path string, opts Options) (*Store, error) {
 	return s, nil
 }
 
-// load rebuilds memory from the file.
-func (s *Store) load(tx *bolt.Tx) (err error) {
-	err = forEachSeries(tx, func(id uint64, lset labels.Labels, sealed codec.Span) error {
+// load rebuilds memory from the file. A writer has mended the log and the metadata by now,
+// and a reader does without what is damaged of them.
+func (s *Store) load(t *trees) error {
+	err := forEachSeries(t, func(id uint64, lset labels.Labels, sealed codec.Span) error {
 		s.index.add(&series{id: id, lset: lset, sealed: sealed, contents: contents{cold: sealed}})
 		return nil
 	})
 	if err != nil {
 		return err
 	}
-	stored, err := readFamilies(tx)
+	stored, _ := readFamilies(t) // Check reports the damage.
+	s.families.set(stored)
+	all := s.index.all()
+	log, err := replayLog(t, all, func(ser *series) *codec.Head { return &ser.head })
 	if err != nil {
 		return err
 	}
-	s.families.set(stored)
-	all := s.index.all()
-	s.log, err = replayLog(tx, all, func(ser *series) *codec.Head { return &ser.head })
+	s.log = log.commitLog
 	for _, ser := range all {
 		if ser.dirty() {
 			s.checkpoint.dirtySeries++
 		}
 	}
-	return err
+	if log.lost != nil {
+		s.reportDamage("Some of the newest samples cannot be read", log.lost)
+	}
+	for _, mended := range s.file.mended {
+		s.metrics.damage.Inc()
+		s.logger.Error("The file is damaged, and the store goes on without what it has lost; check the disk", "found", mended)
+	}
+	return nil
 }
 
 // Close waits for commits in progress, seals the open chunks so that the next
@@ -182,6 +195,9 @@ func (s *Store) shutDown() error {
 	if !s.opts.ReadOnly {
 		if err := s.sealAll(); err != nil {
 			s.logger.Warn("Could not seal open chunks on closing; their samples stay in the log", "err", err)
+		}
+		if err := s.file.saveFreelist(); err != nil {
+			s.logger.Warn("Could not save the list of free pages, so the next start will be slower", "err", err)
 		}
 	}
 	s.metrics.unregister()

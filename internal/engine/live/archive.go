@@ -1,6 +1,7 @@
 package live
 
 import (
+	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
@@ -123,6 +124,9 @@ func (a *archive) flushBatch() (int, error) {
 	}
 	err := a.store.SaveState(batch)
 	a.failing.Store(err != nil)
+	if errors.Is(err, errors.ErrUnsupported) {
+		return len(batch), nil // the Store is read-only, so they stay in memory
+	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	for key := range batch {
