@@ -50,6 +50,11 @@ func (ev *evaluation) call(ctx context.Context, p *plan.Call) (promql.Matrix, er
 	f := functions[p.Function.Name]
 	c.live.Job = live.Job{Step: p.Data.Step, Window: p.Data.Window, Settings: p.Settings, CountsSlots: f.lag != nil || p.Settings.CountsSlots()}
 	c.live.Job.Statistic = p.Function.Scope&option.Live == 0
+	c.live.Job.Lag = live.LagOf(p.Data.Offset, p.Data.Window)
+	if f.fitsNothing {
+		c.live.Job.Settings.Model = option.NoModel
+	}
+	ev.hasCalls.Store(true)
 	c.live.End = p.Data.Shift(p.Steps.End)
 	c.live.Offset = p.Data.Offset
 	c.live.AllowFit, c.live.Blocked = ev.allowFit, ev.stepAside

@@ -57,7 +57,7 @@ func (m *modelled) at(ctx context.Context, i int, cut live.Cut, out *output) err
 }
 
 func (m *modelled) close() ([]string, error) {
-	m.walk.Close()
+	defer m.walk.Close()
 	if m.Data.Subquery == nil && !m.Settings.Textbook && m.walk.Modelled() {
 		const advice = "forecast its rate instead, as in rate(x[5m])[7d:5m], or idelta(x[3d])[1y:1d] for daily data"
 		if strings.HasSuffix(m.labels.Get(prommodel.MetricNameLabel), "_total") && !m.Settings.Sum {

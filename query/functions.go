@@ -20,6 +20,8 @@ type function struct {
 	regresses bool
 	// looksBack is set if it reads forecasts that were made up to half a window earlier.
 	looksBack bool
+	// fitsNothing is set for a statistic that has the options of functions with a model.
+	fitsNothing bool
 }
 
 var functions = map[string]function{
@@ -51,5 +53,5 @@ var functions = map[string]function{
 	"pp_pvalue":        {start: statistic(ppPValue)},
 	"kpss_pvalue":      {start: statistic(kpssPValue)},
 	"ndiffs":           {start: statistic(ndiffs)},
-	"nsdiffs":          {start: statistic(nsdiffs)},
+	"nsdiffs":          {start: statistic(nsdiffs), fitsNothing: true},
 }

@@ -28,6 +28,7 @@ var oneAnswerSubqueries = []string{
 	`label_replace(g{job="a"}, "job", "$1", "host", "(.*)")`,
 	`max_over_time(rate(c[2m])[6m:2m])`,
 	`topk by (job) (1, g)`,
+	`g * (time() % 9000 > bool 5000) / (time() % 9000 > bool 5000)`,
 }
 
 var oneAnswerCalls = []string{
@@ -35,6 +36,7 @@ var oneAnswerCalls = []string{
 	`arima_lower((%s)[2h:1m] offset 9m, 5m)`,
 	`forecast_upper((%s)[3h:2m], 0, "model=naive", "slot=4m", "max_age=30m")`,
 	`anomaly_score((%s)[90m:1m], "order=(0,1,1)")`,
+	`arima_upper((%s)[2h:1m] offset 1m, 0, "order=(1,0,0)")`,
 	`acf((%s)[2h:1m], 2)`,
 	`kpss_pvalue((%s)[1h:30s])`,
 }

@@ -65,7 +65,7 @@ func (q *query) Exec(ctx context.Context) *promql.Result {
 	if _, fromStorage := errors.AsType[promql.ErrStorage](err); fromStorage && ev.upstream == nil {
 		err = cmp.Or(ctx.Err(), err) // the store's Select fails once the query has ended
 	}
-	if err != nil && errors.Is(ctx.Err(), context.DeadlineExceeded) && ev.fits.Load() > 0 {
+	if err != nil && errors.Is(ctx.Err(), context.DeadlineExceeded) && ev.hasCalls.Load() {
 		q.engine.unfinished.add(ev, q)
 	}
 	return &promql.Result{Value: value, Err: engineError(err, stage), Warnings: partialFirst(ev.warnings)}
@@ -93,8 +93,9 @@ type evaluation struct {
 	lookback  time.Duration
 	upstream  *upstream // nil unless source is in another engine
 
-	held atomic.Int64 // samples in arguments and results
-	fits atomic.Int64
+	held     atomic.Int64 // samples in arguments and results
+	fits     atomic.Int64
+	hasCalls atomic.Bool // it has begun a call of our functions
 	// onlyFits is set if nobody waits for the result, which is then not worked out.
 	onlyFits bool
 

@@ -1,6 +1,8 @@
 package query
 
 import (
+	"cmp"
+	"fmt"
 	"math"
 	"sync/atomic"
 	"testing"
@@ -85,6 +87,74 @@ func TestSubqueryEvaluatesOnlyNewSteps(t *testing.T) {
 	require.Less(t, evaluated(exprs[0]), 2*1440.0, "a late write costs only its own series")
 	require.LessOrEqual(t, r.fits()-fits, 4.0, "the present and next fits of that series and of the sum")
 	require.Equal(t, r.cold().vector(exprs[0], now), r.vector(exprs[0], now))
+}
+
+// Each case has a series, or a second query, that could make an evaluation cost whole windows.
+func TestSubqueriesStayCheap(t *testing.T) {
+	const (
+		series = 10
+		model  = `, 0, "order=(1,0,0)")`
+		share  = `(x / on () group_left sum(x))`
+	)
+	odd := labels.FromStrings("__name__", "x", "n", "odd")
+	for name, c := range map[string]struct {
+		exprs    []string
+		oddOne   []promql.FPoint
+		graph    int64 // how far ahead a graph goes that is drawn before each evaluation
+		memory   int64
+		mostWork float64
+	}{
+		"one sample":         {exprs: []string{`arima_upper(` + share + `[1d:5m]` + model}, oddOne: wander(1, origin+4000*minute, minute, 1)},
+		"ended young":        {exprs: []string{`anomaly(` + share + `[7d:5m])`, `arima_upper(` + share + `[1d:5m]` + model}, oddOne: wander(1, origin+4000*minute, minute, 9)},
+		"ended":              {exprs: []string{`anomaly(` + share + `[7d:5m])`}, oddOne: wander(1, origin, minute, 4000)},
+		"young":              {exprs: []string{`anomaly(` + share + `[7d:5m])`}, oddOne: wander(1, origin+3000*minute, minute, 2000)},
+		"always NaN":         {exprs: []string{`arima_upper((0 * x / 0)[1d:5m]` + model}},
+		"NaN for hours":      {exprs: []string{fmt.Sprintf(`arima_upper((x * (time() < bool %[1]d) / (time() < bool %[1]d))[1d:5m]`, (origin+3900*minute)/1000) + model}},
+		"yesterday too":      {exprs: []string{`arima_upper(abs(x)[1d:5m]` + model, `arima_upper(abs(x)[1d:5m] offset 1d` + model}},
+		"a graph far ahead":  {exprs: []string{`arima_upper(abs(x)[1d:5m]` + model}, graph: 3 * day},
+		"memory for a third": {exprs: []string{`arima_upper(abs(x)[1d:5m]` + model}, memory: 9_000, mostWork: 0.9 * series * 2 * 500},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			r := newRig(t, Options{ModelMemory: c.memory})
+			now := r.appendFleet(series, 4400)
+			if c.oddOne != nil {
+				r.append(odd, c.oddOne...)
+			}
+			var least float64
+			for round := range 5 {
+				if c.graph > 0 {
+					require.NoError(t, r.exec(c.exprs[0], now-hour, now+c.graph, hour).Err)
+				}
+				now += 5 * minute
+				r.step(series, now)
+				r.settle()
+				before := r.metric("prometheus_engine_query_samples_total")
+				for _, expr := range c.exprs {
+					r.vector(expr, now)
+				}
+				// A fit may fall due in one round.
+				if work := r.metric("prometheus_engine_query_samples_total") - before; round == 2 || round > 2 && work < least {
+					least = work
+				}
+			}
+			require.Less(t, least, cmp.Or(c.mostWork, 20*series))
+			for _, expr := range c.exprs {
+				require.Equal(t, r.cold().vector(expr, now), r.vector(expr, now))
+			}
+		})
+	}
+}
+
+func TestSeasonalModelsSurviveARestart(t *testing.T) {
+	r := newRig(t, Options{})
+	now := r.appendFleet(1, 2400)
+	want := r.value(`stl_trend(x[1d], "season=1h")`, now)
+	r.value(`nsdiffs(x[1d])`, now)
+	require.EqualValues(t, 1, r.metric("almanac_live_models"))
+	r.restart()
+	same(t, want, r.value(`stl_trend(x[1d], "season=1h")`, now), "after a restart")
+	require.Zero(t, r.fits())
 }
 
 func TestSubqueryMayBeLargerThanTheLimitOnSamples(t *testing.T) {

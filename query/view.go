@@ -4,6 +4,7 @@ import (
 	"context"
 	"sync"
 
+	"github.com/almanac/almanac/internal/engine/live"
 	"github.com/almanac/almanac/internal/engine/staleness"
 	"github.com/almanac/almanac/internal/engine/subquery"
 	"github.com/almanac/almanac/internal/model/option"
@@ -22,7 +23,7 @@ func (ev *evaluation) usesViews() bool {
 // openView is the source for a subquery over the engine's store.
 func (o *operand) openView(ctx context.Context) (source, error) {
 	session, err := o.ev.views.Open(ctx, subquery.Request{
-		Expr: o.data.Subquery, Step: o.data.Step, Lookback: o.ev.lookback,
+		Expr: o.data.Subquery, Step: o.data.Step, Lag: live.LagOf(o.data.Offset, o.data.Window), Lookback: o.ev.lookback,
 		From: o.first - o.maxSilence, First: o.first, Last: o.last, Tail: o.tail(), Admit: o.ev.Admit,
 	})
 	if err != nil {
@@ -40,7 +41,7 @@ func (o *operand) tail() int64 {
 	if size.IsZero() {
 		size = slot.Size{Millis: o.data.Step}.Coarsen(o.data.Window, option.MaxSlots)
 	}
-	return 4*max(size.Span(), o.data.Step) + max(0, o.data.Offset)
+	return 4*max(size.Span(), o.data.Step) + max(0, o.data.Offset-live.LagOf(o.data.Offset, o.data.Window))
 }
 
 // viewed gives the series of a view. Each caller that finds none ready evaluates the next

@@ -37,12 +37,14 @@ func PACF(y []float64, maxLag int) ([]float64, error) {
 	if err != nil {
 		return nil, err
 	}
-	return durbinLevinson(acf), nil
+	return DurbinLevinson(acf), nil
 }
 
-// durbinLevinson turns autocorrelations into partial ones.
-// Package internal/model/sliding links to it by name and signature.
-func durbinLevinson(acf []float64) []float64 {
+// DurbinLevinson turns the autocorrelations at lags 0, 1 and so on into partial ones, as [PACF] does.
+func DurbinLevinson(acf []float64) []float64 {
+	if len(acf) == 0 {
+		return nil
+	}
 	pacf := make([]float64, len(acf))
 	pacf[0] = 1
 	var phi, previous []float64

@@ -74,7 +74,7 @@ func ADF(y []float64, opts ADFOptions) (Result, error) {
 			forecast.ErrTooShort, lags, need, lags+2, len(rows))
 	}
 	tau := df.statistic(rows, lags)
-	p := unitRootPValue(tau, opts.Trend)
+	p := UnitRootPValue(tau, opts.Trend)
 	if opts.FullerTable {
 		p = fullerPValue(tau, len(df.rows(0)))
 	}

@@ -16,7 +16,7 @@ func NDiffs(y []float64) int {
 	for d := range most {
 		series.Center(z)
 		lags := int(3 * math.Sqrt(float64(len(z))) / 13)
-		if kpssPValue(kpssStatistic(z, lags), Constant) >= 0.05 {
+		if KPSSPValue(kpssStatistic(z, lags), Constant) >= 0.05 {
 			return d
 		}
 		z = series.Diff(z, 1)

@@ -58,7 +58,7 @@ func KPSS(y []float64, opts KPSSOptions) (Result, error) {
 		(&regression{residual: e}).add(times)
 	}
 	eta := kpssStatistic(e, lags)
-	return Result{Statistic: eta, PValue: kpssPValue(eta, opts.Trend), Lags: lags}, nil
+	return Result{Statistic: eta, PValue: KPSSPValue(eta, opts.Trend), Lags: lags}, nil
 }
 
 func kpssStatistic(e []float64, lags int) float64 {
@@ -82,8 +82,11 @@ func longRunSum(e []float64, lags int) float64 {
 	return sum
 }
 
-// kpssPValue interpolates between the critical values.
-// Package internal/model/sliding links to it by name and signature.
-func kpssPValue(eta float64, trend Trend) float64 {
+// KPSSPValue is the p-value of a [KPSS] statistic, interpolated between the critical values.
+// It is NaN unless the trend is Constant or LinearTrend.
+func KPSSPValue(eta float64, trend Trend) float64 {
+	if trend != Constant && trend != LinearTrend {
+		return math.NaN()
+	}
 	return lookUp(kpssCritical[trend][:], kpssLevels[:], eta)
 }

@@ -1,6 +1,10 @@
 package stattest
 
-import "gonum.org/v1/gonum/stat/distuv"
+import (
+	"math"
+
+	"gonum.org/v1/gonum/stat/distuv"
+)
 
 // surface approximates the asymptotic distribution of a Dickey-Fuller t ratio as
 // Φ(polynomial(τ)), with one polynomial for each side of split.
@@ -26,9 +30,12 @@ var mackinnon = [...]surface{
 	},
 }
 
-// unitRootPValue is the p-value of a Dickey-Fuller t ratio.
-// Package internal/model/sliding links to it by name and signature.
-func unitRootPValue(tau float64, trend Trend) float64 {
+// UnitRootPValue is the p-value of an [ADF] or [PhillipsPerron] statistic, by MacKinnon's
+// formula. It is NaN for an unknown trend.
+func UnitRootPValue(tau float64, trend Trend) float64 {
+	if _, err := trend.terms(); err != nil {
+		return math.NaN()
+	}
 	s := &mackinnon[trend]
 	c := s.right
 	switch {

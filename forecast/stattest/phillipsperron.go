@@ -69,5 +69,5 @@ func PhillipsPerron(y []float64, opts PhillipsPerronOptions) (Result, error) {
 		}
 		tau = tau*math.Sqrt(short/long) - n*(long-short)/(2*math.Sqrt(long)*rootS)
 	}
-	return Result{Statistic: tau, PValue: unitRootPValue(tau, opts.Trend), Lags: lags}, nil
+	return Result{Statistic: tau, PValue: UnitRootPValue(tau, opts.Trend), Lags: lags}, nil
 }

@@ -75,7 +75,7 @@ func (c *Call) allowFit() (rank int64, _ error) {
 
 // key tells jobs apart that cannot share a model.
 func (j *Job) key() string {
-	return fmt.Sprintf("%s %q %q %t %t %d %d %q", j.Settings.Model, j.Subquery, j.Regressors, j.CountsSlots && !j.Statistic, j.Statistic, j.Step, j.Window, j.Settings.Identity)
+	return fmt.Sprintf("%s %q %q %t %t %d %d %d %q", j.Settings.Model, j.Subquery, j.Regressors, j.CountsSlots && !j.Statistic, j.Statistic, j.Step, j.Window, j.Lag, j.Settings.Identity)
 }
 
 // Walk makes a series' model live, if it was not, and locks it until the walk is closed.
@@ -111,8 +111,7 @@ func (r *Registry) Walk(ctx context.Context, call *Call, s Series) (*Walk, error
 	if call.Graph || call.End < t.newest-t.job.Window/64 {
 		t.lastGraph = call.started
 	}
-	// Every query replays the slots after the cursor, so it trails by an eighth of the window at most.
-	t.maxOffset = max(t.maxOffset, min(call.Offset, t.job.Window/8))
+	t.maxOffset.Ask(max(0, call.Offset-t.job.Lag), call.started)
 	if s.Derived != nil {
 		t.phase = s.Derived.Phase()
 	}

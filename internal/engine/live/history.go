@@ -2,6 +2,7 @@ package live
 
 import (
 	"cmp"
+	"math"
 
 	"github.com/almanac/almanac/internal/model/slot"
 )
@@ -11,13 +12,14 @@ import (
 // failed read it looks empty elsewhere, so check Err before trusting a result.
 type History struct {
 	pageCache
-	regressors []*Regressor
-	collected  *collected // the last window's slots, if its samples did not fit in memory
+	regressors    []*Regressor
+	collected     *collected // the last window's slots, if its samples did not fit in memory
+	earliestFound int64      // by newest, or the largest number
 }
 
 // NewHistory returns the history that ends at end, inclusive.
 func NewHistory(read Reader, end int64) *History {
-	return &History{pageCache: pageCache{read: read, end: end, pageSamples: PageSamples, room: keptPages * PageSamples}}
+	return &History{earliestFound: math.MaxInt64, pageCache: pageCache{read: read, end: end, pageSamples: PageSamples, room: keptPages * PageSamples}}
 }
 
 // Err is the first error in reading.
@@ -109,6 +111,7 @@ func (h *History) newest(from, to int64) (int64, bool) {
 			stride = to - from
 		}
 		if o := h.outline(start, to); o.count > 0 {
+			h.earliestFound = min(h.earliestFound, o.last)
 			return o.last, true
 		}
 		to = start

@@ -23,7 +23,20 @@ type Job struct {
 	CountsSlots bool
 	// Statistic is set for a function of all the window's slots, which a View keeps for it.
 	Statistic bool
+	// Lag is the call's offset if that is large, and else 0. Calls that read the series at times
+	// far apart would each move a shared model back and forth, so they have their own.
+	Lag int64
 }
+
+// LagOf returns the Job.Lag for an offset. A sixty-fourth of a week is 2.6 hours.
+func LagOf(offset, window int64) int64 {
+	if offset > window/64 {
+		return offset
+	}
+	return 0
+}
+
+func (j *Job) hasModel() bool { return j.Settings.Model != option.NoModel }
 
 // ErrLimit is wrapped by errors that fail the query, not just one series.
 var ErrLimit = errors.New("too many slots")

@@ -46,7 +46,7 @@ func (r *Registry) List() []Entry {
 	var list []Entry
 	for _, trackers := range r.trackers {
 		for _, t := range trackers {
-			if !t.job.Statistic {
+			if t.job.hasModel() {
 				list = append(list, Entry{t.labels, *t.job, t.baseBytes + t.heldBytes, time.Unix(0, t.lastQuery)})
 			}
 		}

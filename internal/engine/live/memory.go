@@ -22,8 +22,8 @@ import (
 const (
 	// modelIdle is how long a model outlives its last query. It spans a weekend.
 	modelIdle = 72 * time.Hour
-	// giveWay is how long after its last query a model gives way to any other.
-	giveWay = time.Hour
+	// GiveWay is how long after its last query a model gives way to any other.
+	GiveWay = time.Hour
 )
 
 // base estimates the bytes that a locked tracker holds without its cursor and summary.
@@ -80,7 +80,7 @@ func (r *Registry) account(t *tracker, queried int64) {
 	if r.room() >= 0 {
 		return
 	}
-	unused := time.Now().Add(-giveWay).UnixNano()
+	unused := time.Now().Add(-GiveWay).UnixNano()
 	if queried != 0 {
 		unused = max(unused, previous)
 	}
@@ -138,7 +138,7 @@ func (r *Registry) resize(t *tracker, base, held int64) {
 }
 
 func (r *Registry) markEvicted(t *tracker, evicted bool) {
-	if !t.job.Statistic {
+	if t.job.hasModel() {
 		r.evicted.Add(int64(flag(evicted)) - int64(flag(t.evicted)))
 	}
 	t.evicted = evicted
@@ -156,6 +156,11 @@ func (r *Registry) evict(t *tracker) {
 	r.resize(t, t.baseBytes, 0)
 	r.markEvicted(t, true)
 	t.announce()
+	r.CountEviction()
+}
+
+// CountEviction notes that the limit has put something out of memory, and logs that now and then.
+func (r *Registry) CountEviction() {
 	r.metrics.evictions.Inc()
 	r.metrics.logEviction.Do(func() {
 		r.opts.Logger.Warn("Live models do not all fit in memory, so some queries are slower; consider raising the limit", "limit_bytes", r.opts.Memory)
@@ -171,7 +176,7 @@ func (r *Registry) forget(t *tracker) {
 	}
 	r.markEvicted(t, false)
 	r.count.Add(-1)
-	r.models.Add(-int64(flag(!t.job.Statistic)))
+	r.models.Add(-int64(flag(t.job.hasModel())))
 	r.size.Add(-t.baseBytes - t.heldBytes)
 	r.listOf(t).Remove(t.place)
 	t.place = nil
@@ -202,8 +207,8 @@ func (r *Registry) dropIdle(now time.Time) {
 			t := place.Value.(*tracker)
 			place = place.Next()
 			idle := modelIdle
-			if t.job.Statistic {
-				idle = giveWay
+			if !t.job.hasModel() {
+				idle = GiveWay
 			}
 			if t.lastQuery == 0 || t.lastQuery >= now.Add(-idle).UnixNano() || !t.tryLock() {
 				continue

@@ -40,7 +40,7 @@ func (t *tracker) prepareAt(e *epoch) int64 {
 
 // nextFitAt is the time of the sample that will call for a fit in the background.
 func (t *tracker) nextFitAt() int64 {
-	if t.job.Statistic || t.job.Settings.RefitAlways {
+	if !t.job.hasModel() || t.job.Settings.RefitAlways {
 		return math.MaxInt64 // under refit=always, a fit is of use only to a query at just that sample
 	}
 	if t.verifiedFit(t.newest) == nil {
@@ -67,8 +67,11 @@ func (t *tracker) announce() {
 			}
 		}
 		if c := t.cursor; c != nil && t.watched {
-			wakeAt = min(wakeAt, c.grid.Start(c.next+cursorLag)+t.maxOffset)
+			wakeAt = min(wakeAt, c.grid.Start(c.next+cursorLag)+t.maxOffset.Value)
 		}
+	}
+	if wakeAt < math.MaxInt64 {
+		wakeAt += t.job.Lag
 	}
 	t.noticeMu.Lock()
 	defer t.noticeMu.Unlock()

@@ -115,7 +115,9 @@ func (j *Job) encode() []byte {
 	var e encoding.Encbuf
 	e.PutVarint64(j.Step)
 	e.PutVarint64(j.Window)
+	e.PutVarint64(j.Lag)
 	e.PutByte(flag(j.CountsSlots))
+	e.PutByte(flag(j.Statistic))
 	for _, text := range append([]string{j.Subquery, j.Regressors, j.Settings.Model}, j.Settings.Identity...) {
 		e.PutUvarintStr(text)
 	}
@@ -126,7 +128,9 @@ func decodeJob(b []byte) (*Job, bool) {
 	d, j := encoding.Decbuf{B: b}, &Job{}
 	j.Step = d.Varint64()
 	j.Window = d.Varint64()
+	j.Lag = d.Varint64()
 	j.CountsSlots = d.Byte() != 0
+	j.Statistic = d.Byte() != 0
 	var texts []string
 	for d.Len() > 0 && d.Err() == nil {
 		texts = append(texts, string(takeBytes(&d)))
@@ -135,7 +139,7 @@ func decodeJob(b []byte) (*Job, bool) {
 		return nil, false
 	}
 	var err error
-	j.Settings, err = option.Parse(texts[3:], option.Live)
+	j.Settings, err = option.Parse(texts[3:], option.Live|option.Seasonal)
 	j.Subquery, j.Regressors, j.Settings.Model = texts[0], texts[1], texts[2]
 	return j, err == nil
 }

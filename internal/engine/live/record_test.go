@@ -14,11 +14,11 @@ import (
 func sampleRecord(tb testing.TB) (*tracker, record) {
 	set, err := option.Parse([]string{"order=(1,0,0)", "tz=Asia/Kolkata"}, option.Live)
 	require.NoError(tb, err)
-	job := &Job{Subquery: "abs(x)", Regressors: "y", Step: slot.Minute, Window: slot.Day, Settings: set, CountsSlots: true}
+	job := &Job{Subquery: "abs(x)", Regressors: "y", Step: slot.Minute, Window: slot.Day, Settings: set, CountsSlots: true, Lag: slot.Day}
 	t := newTracker(labels.FromStrings("__name__", "x", "room", "é"), job.key(), job, true)
 	return t, record{
 		savedFit: savedFit{estimation: estimation{-1, 2, true}, next: 4, to: 5, fingerprint: 1 << 63},
-		model:    []byte{3}, made: time.Unix(origin/1000, 0), idle: time.Hour, newest: 7,
+		model:    []byte{3}, made: time.Unix(time.Now().Unix(), 0), idle: time.Hour, newest: 7,
 		labels: appendLabels(nil, t.labels), job: job.encode(), watched: true,
 	}
 }
@@ -46,6 +46,17 @@ func TestRecordRebuildsItsTracker(t *testing.T) {
 	r.dropIdle(time.Now().Add(modelIdle - time.Hour/2))
 	require.Empty(t, r.List(), "it had been idle for an hour when it was saved")
 	require.Zero(t, r.size.Load()+r.archive.bytes.Load())
+}
+
+func TestRestartsDoNotKeepTheModelOfAnEndedSeries(t *testing.T) {
+	saved, rec := sampleRecord(t)
+	rec.made = rec.made.Add(-5 * 24 * time.Hour)
+	r := newRegistry(t, nil)
+	loader{r, map[string]*Call{}}.load(saved.stateKey(rec.estimation), rec.encode())
+	r.dropIdle(time.Now())
+	require.Len(t, r.List(), 1, "a query may yet come")
+	r.dropIdle(time.Now().Add(GiveWay + time.Minute))
+	require.Empty(t, r.List())
 }
 
 func FuzzRecord(f *testing.F) {

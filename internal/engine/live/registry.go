@@ -119,7 +119,7 @@ func (r *Registry) tracker(lset labels.Labels, key string, job *Job, watched boo
 	t.place = r.dormant.PushBack(t)
 	r.trackers[hash] = append(r.trackers[hash], t)
 	r.count.Add(1)
-	r.models.Add(int64(flag(!job.Statistic)))
+	r.models.Add(int64(flag(job.hasModel())))
 	return t
 }
 

@@ -26,11 +26,22 @@ type epoch struct {
 	delay       int64 // how long after its time an estimation takes effect
 	// schedule read only the samples in [readFrom, readTo), so no other write can change the epoch.
 	readFrom, readTo int64
+	// tooShort, if set, is why there can be no model. That is kept too, as a series that ended
+	// young is asked about at every evaluation for a whole window.
+	tooShort error
 }
 
 func (e *epoch) covers(newest int64) bool { return e.from <= newest && newest < e.until }
 
 func (e *epoch) narrow(from, until int64) { e.from, e.until = max(e.from, from), min(e.until, until) }
+
+// reads is the span of the samples that the epoch rests on.
+func (e *epoch) reads() slot.Span {
+	if e.tooShort != nil {
+		return slot.Span{From: e.readFrom, To: max(e.readTo, e.Fit)}
+	}
+	return slot.Span{From: e.readFrom, To: e.readTo}
+}
 
 func (e *epoch) noteRead(from, to int64) {
 	e.readFrom, e.readTo = min(e.readFrom, from), max(e.readTo, to)

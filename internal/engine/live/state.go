@@ -46,7 +46,13 @@ func (l loader) load(key string, value []byte) {
 	t.newest = max(t.newest, rec.newest)
 	l.archive.loaded(key, value)
 	t.announce()
-	l.account(t, max(t.lastQuery, now.Add(-rec.idle).UnixNano()))
+	idle := rec.idle
+	// A series that goes on is fitted at least twice a window, so this one has ended. Unless a
+	// query asks for it soon it goes, or frequent restarts would keep it for ever.
+	if now.Sub(rec.made).Milliseconds() > modelIdle.Milliseconds()+t.job.Window {
+		idle = max(idle, modelIdle-GiveWay)
+	}
+	l.account(t, max(t.lastQuery, now.Add(-idle).UnixNano()))
 }
 
 // sweep deletes the records that memory had no room to list, once they are old. If one was

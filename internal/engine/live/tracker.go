@@ -73,24 +73,26 @@ type tracker struct {
 	lastQuery int64 // Unix nanoseconds
 	evicted   bool  // it lost its cursor to the memory cap
 
-	lock      chan struct{} // guards the rest; a channel, so that waiting can be cancelled
-	fits      []savedFit
-	epochs    []epoch  // that no write has touched, the last found at the end
-	cursor    *cursor  // where the last walk ended
-	summary   summary  // in place of a cursor, under a statistic
-	newest    int64    // that walk's newest usable sample
-	lastGraph int64    // when a query last looked at the past, in Unix nanoseconds
-	maxOffset int64    // the largest offset of a query, by which the cursor stays behind
-	cacheID   uint64   // the last walk's Series.CacheID,
-	final     int64    // and Series.Final
-	drafted   *changes // since a worker took its draft, if it has one
+	lock          chan struct{} // guards the rest; a channel, so that waiting can be cancelled
+	fits          []savedFit
+	epochs        []epoch   // that no write has touched, the last found at the end
+	cursor        *cursor   // where the last walk ended
+	summary       summary   // in place of a cursor, under a statistic
+	newest        int64     // that walk's newest usable sample
+	earliestFound int64     // the last walk's, as a hint of what to read if there is no model
+	unborn        slot.Span // ends at a young series' first sample, and holds none
+	lastGraph     int64     // when a query last looked at the past, in Unix nanoseconds
+	maxOffset     RecentMax // of the queries, beyond Job.Lag; the cursor stays that far behind
+	cacheID       uint64    // the last walk's Series.CacheID,
+	final         int64     // and Series.Final
+	drafted       *changes  // since a worker took its draft, if it has one
 	pacing
 }
 
 func newTracker(lset labels.Labels, key string, job *Job, watched bool) *tracker {
 	return &tracker{
 		labels: lset, key: key, job: job, watched: watched, lock: make(chan struct{}, 1),
-		writtenTo: math.MinInt64, wakeAt: math.MaxInt64, newest: -slot.MaxTime,
+		writtenTo: math.MinInt64, wakeAt: math.MaxInt64, newest: -slot.MaxTime, earliestFound: math.MaxInt64,
 		pacing: pacing{lateWriteAt: allTime.From, notBefore: allTime.From},
 	}
 }
@@ -151,7 +153,10 @@ func (t *tracker) invalidate(changed *changes) {
 			s.verified = false
 		}
 	}
-	t.epochs = slices.DeleteFunc(t.epochs, func(e epoch) bool { return changed.touch(slot.Span{From: e.readFrom, To: e.readTo}) })
+	t.epochs = slices.DeleteFunc(t.epochs, func(e epoch) bool { return changed.touch(e.reads()) })
+	if changed.touch(t.unborn) {
+		t.unborn = slot.Span{}
+	}
 	if t.cursor != nil && changed.touch(t.cursor.reads()) {
 		t.cursor = nil
 	}
@@ -216,7 +221,7 @@ func (t *tracker) fitLimit() int {
 	switch {
 	case time.Now().UnixNano()-t.lastGraph < int64(graphIdle):
 		return graphFits
-	case t.maxOffset == 0 && !model.Searches(t.job.Settings):
+	case t.maxOffset.Value == 0 && !model.Searches(t.job.Settings):
 		return liveFits - 1
 	}
 	return liveFits

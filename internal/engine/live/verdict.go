@@ -55,8 +55,17 @@ func (w *Walk) isNew(end int64) bool {
 	if w.cursor != nil || w.tracker.verifiedFit(w.tracker.newest) != nil {
 		return false
 	}
-	_, older := w.history.newest(end-w.job.Reach(), end-2*slot.Day+1)
-	return !older
+	t, early := w.tracker, slot.Span{From: end - w.job.Reach(), To: end - 2*slot.Day + 1}
+	if t.unborn.Hull(early) == t.unborn {
+		return true
+	}
+	if _, older := w.history.newest(early.From, early.To); older {
+		return false
+	}
+	if since := w.history.outline(early.To, end+1); since.count > 0 && w.history.Err() == nil {
+		t.unborn = slot.Span{From: early.From, To: since.first}
+	}
+	return true
 }
 
 // tooYoungBy is how much more time a window needs before a detector can be fitted to it.

@@ -2,6 +2,7 @@ package live
 
 import (
 	"context"
+	"errors"
 	"slices"
 
 	"github.com/almanac/almanac/forecast"
@@ -108,10 +109,13 @@ func (w *Walk) epoch(newest int64) (epoch, bool) {
 		return w.cursor.epoch, true
 	}
 	if e := w.tracker.epochAt(newest); e != nil {
-		return *e, true
+		return *e, !errors.Is(e.tooShort, errOneSample)
 	}
 	e, ok := w.job.schedule(w.history, newest)
-	if ok && w.history.Err() == nil {
+	if !ok {
+		e.tooShort = errOneSample
+	}
+	if w.history.Err() == nil {
 		w.tracker.keepEpoch(e)
 	}
 	return e, ok
@@ -124,15 +128,19 @@ func (w *Walk) advanceCursor(ctx context.Context, e epoch, newest int64) error {
 	c := w.cursor
 	w.tracker.newest = newest
 	if c == nil || c.estimation != e.estimation || !e.Exact && c.next > e.grid.Index(newest) {
+		if e.tooShort != nil {
+			return e.tooShort
+		}
 		var err error
 		if c, err = w.restore(ctx, e.estimation, e.grid); err != nil {
+			w.noteTooShort(newest, err)
 			return err
 		}
 	}
 	c.epoch = e
 	w.cursor = c
 	const margin = 2
-	to := e.grid.Index(newest-w.tracker.maxOffset) - margin
+	to := e.grid.Index(newest-w.tracker.maxOffset.Value) - margin
 	if w.series.CacheID != 0 && w.series.Final < newest {
 		to = min(to, e.grid.Index(w.series.Final))
 	}
@@ -148,6 +156,14 @@ func (w *Walk) advanceCursor(ctx context.Context, e epoch, newest int64) error {
 		}
 	}
 	return nil
+}
+
+// noteTooShort remembers a fit that had too few samples, unless regressors may be the cause.
+func (w *Walk) noteTooShort(newest int64, err error) {
+	e := w.tracker.epochAt(newest)
+	if e != nil && errors.Is(err, forecast.ErrTooShort) && w.job.Regressors == "" && w.history.Err() == nil {
+		e.tooShort = err
+	}
 }
 
 // observe feeds m the cursor's slots from index from to index to, with the samples before end.
@@ -178,6 +194,8 @@ func (w *Walk) start(end int64) {
 		w.history.reach(max(end+1-w.job.Window, min(c.grid.Start(c.next), c.until-1)))
 	} else if s := t.verifiedFit(t.newest); s != nil {
 		w.history.reach(max(end+1-w.job.Window, t.epochAt(t.newest).grid.Start(s.next)))
+	} else if w.summary == nil {
+		w.history.reach(max(end+1-w.job.Window, t.earliestFound))
 	}
 }
 
@@ -199,6 +217,9 @@ func (w *Walk) Close() {
 func (w *Walk) release() {
 	t := w.tracker
 	defer w.registry.release(t, w.fitted, w.queried)
+	if w.queried != 0 {
+		t.earliestFound = w.history.earliestFound
+	}
 	changesAreKnown := t.watched || t.cacheID != 0
 	if changesAreKnown && !w.updating && w.history.err == nil {
 		t.cursor, t.summary = w.cursor, w.summary

@@ -91,7 +91,7 @@ func (r *Registry) open(ctx context.Context, t *tracker) (s Series, end int64, d
 	t.writtenTo = math.MinInt64
 	t.noticeMu.Unlock()
 	t.lock <- struct{}{}
-	end = max(end, t.newest) // the write may have been a late one
+	end = max(end, t.newest+t.job.Lag) - t.job.Lag // the write may have been a late one
 	t.unlock()
 	if t.watched {
 		return Series{Read: StoreReader(r.opts.Store, t.labels)}, end, func() {}, true
@@ -183,6 +183,7 @@ func (w *Walk) prepareFits(ctx context.Context, end int64) error {
 		return nil
 	}
 	if err := w.prepareFit(ctx, present, newest); err != nil {
+		w.noteTooShort(newest, err)
 		t.notBefore = max(t.notBefore, present.until)
 		return err
 	}
@@ -207,8 +208,8 @@ func (w *Walk) prepareFit(ctx context.Context, e epoch, newest int64) error {
 	if err := w.job.checkLimit(e.layout, newest); err != nil {
 		return err
 	}
-	if _, ok := w.cached(e.estimation, e.grid); ok {
-		return nil
+	if _, ok := w.cached(e.estimation, e.grid); ok || e.tooShort != nil {
+		return e.tooShort
 	}
 	_, err := w.fit(ctx, e.estimation, e.grid)
 	return err

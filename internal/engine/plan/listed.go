@@ -3,6 +3,7 @@ package plan
 import (
 	"context"
 	"slices"
+	"sync"
 
 	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/storage"
@@ -15,6 +16,19 @@ import (
 type Listed struct {
 	Inputs []Input
 	Series [][]storage.Series // for each input
+
+	lent []chunkenc.Iterator
+}
+
+// iterators keeps their buffers, which hold a page of samples, from one evaluation to the next.
+var iterators sync.Pool
+
+// Release follows the end of a query, which must not have run its iterators concurrently.
+func (l *Listed) Release() {
+	for _, it := range l.lent {
+		iterators.Put(it)
+	}
+	l.lent = nil
 }
 
 // Narrowable is implemented by the series of package store.
@@ -45,7 +59,7 @@ func (q listedQuerier) Select(_ context.Context, _ bool, hints *storage.SelectHi
 	i := slices.IndexFunc(q.Inputs, func(in Input) bool { return slices.Equal(in.Matchers, matchers) })
 	set := &listedSet{all: make([]narrowed, len(q.Series[i]))}
 	for k, s := range q.Series[i] {
-		set.all[k] = narrowed{s, hints.Start, hints.End}
+		set.all[k] = narrowed{s, q.Listed, hints.Start, hints.End}
 	}
 	return set
 }
@@ -66,9 +80,16 @@ func (*listedSet) Warnings() annotations.Annotations { return nil }
 
 type narrowed struct {
 	storage.Series
+	listed     *Listed
 	mint, maxt int64
 }
 
 func (n *narrowed) Iterator(reuse chunkenc.Iterator) chunkenc.Iterator {
-	return Between(n.Series, reuse, n.mint, n.maxt)
+	if reuse != nil {
+		return Between(n.Series, reuse, n.mint, n.maxt)
+	}
+	reuse, _ = iterators.Get().(chunkenc.Iterator)
+	it := Between(n.Series, reuse, n.mint, n.maxt)
+	n.listed.lent = append(n.listed.lent, it)
+	return it
 }

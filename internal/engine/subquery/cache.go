@@ -47,7 +47,7 @@ type Cache struct {
 // view finds the view of a request, or adds it. It needs mu.
 func (c *Cache) view(r *Request) *view {
 	name := r.Expr.String()
-	key := fmt.Sprint(r.Step, r.Lookback, " ", name)
+	key := fmt.Sprint(r.Step, r.Lag, r.Lookback, " ", name)
 	if v := c.views[key]; v != nil {
 		return v
 	}
@@ -56,7 +56,7 @@ func (c *Cache) view(r *Request) *view {
 	}
 	expr := plan.Clone(r.Expr)
 	v := &view{
-		cache: c, key: key, name: name, expr: expr, step: r.Step, lookback: r.Lookback, last: r.Last,
+		cache: c, key: key, name: name, expr: expr, step: r.Step, lookback: r.Lookback,
 		inputs: plan.Inputs(expr, r.Lookback), partition: plan.PartitionOf(expr),
 		groups: map[string]*group{}, sessions: map[*Session]struct{}{},
 	}
@@ -74,8 +74,8 @@ func (c *Cache) Written(lset labels.Labels, mint, maxt int64) {
 	c.readers.visit(lset, func(v *view) { v.written(lset, mint, maxt) })
 }
 
-// trim drops what is idle and, past the limit, the views that were used longest ago. It needs mu.
-func (c *Cache) trim(now time.Time) {
+// dropIdle needs mu.
+func (c *Cache) dropIdle(now time.Time) {
 	const sweepEvery = 10 * time.Minute
 	if now.Sub(c.swept) > sweepEvery {
 		c.swept = now
@@ -83,20 +83,34 @@ func (c *Cache) trim(now time.Time) {
 			v.dropIdle(now.Add(-idleLimit).UnixNano())
 		}
 	}
+}
+
+// makeRoom brings the views back within the limit after a session. It needs mu. As with the
+// models, what is in use keeps its place: only a view that has not been opened since this
+// session's own last was gives way. Then the groups that the session has added go again.
+func (c *Cache) makeRoom(s *Session) {
 	if c.bytes <= c.Memory {
 		return
 	}
-	// A view that can never fit goes first, and does not take the others with it.
-	rank := func(v *view) int64 {
-		if v.bytes > c.Memory {
-			return 0
-		}
-		return v.used
-	}
-	for _, v := range slices.SortedFunc(maps.Values(c.views), func(a, b *view) int { return cmp.Compare(rank(a), rank(b)) }) {
-		if c.bytes > c.Memory {
+	c.Models.CountEviction()
+	unused := max(s.previous, time.Now().Add(-live.GiveWay).UnixNano())
+	for _, v := range slices.SortedFunc(maps.Values(c.views), func(a, b *view) int { return cmp.Compare(a.used, b.used) }) {
+		if c.bytes > c.Memory && v.used < unused && v != s.view {
 			c.drop(v)
 		}
+	}
+	for _, g := range slices.Backward(s.added) {
+		if c.bytes > c.Memory {
+			g.drop()
+		}
+	}
+	for _, g := range s.view.groups { // they have grown
+		if c.bytes > c.Memory {
+			g.drop()
+		}
+	}
+	if c.bytes > c.Memory && s.view.groups != nil {
+		c.drop(s.view)
 	}
 }
 
@@ -104,9 +118,9 @@ func (c *Cache) trim(now time.Time) {
 func (c *Cache) drop(v *view) {
 	delete(c.views, v.key)
 	c.readers.remove(v)
-	v.charge(-v.bytes)
 	for _, g := range v.groups {
-		g.clear()
+		g.drop()
 	}
+	v.charge(-v.bytes)
 	v.groups = nil
 }

@@ -101,6 +101,29 @@ func TestWriteBetweenEvaluationAndWalkIsNotLost(t *testing.T) {
 	require.Equal(t, want, r.upper(r.begin("abs(x)")))
 }
 
+func TestSeriesThatIsBornDuringTheListingIsNotLost(t *testing.T) {
+	r := newRig(t)
+	request := Request{Expr: parse(t, `sum(x)`), Step: slot.Minute, Lookback: 5 * time.Minute, From: 0, First: last, Last: last, Admit: func(int64) error { return nil }}
+	s := r.open(request)
+	listed, err := s.view.selectInputs(t.Context(), s.view.inputs[0].Matchers, 0, last)
+	require.NoError(t, err)
+	app := r.store.Appender(t.Context())
+	_, err = app.Append(0, labels.FromStrings("__name__", "x", "host", "b"), last, 1000)
+	require.NoError(t, err)
+	require.NoError(t, app.Commit())
+	r.Models.Deliver()
+	s.add(map[string]*part{}, 0, listed)
+	_, err = s.Next(t.Context())
+	require.NoError(t, err)
+	s.Close()
+
+	s, series := r.begin(`sum(x)`)
+	defer s.Close()
+	_, values, err := series.Read(last, last, nil, nil)
+	require.NoError(t, err)
+	require.Equal(t, []float64{1600}, values)
+}
+
 func TestViewKeepsOnlyTheTail(t *testing.T) {
 	r := newRig(t)
 	s, _ := r.begin("abs(x)")
@@ -122,11 +145,11 @@ func TestViewsAreDroppedWhenIdleOrTooMany(t *testing.T) {
 		s, _ := r.begin(fmt.Sprintf(`x{host="a"} + %d`, i))
 		s.Close()
 		require.LessOrEqual(t, r.bytes, r.Memory)
-		require.Contains(t, r.views, s.view.key)
 	}
+	require.Greater(t, len(r.views), 2)
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.trim(time.Now().Add(idleLimit + time.Minute))
+	r.dropIdle(time.Now().Add(idleLimit + time.Minute))
 	require.Empty(t, r.views)
 	require.Empty(t, r.readers)
 	require.Zero(t, r.bytes)

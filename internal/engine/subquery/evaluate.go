@@ -126,7 +126,7 @@ func (s *Session) run(ctx context.Context, inputs [][]storage.Series, steps plan
 	return nil
 }
 
-func (s *Session) runPiece(ctx context.Context, source storage.Queryable, steps plan.Steps, take func(plan.Steps, []promql.Series) (bool, error)) (more bool, _ error) {
+func (s *Session) runPiece(ctx context.Context, source *plan.Listed, steps plan.Steps, take func(plan.Steps, []promql.Series) (bool, error)) (more bool, _ error) {
 	v := s.view
 	stock, err := v.cache.Engine.NewRangeQuery(ctx, source, promql.NewPrometheusQueryOpts(false, v.lookback, nil), "0",
 		time.UnixMilli(steps.Start), time.UnixMilli(steps.End), time.Duration(steps.Step)*time.Millisecond)
@@ -134,6 +134,7 @@ func (s *Session) runPiece(ctx context.Context, source storage.Queryable, steps 
 		return false, err
 	}
 	defer stock.Close()
+	defer source.Release()
 	stock.Statement().(*parser.EvalStmt).Expr = plan.Clone(v.expr)
 	result := stock.Exec(ctx)
 	matrix, err := result.Matrix() // which the engine has sorted

@@ -46,7 +46,7 @@ func (p *part) recall() plan.Steps {
 	p.listed.To = min(g.listed.To, s.Last+1)
 	p.isPast = plan.Aligned(s.Last+1, g.listed.To-1, s.Step).Len() > 0
 	for _, o := range g.outputs {
-		own := partSeries{o.points, o}
+		own := partSeries{o.get(), o}
 		own.before(p.listed.To)
 		own.floats = slices.Clip(own.floats)
 		p.series = append(p.series, own)
@@ -118,11 +118,15 @@ func (p *part) extendBack(ctx context.Context, mint int64) error {
 	return nil
 }
 
-// tailFrom is where the points start that the view should keep of a series. It reports false
-// if the series has no point at hand.
+// tailFrom is where the points start that the view should keep of a series: a little before its
+// last finite one. It reports false if the series has no point at hand.
 func (p *part) tailFrom(own *partSeries) (int64, bool) {
 	s := p.session
-	last, ok := own.last(s.Last)
+	n := own.finite()
+	if n == 0 {
+		return s.From, len(own.floats) > 0
+	}
+	last := own.floats[n-1].T
 	from := last - s.tail
 	if last+s.Step <= s.Last {
 		// It has ended, so its last points only repeat the last sample, and a model stops before them.
@@ -132,7 +136,7 @@ func (p *part) tailFrom(own *partSeries) (int64, bool) {
 		}
 		from -= min(trail, maxTailSteps*s.Step)
 	}
-	return from, ok
+	return from, true
 }
 
 // findLastPoints evaluates backwards until each series' last point is at hand for every
@@ -172,7 +176,7 @@ func (p *part) keep() {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	listed := slot.Span{From: max(p.listed.From, s.Last-s.view.span), To: p.listed.To}
+	listed := slot.Span{From: max(p.listed.From, s.Last-s.view.span.Value), To: p.listed.To}
 	outputs := make([]*output, 0, len(p.series))
 	for i := range p.series {
 		own := &p.series[i]
@@ -187,10 +191,11 @@ func (p *part) keep() {
 		o := g.output(own.labels)
 		kept := own.points
 		kept.from(from)
-		if o.since != kept.since || !slices.Equal(o.floats, kept.floats) {
-			o.since, o.floats = kept.since, slices.Clone(kept.floats)
-		}
+		o.set(kept)
 		own.output, outputs = o, append(outputs, o)
+	}
+	if g.listed.IsEmpty() {
+		s.added = append(s.added, g)
 	}
 	g.listed, g.outputs = listed, outputs
 	g.invalidate(s.changed[g])

@@ -21,6 +21,7 @@ import (
 type Request struct {
 	Expr     parser.Expr // it must be plan.Repeatable
 	Step     int64
+	Lag      int64 // as in live.Job; each has a view of its own
 	Lookback time.Duration
 	// The series with a point from From to Last are wanted. The call's data ends at times
 	// from First to Last.
@@ -46,6 +47,9 @@ type Session struct {
 	tail int64
 	// changed holds what was written to each group since the session began. The cache's mu guards it.
 	changed map[*group]slot.Span
+	// added are the groups that the view had nothing of. The cache's mu guards it.
+	added    []*group
+	previous int64 // when the view was last opened, in Unix nanoseconds
 
 	mu        sync.Mutex
 	parts     []*part // that Next has yet to give
@@ -78,18 +82,19 @@ func (c *Cache) open(r Request) *Session {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	v := c.view(&r)
+	previous := v.used
 	v.used = time.Now().UnixNano()
-	// Requests with different offsets take turns, and each must leave what the other lists.
-	own := r.Last - r.From
-	v.span = max(v.span, own, min(v.last-r.From, 4*own))
-	v.last = r.Last
-	v.tail = max(v.tail, min(r.Tail, maxTailSteps*r.Step))
-	return v.newSession(r)
+	v.tail.Ask(min(r.Tail, maxTailSteps*r.Step), v.used)
+	// Requests with small offsets take turns, and each must leave what the others list. Tail holds the offset.
+	v.span.Ask(r.Last-r.From+r.Tail, v.used)
+	s := v.newSession(r)
+	s.previous = previous
+	return s
 }
 
 // newSession needs the cache's mu.
 func (v *view) newSession(r Request) *Session {
-	s := &Session{Request: r, view: v, tail: v.tail, changed: map[*group]slot.Span{}}
+	s := &Session{Request: r, view: v, tail: v.tail.Value, changed: map[*group]slot.Span{}}
 	v.sessions[s] = struct{}{}
 	return s
 }
@@ -240,6 +245,7 @@ func (s *Session) Close() []error {
 	if s.evaluated {
 		v.notes = s.notes.AsErrors()
 	}
-	v.cache.trim(time.Now())
+	v.cache.dropIdle(time.Now())
+	v.cache.makeRoom(s)
 	return v.notes
 }

@@ -6,11 +6,11 @@ import (
 	"time"
 	"unsafe"
 
-	"github.com/cespare/xxhash/v2"
 	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/promql"
 	"github.com/prometheus/prometheus/promql/parser"
 
+	"github.com/almanac/almanac/internal/engine/live"
 	"github.com/almanac/almanac/internal/engine/plan"
 	"github.com/almanac/almanac/internal/model/slot"
 )
@@ -27,10 +27,9 @@ type view struct {
 
 	groups   map[string]*group // by key, or nil once the view is dropped
 	sessions map[*Session]struct{}
-	last     int64   // where the last request ended
-	span     int64   // how far back from there the requests list
-	tail     int64   // the longest that a request has asked to keep
-	notes    []error // the annotations of the last session that evaluated anything
+	span     live.RecentMax // how far back from their end the requests list
+	tail     live.RecentMax // that the requests ask to keep
+	notes    []error        // the annotations of the last session that evaluated anything
 	bytes    int64
 	used     int64 // Unix nanoseconds
 }
@@ -48,41 +47,6 @@ type group struct {
 	used     int64 // Unix nanoseconds
 }
 
-// output is one series of a group. It is the live.Derived of that series.
-type output struct {
-	group *group
-	id    uint64 // its cache id, which is new whenever its changes may have been missed
-	points
-}
-
-// points are the last of a series' points. The slice is replaced, never written to.
-type points struct {
-	labels labels.Labels
-	since  int64 // floats holds every point from here to the end of what is listed
-	floats []promql.FPoint
-}
-
-// from drops the points before t.
-func (p *points) from(t int64) {
-	p.since, p.floats = max(p.since, t), p.floats[plan.SearchPoints(p.floats, t):]
-}
-
-// before drops the points from t on.
-func (p *points) before(t int64) {
-	p.since, p.floats = min(p.since, t), p.floats[:plan.SearchPoints(p.floats, t)]
-}
-
-// last gives the time of the last point up to end, among those at hand.
-func (p *points) last(end int64) (int64, bool) {
-	if n := plan.SearchPoints(p.floats, end+1); n > 0 {
-		return p.floats[n-1].T, true
-	}
-	return 0, false
-}
-
-// Phase implements live.Derived.
-func (o *output) Phase() uint16 { return uint16(xxhash.Sum64String(o.group.key)) }
-
 func (v *view) charge(bytes int64) {
 	if v.groups != nil {
 		v.bytes += bytes
@@ -95,7 +59,7 @@ func (v *view) charge(bytes int64) {
 func (v *view) group(key []byte) *group {
 	g := v.groups[string(key)]
 	if g == nil {
-		g = &group{view: v, key: string(key)}
+		g = &group{view: v, key: string(key), used: v.used}
 		if v.groups != nil {
 			v.groups[g.key] = g
 		}
@@ -106,28 +70,38 @@ func (v *view) group(key []byte) *group {
 
 // measure charges the view for what the group holds now.
 func (g *group) measure() {
+	if !g.isKept() {
+		return
+	}
 	const mapEntry = 48
 	size := mapEntry + unsafe.Sizeof(*g) + uintptr(len(g.key))
 	for _, o := range g.outputs {
 		size += unsafe.Sizeof(o) + unsafe.Sizeof(*o) + uintptr(o.labels.ByteSize()) + uintptr(cap(o.floats))*unsafe.Sizeof(promql.FPoint{})
+		size += uintptr(cap(o.holes)) * unsafe.Sizeof(slot.Span{})
 	}
 	g.view.charge(int64(size) - g.bytes)
 	g.bytes = int64(size)
 }
 
-// clear follows the group's removal, as a session may still hold it.
-func (g *group) clear() { g.listed, g.outputs = slot.Span{}, nil }
+// drop removes the group from its view. A session may still hold it, and then leaves nothing in it.
+func (g *group) drop() {
+	if g.isKept() {
+		g.view.charge(-g.bytes)
+		delete(g.view.groups, g.key)
+		g.listed, g.outputs = slot.Span{}, nil
+	}
+}
+
+func (g *group) isKept() bool { return g.view.groups[g.key] == g }
 
 func (v *view) dropIdle(before int64) {
 	if v.used < before {
 		v.cache.drop(v)
 		return
 	}
-	for key, g := range v.groups {
+	for _, g := range v.groups {
 		if g.used < before {
-			v.charge(-g.bytes)
-			g.clear()
-			delete(v.groups, key)
+			g.drop()
 		}
 	}
 }
@@ -146,10 +120,11 @@ func (v *view) written(lset labels.Labels, mint, maxt int64) {
 		return
 	}
 	v.cache.key = v.partition.Key(v.cache.key, lset)
-	g := v.groups[string(v.cache.key)]
-	if g == nil {
+	// A session may be about to add the group, from a list of series that lacks this one.
+	if v.groups[string(v.cache.key)] == nil && len(v.sessions) == 0 {
 		return
 	}
+	g := v.group(v.cache.key)
 	g.invalidate(changed)
 	for s := range v.sessions {
 		s.changed[g] = s.changed[g].Hull(changed)
@@ -163,20 +138,23 @@ func (v *view) written(lset labels.Labels, mint, maxt int64) {
 	}
 }
 
-// invalidate cuts a span out of what is listed, and keeps the longer side. An append or a
-// late write thus costs the steps after it, and retention those before it.
+// invalidate cuts a span out of what is listed, and keeps the side with more points. An append
+// or a late write thus costs the steps after it, and retention those before it.
 func (g *group) invalidate(changed slot.Span) {
 	if !g.listed.Overlaps(changed) {
 		return
 	}
-	if changed.From-g.listed.From >= g.listed.To-changed.To {
+	end := g.listed.From // of the points; a graph may list far beyond them
+	for _, o := range g.outputs {
+		end = max(end, o.end())
+	}
+	if changed.From-g.listed.From >= end-changed.To {
 		g.listed.To = changed.From
 	} else {
 		g.listed.From = changed.To
 	}
 	for _, o := range g.outputs {
-		o.from(g.listed.From)
-		o.before(g.listed.To)
+		o.cut(g.listed)
 	}
 }
 

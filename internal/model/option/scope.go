@@ -38,11 +38,14 @@ var Models = []string{"auto", "arima", "ets", "theta", "croston", "nnar", "lstm"
 // Detector is the Settings.Model of anomaly and anomaly_expected.
 const Detector = "anomaly"
 
+// NoModel is the Settings.Model of the statistics, which fit none.
+const NoModel = "statistics"
+
 // model is the kind of model that the scope's callers get if they name none.
 func (sc Scope) model(ordered bool) string {
 	switch {
 	case sc == Window || sc == Stationarity:
-		return "statistics" // which fit none, and so share no tracker with a function that does
+		return NoModel
 	case sc == Regression:
 		return "arimax"
 	case sc == Nowcast:

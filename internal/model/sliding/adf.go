@@ -41,7 +41,7 @@ func (w *Window) adf(opts stattest.ADFOptions) (stattest.Result, bool) {
 		}
 	}
 	tau, ok := d.statistic(&w.scale, trend)
-	return stattest.Result{Statistic: tau, PValue: unitRootPValue(tau, opts.Trend), Lags: d.lags}, ok
+	return stattest.Result{Statistic: tau, PValue: stattest.UnitRootPValue(tau, opts.Trend), Lags: d.lags}, ok
 }
 
 func allowed(lags *int) bool { return lags == nil || *lags >= 0 && *lags <= maxLags }

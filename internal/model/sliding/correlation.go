@@ -26,7 +26,7 @@ func (w *Window) PACF(lag int) (float64, error) {
 	for k := 1; k <= lag; k++ {
 		acf[k] = p.correlation(k)
 	}
-	return durbinLevinson(acf)[lag], nil
+	return stattest.DurbinLevinson(acf)[lag], nil
 }
 
 // CCF is [stattest.CCF] at one lag: it pairs the window's slot t+lag with slot t of x, which

@@ -12,7 +12,7 @@ func (w *Window) KPSS(opts stattest.KPSSOptions) (stattest.Result, error) {
 	if trend := trendColumns[opts.Trend]; len(trend) > 0 && allowed(opts.Lags) && w.rescale() {
 		lags := bartlettLags(opts.Lags, w.count)
 		if eta, ok := w.kpss(longRunOfLevels, lags, trend); ok {
-			return stattest.Result{Statistic: eta, PValue: kpssPValue(eta, opts.Trend), Lags: lags}, nil
+			return stattest.Result{Statistic: eta, PValue: stattest.KPSSPValue(eta, opts.Trend), Lags: lags}, nil
 		}
 	}
 	return stattest.KPSS(w.y, opts)
@@ -30,7 +30,7 @@ func (w *Window) NDiffs() int {
 		if !ok {
 			return stattest.NDiffs(w.y)
 		}
-		if kpssPValue(eta, stattest.Constant) >= 0.05 {
+		if stattest.KPSSPValue(eta, stattest.Constant) >= 0.05 {
 			return d
 		}
 	}

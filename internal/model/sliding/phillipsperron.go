@@ -54,5 +54,5 @@ func (w *Window) phillipsPerron(opts stattest.PhillipsPerronOptions) (stattest.R
 	sigma, lambda := rootSquares/math.Sqrt(n), math.Sqrt(long/n)
 	tau := effect / (rootSquares / math.Sqrt(n-float64(terms+1)))
 	z := tau*sigma/lambda - n*(lambda*lambda-sigma*sigma)/(2*lambda*rootS)
-	return stattest.Result{Statistic: z, PValue: unitRootPValue(z, opts.Trend), Lags: lags}, true
+	return stattest.Result{Statistic: z, PValue: stattest.UnitRootPValue(z, opts.Trend), Lags: lags}, true
 }
