@@ -92,6 +92,9 @@ func openFile(path string, logger *slog.Logger) (*file, error) {
 }
 
 func openOnce(path string, logger *slog.Logger) (*file, error) {
+	if err := emptyIfTorn(path); err != nil {
+		return nil, explainOpen(path, err)
+	}
 	// Opening for writing can itself change a file, so look first.
 	var found condition
 	if info, err := os.Stat(path); err == nil && info.Size() > 0 {
@@ -121,8 +124,13 @@ func openOnce(path string, logger *slog.Logger) (*file, error) {
 	if err == nil && blank {
 		err = f.update(createBuckets)
 	}
-	if err == nil && blank {
+	if err == nil {
+		// Even an old file's name may not be durable, if its creation or compaction was killed.
 		err = syncDir(filepath.Dir(f.path))
+		if err != nil && !blank {
+			logger.Warn("Could not sync the database's directory", "err", err)
+			err = nil
+		}
 	}
 	if err != nil {
 		return nil, errors.Join(err, f.db.Close())
@@ -223,7 +231,15 @@ func openBolt(path string, readOnly bool, logger *slog.Logger) (f *file, blank b
 		NoStatistics: readOnly, // A writer needs the count of free pages.
 		OpenFile: func(name string, flag int, mode os.FileMode) (_ *os.File, err error) {
 			handle, err = os.OpenFile(name, flag, mode)
-			return handle, err
+			if err != nil || readOnly {
+				return handle, err
+			}
+			// A process that was killed may have left its last commit visible but not durable.
+			// The next one reuses pages of the commit before, which a power loss would return to.
+			if err := handle.Sync(); err != nil {
+				return nil, errors.Join(err, handle.Close())
+			}
+			return handle, nil
 		},
 	}
 	if strconv.IntSize == 32 {

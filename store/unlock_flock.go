@@ -12,3 +12,8 @@ import (
 func unlock(f *os.File) {
 	_ = syscall.Flock(int(f.Fd()), syscall.LOCK_UN) // The lock ends with the process at the latest.
 }
+
+// tryLock takes the lock that bbolt takes for writing, and reports false if it is held elsewhere.
+func tryLock(f *os.File) bool {
+	return syscall.Flock(int(f.Fd()), syscall.LOCK_EX|syscall.LOCK_NB) == nil
+}

@@ -6,3 +6,6 @@ import "os"
 
 // unlock has nothing to do where closing a file drops its lock.
 func unlock(*os.File) {}
+
+// tryLock takes no lock where bbolt's is not a flock.
+func tryLock(*os.File) bool { return true }
