@@ -119,3 +119,11 @@ func TestAnomalyOfDailyData(t *testing.T) {
 	require.Equal(t, make([]float64, 41), r.graph(`anomaly(x[1y])`, end-41*24*hour, end-24*hour, 24*hour))
 	require.LessOrEqual(t, r.value(`anomaly(x[1y])`, end+12*hour), -1.0)
 }
+
+// The cycle changes by up to 2.6 in an hour, and the mean of an hour has a noise of 0.13.
+func TestASlotThatHasJustBegunIsNoIncidentOnASteepCycle(t *testing.T) {
+	r := newRig(t, Options{})
+	now := r.everyMinute(30)
+	sizes := r.graph(`anomaly(x[28d], "slot=1h")`, now-2*day, now, minute)
+	require.Less(t, len(slices.DeleteFunc(sizes, func(size float64) bool { return size == 0 })), 30, "minutes of 2,880")
+}

@@ -3,6 +3,7 @@ package live
 import (
 	"context"
 	"fmt"
+	"math"
 
 	"github.com/almanac/almanac/forecast"
 	"github.com/almanac/almanac/forecast/adaptive"
@@ -80,11 +81,42 @@ func (j *Job) tooYoungBy(l layout) int64 {
 
 // observeTrailing feeds a detector the slots of an extent. The newest may hold only its first
 // samples so far, whose mean is noisier than the detector has learnt to expect. So the samples
-// of the last slot's length stand in for it.
+// of the last slot's length stand in for it. They are from earlier in the season, so the
+// change that the detector expects since then is added.
 func (w *Walk) observeTrailing(m *model.Model, e Extent) {
-	start := e.grid.Start(e.end - 1)
-	w.observe(m, w.cursor.next, e.end-1, start)
+	start, span := e.grid.Start(e.end-1), e.Size().Span()
 	// A little less than a slot, or jitter would add a second sample to a slot of one.
-	from := min(start, e.limit-e.Size().Span()/8*7)
-	m.Observe(slot.Mean(w.job.withWrap(w.history.between(from, e.limit))), nil)
+	samples := w.job.withWrap(w.history.between(min(start, e.limit-span/8*7), e.limit))
+	trailing, lag := slot.Mean(samples), lagOf(samples.Times, start, span)
+	if lag <= 0 {
+		w.observe(m, w.cursor.next, e.end-1, start)
+		m.Observe(trailing, nil)
+		return
+	}
+	// The expected values come from before the previous slot is seen, so that all have one level.
+	previous := max(w.cursor.next, e.end-2)
+	w.observe(m, w.cursor.next, previous, e.grid.Start(previous))
+	expected := m.Forecast(3, w.job.Settings.Level, nil)
+	w.observe(m, previous, e.end-1, start)
+	at := float64(e.end - 1 - previous)
+	trailing.Y += parabola(expected, at) - parabola(expected, at-lag)
+	m.Observe(trailing, nil)
+}
+
+// lagOf is by how many slots the mean of some evenly spaced times is before that of all the
+// samples which the slot at start will hold. It is 0 for a single time.
+func lagOf(times []int64, start, span int64) float64 {
+	if len(times) < 2 {
+		return 0
+	}
+	first, last := float64(times[0]-start), float64(times[len(times)-1]-start)
+	spacing := (last - first) / float64(len(times)-1)
+	whole := math.Mod(last, spacing) + (float64(span)-spacing)/2
+	return (whole - (first+last)/2) / float64(span)
+}
+
+// parabola interpolates the means of three points, which are at 0, 1 and 2.
+func parabola(p []forecast.Point, at float64) float64 {
+	rise, bend := p[1].Mean-p[0].Mean, p[2].Mean-2*p[1].Mean+p[0].Mean
+	return p[0].Mean + rise*at + bend*at*(at-1)/2
 }
