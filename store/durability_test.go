@@ -13,7 +13,7 @@ import (
 // The limit is the one that 32-bit builds set at 2 GB.
 func TestMapLimit(t *testing.T) {
 	s := openChecked(t, tempPath(t)).withLimits(tinyLimits)
-	s.locked(func() { s.file.db.MaxSize = 256 << 10 })
+	s.locked(func() { s.file.mapLimit.ceiling = 256 << 10 })
 	var end int64
 	for appendRange(s, named("x"), end, end+500) == nil {
 		end += 500
@@ -24,7 +24,7 @@ func TestMapLimit(t *testing.T) {
 	require.Len(t, s.index.all(), 1)
 	require.NoError(t, s.Check(t.Context()))
 
-	s.locked(func() { s.file.db.MaxSize = 0 })
+	s.locked(func() { s.file.mapLimit.ceiling = maxSize32 })
 	require.NoError(t, appendRange(s, named("x"), end, end+500))
 	require.NoError(t, appendRange(s, named("new"), 0, 10))
 	s = openChecked(t, crashImage(t, s))

@@ -11,7 +11,6 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
-	"strconv"
 	"strings"
 	"syscall"
 	"time"
@@ -28,9 +27,6 @@ const (
 	pageSize      = btree.PageSize
 	lockTimeout   = 500 * time.Millisecond
 	growthStep    = 1 << 20
-	// maxSize32 keeps a file, with room for one transaction, within the 2 GB that
-	// a 32-bit process can map and bbolt's sizes can count.
-	maxSize32 = 1920 << 20
 )
 
 var (
@@ -47,8 +43,6 @@ var (
 
 	errForeign  = errors.New("not an almanac database; name one, or a new file")
 	errReplaced = fmt.Errorf("%w, which is compacting it; try again", ErrLocked)
-	errTooBig   = errors.New("the file is at the size that this system can map, which is 2 GB at most for a 32-bit build; " +
-		"delete samples, shorten the retention or use a 64-bit build")
 )
 
 // damage is an ErrCorrupt that says where the damage is.
@@ -76,8 +70,9 @@ type file struct {
 	freelistStale bool
 	// broken is set when a transaction that reported failure shows in the file
 	// all the same, or has cost bbolt its map. Nothing more may then be written.
-	broken fault
-	mapped *mappedPages
+	broken   fault
+	mapped   *mappedPages
+	mapLimit mapLimit
 
 	logger    *slog.Logger
 	logDamage rate.Sometimes // Every query may meet the same damaged page.
@@ -242,9 +237,6 @@ func openBolt(path string, readOnly bool, logger *slog.Logger) (f *file, blank b
 			return handle, nil
 		},
 	}
-	if strconv.IntSize == 32 {
-		opts.MaxSize = maxSize32
-	}
 	err = f.guard(func() (err error) {
 		f.db, err = bolt.Open(path, 0o600, opts)
 		return err
@@ -276,6 +268,7 @@ func openBolt(path string, readOnly bool, logger *slog.Logger) (f *file, blank b
 		if f.db.Info().PageSize != pageSize {
 			return errForeign
 		}
+		f.mapLimit = newMapLimit(info.Size())
 		if info.Size() < tx.Size() {
 			f.cutAt = info.Size() / pageSize * pageSize
 		}

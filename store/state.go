@@ -32,7 +32,12 @@ func (s *Store) SaveState(entries map[string][]byte) error {
 		return fmt.Errorf("save state: %w, as the database is read-only", errors.ErrUnsupported)
 	}
 	keys := sortedKeys(entries)
-	return s.file.update(func(tx *bolt.Tx) error {
+	c := change{unsealed: s.log.bytes}
+	for _, value := range entries {
+		c.size += len(value)
+	}
+	c.addsData = c.size > 0
+	return s.file.write(c, func(tx *bolt.Tx) error {
 		t := s.file.trees(tx)
 		stored, err := t.bucket(bucketState)
 		if err != nil {

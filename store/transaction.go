@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"math"
 
 	bolt "go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
@@ -33,10 +32,24 @@ func (f *file) update(fn func(*bolt.Tx) error) error { return f.updateOf(0, fn) 
 
 // updateOf is update for a transaction that writes about size bytes.
 func (f *file) updateOf(size int, fn func(*bolt.Tx) error) error {
+	return f.write(change{size: size}, fn)
+}
+
+// change describes a transaction before it runs.
+type change struct {
+	size int // About how many bytes it writes.
+	// addsData is set for new samples or models, which must leave room for other work.
+	addsData bool
+	// unsealed is the size of the log, which a checkpoint needs again for the chunks.
+	unsealed int
+}
+
+// write is update for a transaction of which more is known.
+func (f *file) write(c change, fn func(*bolt.Tx) error) error {
 	if err := f.broken.get(); err != nil {
 		return err
 	}
-	f.db.NoFreelistSync = !f.savesFreelist(size)
+	f.db.NoFreelistSync = !f.savesFreelist(c.size)
 	var id int
 	err := f.guard(func() error {
 		tx, err := f.db.Begin(true)
@@ -45,6 +58,9 @@ func (f *file) updateOf(size int, fn func(*bolt.Tx) error) error {
 		}
 		// After a panic, bbolt's own Update would read the freelist, or every tree, anew.
 		defer func() { _ = tx.Rollback() }() // It fails only once the transaction has ended.
+		if err := f.keepMappable(tx.Size(), c); err != nil {
+			return err
+		}
 		id = tx.ID()
 		err = fn(tx)
 		f.mapped.trim(tx)
@@ -73,8 +89,13 @@ func (f *file) updateOf(size int, fn func(*bolt.Tx) error) error {
 // writes all of it, at 8 bytes a page, which after a large deletion is far more than a small
 // commit itself. Without the list, opening the file after a crash must read every page.
 func (f *file) savesFreelist(size int) bool {
+	return f.knowsDamage || 8*f.freePages() <= pageSize+size/4
+}
+
+// freePages counts the pages that are free, or will be once their readers have ended.
+func (f *file) freePages() int {
 	stats := f.db.Stats()
-	return f.knowsDamage || 8*(stats.FreePageN+stats.PendingPageN) <= pageSize+size/4
+	return stats.FreePageN + stats.PendingPageN
 }
 
 // saveFreelist writes the list if the last transaction has not.
@@ -82,7 +103,8 @@ func (f *file) saveFreelist() error {
 	if !f.freelistStale {
 		return nil
 	}
-	return f.updateOf(math.MaxInt32, func(*bolt.Tx) error { return nil })
+	size := 4 * 8 * f.freePages() // Enough for savesFreelist.
+	return f.updateOf(size, func(*bolt.Tx) error { return nil })
 }
 
 // put stores body, which it may extend, with its checksum.

@@ -134,7 +134,8 @@ func (s *Store) commitGroup(group []*batch) error {
 	}
 	var created []*series
 	record := codec.LogRecord{Body: make([]byte, 0, 12*samples+16)}
-	err := s.file.updateOf(cap(record.Body), func(tx *bolt.Tx) (err error) {
+	c := change{size: cap(record.Body), addsData: true, unsealed: s.log.bytes}
+	err := s.file.write(c, func(tx *bolt.Tx) (err error) {
 		if created, err = s.createSeries(tx, group); err != nil {
 			return err
 		}
