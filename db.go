@@ -19,7 +19,8 @@ type Options struct {
 	// Retention is how long samples are kept, by the wall clock. Older ones are
 	// deleted in the background, and refused by Append. The default keeps them all.
 	Retention time.Duration
-	// MaxSeries refuses new series once there are so many. The default is 1,000,000.
+	// MaxSeries refuses new series once so many have been written to in the last 24 hours,
+	// or four times as many are stored. The default is 1,000,000.
 	MaxSeries int
 	// MaxLabelBytes bounds the total size of a new series' label names and values.
 	// The default is 16 KiB.

@@ -145,8 +145,8 @@ func (a *appender) resolve(ref storage.SeriesRef, lset labels.Labels, create boo
 		if !create {
 			return nil, 0, fmt.Errorf("series %s: %w", lset, storage.ErrNotFound)
 		}
-		if limit := a.store.opts.MaxSeries; !a.store.index.reserve(hash, limit) {
-			return nil, 0, fmt.Errorf("%w: %.200s would be a new series, and the limit on series is %d; delete some or raise it", ErrLimit, lset, limit)
+		if err := a.store.index.reserve(hash, a.store.opts.MaxSeries); err != nil {
+			return nil, 0, fmt.Errorf("%w: %.200s would be a new series, and %w", ErrLimit, lset, err)
 		}
 		ser = newSeries(lset)
 		a.drafts.put(hash, ser)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/prometheus/prometheus/model/labels"
 )
@@ -21,6 +22,8 @@ type index struct {
 	removed []*series
 	// reserved counts, by hash, the appenders that hold a draft of a new series.
 	reserved map[uint64]int
+	// active counts the series whose ticksLeft is above zero.
+	active atomic.Int64
 }
 
 // seriesTable finds a series by its exact labels and their hash.
@@ -73,6 +76,9 @@ func (x *index) add(s *series) {
 	hash := s.lset.Hash()
 	x.byHash.put(hash, s)
 	delete(x.reserved, hash)
+	if s.ticksLeft > 0 {
+		x.active.Add(1)
+	}
 	x.list = append(x.list, s)
 	s.lset.Range(func(l labels.Label) {
 		values := x.postings[l.Name]
@@ -87,6 +93,7 @@ func (x *index) add(s *series) {
 // remove takes out a series that is marked as removed. The lists are rebuilt only
 // when a good part of them is dead, so that removing n series takes O(n).
 func (x *index) remove(s *series) {
+	x.setTicks(s, 0)
 	x.mu.Lock()
 	x.byHash.delete(s.lset.Hash(), s)
 	x.removed = append(x.removed, s)
@@ -136,12 +143,14 @@ func (x *index) size() int {
 }
 
 // reserve holds a place for a new series until it is added or released, so that
-// appenders cannot pass the limit together. It reports whether there was one.
-func (x *index) reserve(hash uint64, limit int) bool {
+// appenders cannot pass the limit together. The error says why there is none.
+func (x *index) reserve(hash uint64, limit int) error {
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	if x.reserved[hash] == 0 && x.byHash[hash] == nil && len(x.list)-len(x.removed)+len(x.reserved) >= limit {
-		return false
+	if x.reserved[hash] == 0 && x.byHash[hash] == nil {
+		if err := x.checkRoom(limit); err != nil {
+			return err
+		}
 	}
 	if x.byHash[hash] == nil {
 		if x.reserved == nil {
@@ -149,7 +158,7 @@ func (x *index) reserve(hash uint64, limit int) bool {
 		}
 		x.reserved[hash]++
 	}
-	return true
+	return nil
 }
 
 // release gives up the places of an appender's drafts.

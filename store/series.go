@@ -19,6 +19,8 @@ type series struct {
 	// removed is set once the series is emptied and gone from the file. Its labels
 	// may return under a new id.
 	removed atomic.Bool
+	// ticksLeft is for how many more hourly ticks it counts as active. Only the writer reads it.
+	ticksLeft uint8
 	// follower is the series that an appender last asked for after this one.
 	// Senders repeat their order, and a right guess saves the index's cache misses.
 	follower atomic.Pointer[series]

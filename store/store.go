@@ -39,7 +39,8 @@ type Options struct {
 	// all. Older ones are refused by Append, and deleted in the background: on
 	// opening, then every twentieth of Retention, within a second and a day.
 	Retention time.Duration
-	// MaxSeries refuses new series once there are so many. The default is 1,000,000.
+	// MaxSeries refuses new series once so many have been written to in the last 24 hours,
+	// or four times as many are stored. The default is 1,000,000.
 	MaxSeries int
 	// MaxLabelBytes bounds the total size of a new series' label names and values.
 	// The default is 16 KiB.
@@ -142,6 +143,7 @@ func open(path string, opts Options) (*Store, error) {
 	}
 	s.publishSizes()
 	s.workers.Go(s.write)
+	s.workers.Go(s.ageSeries)
 	if opts.Retention > 0 && !opts.ReadOnly {
 		s.workers.Go(s.retain)
 	}
@@ -151,8 +153,9 @@ func open(path string, opts Options) (*Store, error) {
 // load rebuilds memory from the file. A writer has mended the log and the metadata by now,
 // and a reader does without what is damaged of them.
 func (s *Store) load(t *trees) error {
+	now := time.Now()
 	err := forEachSeries(t, func(id uint64, lset labels.Labels, sealed codec.Span) error {
-		s.index.add(&series{id: id, lset: lset, sealed: sealed, contents: contents{cold: sealed}})
+		s.index.add(&series{id: id, lset: lset, ticksLeft: ticksAtOpening(sealed.Max, now), sealed: sealed, contents: contents{cold: sealed}})
 		return nil
 	})
 	if err != nil {
@@ -169,6 +172,7 @@ func (s *Store) load(t *trees) error {
 	for _, ser := range all {
 		if ser.dirty() {
 			s.checkpoint.dirtySeries++
+			s.index.setTicks(ser, justWritten)
 		}
 	}
 	if log.lost != nil {

@@ -207,6 +207,7 @@ func (s *Store) createSeries(tx *bolt.Tx, group []*batch) (created []*series, er
 			if err := putSeries(bucket, draft.id, draft.lset, draft.sealed); err != nil {
 				return nil, err
 			}
+			draft.ticksLeft = justWritten // It starts to count when it is added to the index.
 			table.put(hash, draft)
 			created = append(created, draft)
 		}
@@ -219,6 +220,7 @@ func (s *Store) apply(b *batch) {
 	for i := range b.samples {
 		ser, e := b.samples[i].series, b.samples[i].Entry
 		if ser.touch >= len(b.touches) || b.touches[ser.touch].series != ser {
+			s.index.setTicks(ser, justWritten)
 			ser.touch = len(b.touches)
 			b.touches = append(b.touches, touch{ser, codec.Never()})
 			b.series = append(b.series, batchSeries{newest: max(ser.cold.Max, ser.head.Span().Max), rewrite: -1})

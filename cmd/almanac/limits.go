@@ -31,7 +31,7 @@ func (l *limitFlags) register(flags *pflag.FlagSet) {
 	l.queryTimeout.Duration, l.transferTimeout.Duration, l.shutdownTimeout.Duration = engine.QueryTimeout, d.TransferTimeout, d.ShutdownTimeout
 	flags.Var(&l.body, "max-body-size", "the largest request body")
 	flags.Var(&l.decoded, "max-decoded-size", "the largest request body once decompressed")
-	flags.Var(&l.series, "max-series", "refuse new series once there are so many")
+	flags.Var(&l.series, "max-series", "refuse new series once so many were written to in the last day, or 4 times as many are stored")
 	flags.Var(&l.labels, "max-label-size", "the largest total of one series' label names and values")
 	flags.Var(&l.writes, "max-concurrent-writes", "how many writes are decoded at once; others wait")
 	flags.Var(&l.queries, "max-concurrent-queries", "how many queries run at once, and how many remote reads; others wait")
