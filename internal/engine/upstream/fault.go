@@ -53,9 +53,21 @@ func kindOf(err error) kind {
 	return lasting
 }
 
-// The engines share no code for a limit or a time-out, but they do share these words.
+// The engines answer 422 to a limit, to a store's failure and to a mistake in the query
+// alike, so only their words tell these apart. Single words would not do, as a message may
+// quote a query of kube_pod_container_resource_limits.
 var (
-	limitWords   = regexp.MustCompile(`(?i)too (many|large|long|big)|exceed|limit|more than|not enough memory`)
+	limitWords = regexp.MustCompile(`(?i)` + strings.Join([]string{
+		// Prometheus, and the engines built on it
+		`too many (samples|series)`, `exceeded maximum resolution`,
+		// Thanos, Prometheus's remote read, and gRPC
+		`exceeded (samples?|series|chunks|bytes) limit`, `limit \d+ violated`, `message larger than max`,
+		// Mimir
+		`query exceeded the `, `time range exceeds the limit`,
+		// VictoriaMetrics
+		`too many (points|time ?series)`, `cannot (select|process) more than`, `time ?series exceeds`, `not enough memory`,
+	}, "|"))
+	storeWords   = regexp.MustCompile(`expanding series|proxy Series\(\)|rpc error|No StoreAPIs matched|err-mimir-(store|bucket)`)
 	timeoutWords = regexp.MustCompile(`(?i)timed out|timeout exceeded|deadline exceeded`)
 )
 
@@ -71,6 +83,7 @@ func refusal(response *http.Response, body []byte) *fault {
 	if seconds, err := strconv.ParseInt(response.Header.Get("Retry-After"), 10, 32); err == nil {
 		f.retryAfter = time.Duration(seconds) * time.Second
 	}
+	blamesQuery := status == http.StatusBadRequest || status == http.StatusUnprocessableEntity
 	switch {
 	case status < http.StatusBadRequest:
 		place, _, _ := strings.Cut(response.Header.Get("Location"), "?")
@@ -81,12 +94,14 @@ func refusal(response *http.Response, body []byte) *fault {
 		f.text += "; --upstream must be what comes before /api/v1, which for Mimir ends in /prometheus"
 	case status == http.StatusTooManyRequests:
 		f.kind = passing
+	case status == http.StatusUnprocessableEntity && storeWords.Match(body) && !limitWords.Match(body):
+		f.kind = lasting // even if the store timed out, as one that is down does
 	case status == http.StatusGatewayTimeout || e.ErrorType == "timeout" || timeoutWords.Match(body):
 		f.kind = slow
-	case status == http.StatusUnprocessableEntity || status == http.StatusRequestEntityTooLarge,
-		(status == http.StatusBadRequest || status == http.StatusInternalServerError && fromAPI) && limitWords.Match(body):
+	case status == http.StatusRequestEntityTooLarge,
+		(blamesQuery || status == http.StatusInternalServerError && fromAPI) && limitWords.Match(body):
 		f.kind = oversized
-	case status == http.StatusBadRequest:
+	case blamesQuery:
 		f.kind = rejected
 	case status >= http.StatusInternalServerError:
 		f.kind = passing

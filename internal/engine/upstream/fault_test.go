@@ -118,6 +118,45 @@ func TestRetriesAreBounded(t *testing.T) {
 	}
 }
 
+func TestOnlyALimitMeansTooLarge(t *testing.T) {
+	const thanos = "expanding series: proxy Series(): rpc error: code = Aborted desc = "
+	for text, want := range map[string]kind{
+		"query processing would load too many samples into memory in query execution":                                                oversized,
+		thanos + "rpc error: code = ResourceExhausted desc = exceeded bytes limit while fetching postings: limit 1 violated (got 8)": oversized,
+		"the query exceeded the maximum number of chunks (limit: 11 chunks) (err-mimir-max-chunks-per-query)":                        oversized,
+		"the query time range exceeds the limit (query length: 2160h0m0s, limit: 768h0m0s) (err-mimir-max-query-length)":             oversized,
+		"cannot select more than -search.maxSamplesPerQuery=1000 samples":                                                            oversized,
+		"the number of matching timeseries exceeds 300000; either narrow down the search":                                            oversized,
+		"timeout exceeded during query execution: 30s":                                                                               slow,
+		thanos + "No StoreAPIs matched for this query":                                                                               lasting,
+		thanos + "failed to receive any data from Addr: store:10901: context deadline exceeded":                                      lasting,
+		"which exceeds the maximum allowed staleness period of 1h0m0s (err-mimir-bucket-index-too-old)":                              lasting,
+		`found duplicate series for the match group {__name__="kube_pod_container_resource_limits"}`:                                 rejected,
+	} {
+		got := refusal(&http.Response{StatusCode: http.StatusUnprocessableEntity}, fmt.Appendf(nil, `{"errorType":"execution","error":%q}`, text))
+		require.Equal(t, want, got.kind, text)
+	}
+}
+
+func TestAStoresFailureIsNotRetriedInPieces(t *testing.T) {
+	r := newRig(t, debianPrometheus, plenty)
+	r.write(hosts(2, present-8*hour, present)...)
+	for _, expr := range []string{`forecast(load[2h], 0, "model=naive")`, `forecast(sum(load)[2h:1m], 0, "model=naive")`} {
+		r.agree(expr, at(present-hour))
+		r.asked()
+		r.agree(expr, at(present-30*minute))
+		healthy := len(r.asked())
+
+		r.misbehave(answering(422, `{"errorType":"execution","error":"expanding series: proxy Series(): rpc error: code = Unavailable desc = connection refused"}`))
+		require.ErrorAs(t, r.exec(expr, at(present)).Err, new(promql.ErrStorage))
+		require.Len(t, r.asked(), 1)
+
+		r.misbehave(nil)
+		r.agree(expr, at(present))
+		require.Len(t, r.asked(), healthy)
+	}
+}
+
 func TestALongAnswerIsFetchedInPieces(t *testing.T) {
 	r := newRig(t, prometheus3, plenty)
 	r.write(hosts(4, present-day, present)...)
