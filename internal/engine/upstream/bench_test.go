@@ -75,6 +75,7 @@ func BenchmarkFleet(b *testing.B) {
 				cfg.URL, cfg.Registerer, opts.Timeout = r.direct, registry, time.Hour
 			})
 			r.upstream.cache.now = func() time.Time { return time.UnixMilli(now) }
+			r.upstream.cache.auditor.close() // BenchmarkAudit measures those
 			// each is what one series costs in one of n evaluations.
 			each := func(expr string, results, n int, step int64) usage {
 				before := r.usage(registry)
@@ -99,6 +100,36 @@ func BenchmarkFleet(b *testing.B) {
 			} {
 				b.ReportMetric(v, name)
 			}
+		})
+	}
+}
+
+// BenchmarkAudit gives what an audit of a week's window costs Debian's Prometheus when nothing
+// has changed, with the renewal that starts it. A thorough one costs what the first does.
+func BenchmarkAudit(b *testing.B) {
+	const series, rounds = 50, 10
+	r := newRig(b, debianPrometheus, plenty)
+	start := present - (rounds+1)*hour
+	r.send(daily(series, start-18*day, present)...)
+	for _, c := range [][2]string{{"samples", "load[7d]"}, {"subquery", "avg_over_time(load[5m])[7d:5m]"}} {
+		b.Run(c[0], func(b *testing.B) {
+			now := start
+			registry := r.withMemory(1<<30, &now)
+			expr := fmt.Sprintf(`forecast(%s, 0, "model=naive")`, c[1])
+			r.matrix(expr, at(now))
+			measure := func(name string, audits int) {
+				before := r.usage(registry)
+				for range audits {
+					now += hour
+					r.matrix(expr, at(now))
+					r.awaitAudits()
+				}
+				after, count := r.usage(registry), float64(audits*series)
+				b.ReportMetric(1e3*(after.far-before.far)/count, name+"-upstream-cpu-ms/series")
+				b.ReportMetric((after.bytes-before.bytes)/count/1e3, name+"-kB/series")
+			}
+			measure("first", 1)
+			measure("later", rounds)
 		})
 	}
 }

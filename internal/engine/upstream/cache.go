@@ -20,8 +20,9 @@ const (
 
 // cache holds what was fetched from the upstream, within a limit of memory.
 type cache struct {
-	limits Limits
-	now    func() time.Time
+	limits  Limits
+	now     func() time.Time
+	auditor *auditor
 
 	mu       sync.Mutex
 	byKey    map[string][]*cacheEntry // several, if queries ask for times far apart, or for far more or less
@@ -29,13 +30,14 @@ type cache struct {
 	swept    time.Time
 	made     int                    // entries so far
 	refusals map[string][]*tooLarge // by key
+	expired  expiredOutage          // the latest
 
-	refusedTotal              *prometheus.CounterVec
-	evictedTotal, unkeptTotal prometheus.Counter
+	refusedTotal, auditsTotal               *prometheus.CounterVec
+	evictedTotal, unkeptTotal, outagesTotal prometheus.Counter
 }
 
 func newCache(cfg Config) *cache {
-	ca := &cache{limits: cfg.Limits, now: time.Now, byKey: map[string][]*cacheEntry{}, refusals: map[string][]*tooLarge{}}
+	ca := &cache{limits: cfg.Limits, now: time.Now, auditor: newAuditor(), byKey: map[string][]*cacheEntry{}, refusals: map[string][]*tooLarge{}}
 	metrics := promauto.With(cfg.Registerer)
 	ca.refusedTotal = metrics.NewCounterVec(prometheus.CounterOpts{
 		Name: "almanac_upstream_window_refusals_total",
@@ -51,6 +53,17 @@ func newCache(cfg Config) *cache {
 		Name: "almanac_upstream_window_overflows_total",
 		Help: "Reads that were answered but not all cached, as other entries in use left no room.",
 	})
+	ca.outagesTotal = metrics.NewCounter(prometheus.CounterOpts{
+		Name: "almanac_upstream_window_outages_total",
+		Help: "Reads that failed as the upstream answered without any of the samples that it had given before.",
+	})
+	ca.auditsTotal = metrics.NewCounterVec(prometheus.CounterOpts{
+		Name: "almanac_upstream_window_audits_total",
+		Help: "Comparisons of a cache entry's history with the upstream's, by result.",
+	}, []string{"result"})
+	for _, result := range []string{"unchanged", "healed", "failed"} {
+		ca.auditsTotal.WithLabelValues(result)
+	}
 	metrics.NewGaugeFunc(prometheus.GaugeOpts{
 		Name: "almanac_upstream_window_bytes",
 		Help: "Estimated memory held by the samples that were fetched from the upstream.",
@@ -72,8 +85,7 @@ func (ca *cache) find(r rangeRequest) (*cacheEntry, int64) {
 	}
 	i := slices.IndexFunc(ca.byKey[r.key], func(e *cacheEntry) bool { return e.canServe(r.steps) })
 	if i < 0 {
-		_, expression := r.feed.(evaluated)
-		cut := newSplitter(ca.limits, expression)
+		cut := newSplitter(ca.limits, !r.isSelector())
 		if r.most > 0 {
 			cut.steps, cut.most = r.most, r.most
 		}
@@ -88,7 +100,7 @@ func (ca *cache) find(r rangeRequest) (*cacheEntry, int64) {
 }
 
 // resize accounts for a cache entry's new content. It reports false if there is no room for it.
-func (ca *cache) resize(e *cacheEntry, size int64) bool {
+func (ca *cache) resize(e *cacheEntry, size int64, now time.Time) bool {
 	ca.mu.Lock()
 	defer ca.mu.Unlock()
 	if e.dropped {
@@ -96,7 +108,7 @@ func (ca *cache) resize(e *cacheEntry, size int64) bool {
 	}
 	growth := size + entryOverhead + int64(len(e.key)) - e.size
 	if ca.size+growth > ca.limits.Memory {
-		ca.evict(e, ca.limits.Memory-growth)
+		ca.evict(e, ca.limits.Memory-growth, now)
 	}
 	if ca.size+growth > ca.limits.Memory {
 		return false
@@ -112,9 +124,8 @@ func (ca *cache) resize(e *cacheEntry, size int64) bool {
 // so that it need not run for each new entry. Of those in use, only ones made after e may
 // go. Otherwise rules that together need more than the cache would each evict the next, and
 // all would be fetched whole at every evaluation.
-func (ca *cache) evict(e *cacheEntry, size int64) {
+func (ca *cache) evict(e *cacheEntry, size int64, now time.Time) {
 	var unused, younger []*cacheEntry
-	now := ca.now()
 	for _, other := range ca.entries() {
 		switch {
 		case other == e || other.size == 0:

@@ -121,7 +121,7 @@ func TestLateSamples(t *testing.T) {
 		within := r.matrix(raw, at(present))
 		require.NotEqual(t, before, within)
 
-		// One that is later than the overlap is seen only by a new replica.
+		// One that is later than the overlap is seen by a new replica, but here only after an audit.
 		r.write(late(present - 20*minute))
 		require.Equal(t, within, r.matrix(raw, at(present)))
 		r.connect(func(*Config, *query.Options) {})

@@ -20,9 +20,10 @@ const never = -slot.MaxTime
 
 // content is what a cache entry holds at one moment. Each piece makes a new one.
 type content struct {
-	id     uint64     // shared with the contents that agree with it up to final
+	id     uint64     // shared with the contents that it was made from; zero if data may be missing
 	steps  plan.Steps // that it covers
-	final  int64      // points up to here are not fetched again; it never falls
+	final  int64      // points up to here are not fetched again, except by an audit; it never falls
+	seam   int64      // a selector's final is just before a multiple of this
 	newest int64      // of the points
 	series []series   // sorted by labels
 	size   int64
@@ -89,10 +90,14 @@ func (c content) with(p piece, keep int64, finalOf func(*content) int64) *conten
 		}
 		c.histograms = c.histograms || len(s.Histograms) > 0
 	}
+	c.seam = seamUnit(c.seam, p.matrix)
 	c.final = max(c.final, finalOf(&c))
 	all := make([]series, 0, max(len(c.series), len(p.matrix)))
 	c.size = 0
 	for s, given := range c.pairs(p.matrix) {
+		if s.id == 0 {
+			s.id = live.NewCacheID()
+		}
 		if backwards {
 			s = s.prepended(given.Floats, p.steps.End, c.final)
 		} else {
@@ -123,7 +128,11 @@ func (c *content) view(steps plan.Steps) pushdown.Result {
 			s.each(mint, maxt, func(p promql.FPoint) { times, values = append(times, p.T), append(values, p.F) })
 			return times, values, nil
 		}
-		w.Series = append(w.Series, pushdown.Series{Series: live.Series{Labels: s.labels, Read: read, CacheID: c.id, Final: c.final}, Last: last})
+		id := s.id
+		if c.id == 0 {
+			id = 0
+		}
+		w.Series = append(w.Series, pushdown.Series{Series: live.Series{Labels: s.labels, Read: read, CacheID: id, Final: c.final}, Last: last})
 	}
 	return w
 }

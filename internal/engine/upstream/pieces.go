@@ -43,6 +43,7 @@ type splitter struct {
 	limits             Limits
 	steps, least, most int64
 	large              bool // the last answer was large
+	seams              bool // pieces are samples, and must meet at seams
 }
 
 // newSplitter starts small, as nothing is known of how many series there are.
@@ -50,7 +51,7 @@ func newSplitter(limits Limits, expression bool) splitter {
 	if expression {
 		return splitter{limits: limits, steps: 128, least: 1, most: pieceSteps}
 	}
-	return splitter{limits: limits, steps: slot.Hour, least: slot.Minute, most: 50 * slot.Year}
+	return splitter{limits: limits, steps: slot.Hour, least: slot.Minute, most: 50 * slot.Year, seams: true}
 }
 
 // each fetches the steps piece by piece, from the end if backwards. The function
@@ -68,6 +69,9 @@ func (c *splitter) each(ctx context.Context, f feed, rest plan.Steps, backwards 
 			steps.Start = rest.End - (n-1)*rest.Step
 		} else {
 			steps.End = rest.Start + (n-1)*rest.Step
+		}
+		if c.seams && n < rest.Len() {
+			steps = cutAtSeam(steps, backwards)
 		}
 		var have *content
 		if known != nil {

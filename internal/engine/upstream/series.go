@@ -28,6 +28,7 @@ type chunk struct {
 // read it without a lock.
 type series struct {
 	labels labels.Labels
+	id     uint64 // its live.Series.CacheID
 	sealed []chunk
 	open   []promql.FPoint // follow the sealed ones
 	bytes  int64           // that sealed holds

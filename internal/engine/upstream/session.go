@@ -75,7 +75,7 @@ func (s session) Points(ctx context.Context, expr parser.Expr, steps plan.Steps)
 func (e engine) rangeRequest(expr parser.Expr, lookback int64, steps plan.Steps) rangeRequest {
 	p := e.translate(expr, lookback)
 	phase := steps.Start - slot.FloorDiv(steps.Start, steps.Step)*steps.Step
-	o := rangeRequest{key: fmt.Sprint(steps.Step, phase, lookback, " ", p.text), feed: evaluated{e, p}, steps: steps}
+	o := rangeRequest{key: fmt.Sprint(steps.Step, phase, lookback, " ", p.text), feed: evaluated{e, p}, engine: e, inputs: p.inputs, steps: steps}
 	for _, in := range p.inputs {
 		o.trail, o.mutable = max(o.trail, in.Trail), o.mutable || in.Pinned || in.Offset < 0
 	}
@@ -87,7 +87,10 @@ func (s session) Samples(ctx context.Context, matchers []*labels.Matcher, mint, 
 	if err != nil {
 		return pushdown.Result{}, err
 	}
-	return s.cached(ctx, rangeRequest{key: selectorText(matchers), feed: stored{e, matchers}, steps: sampleSteps(mint, maxt)})
+	return s.cached(ctx, rangeRequest{
+		key: selectorText(matchers), feed: stored{e, matchers}, engine: e,
+		inputs: []plan.Input{{Matchers: matchers}}, steps: sampleSteps(mint, maxt),
+	})
 }
 
 // sampleSteps keeps a range within the years that the engines can evaluate in, 1678 to 2261.

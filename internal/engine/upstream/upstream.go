@@ -4,7 +4,8 @@
 // A client sends requests, and a dialect makes each engine read them as Prometheus 3
 // would. A feed fetches a range of one selector or expression, in pieces that a splitter
 // sizes. A cacheEntry keeps what a feed has given, so that a rule which is evaluated every
-// minute fetches a week of samples once, and then only the last few minutes.
+// minute fetches a week of samples once, and then only the last few minutes. Now and then
+// an audit compares the older points with the upstream's, and patches those that differ.
 //
 // Times are Unix milliseconds, and ranges include both ends.
 package upstream
@@ -78,5 +79,8 @@ func (u *Upstream) Describe(ctx context.Context) (string, error) {
 	return d.String(), err
 }
 
-// Close releases the idle connections.
-func (u *Upstream) Close() { u.client.http.CloseIdleConnections() }
+// Close ends the audits of the cache, and releases the idle connections.
+func (u *Upstream) Close() {
+	u.cache.auditor.close()
+	u.client.http.CloseIdleConnections()
+}
