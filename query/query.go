@@ -61,14 +61,16 @@ func (q *query) Exec(ctx context.Context) *promql.Result {
 		return &promql.Result{Err: engineError(err, "query queue")}
 	}
 	defer ev.leave()
+	ev.share = newShare(ctx)
 	value, err := ev.run(ctx, q.Query, q.virtual)
+	ev.share.keep(value)
 	if _, fromStorage := errors.AsType[promql.ErrStorage](err); fromStorage && ev.upstream == nil {
 		err = cmp.Or(ctx.Err(), err) // the store's Select fails once the query has ended
 	}
 	if err != nil && errors.Is(ctx.Err(), context.DeadlineExceeded) && ev.hasCalls.Load() {
 		q.engine.unfinished.add(ev, q)
 	}
-	return &promql.Result{Value: value, Err: engineError(err, stage), Warnings: partialFirst(ev.warnings)}
+	return &promql.Result{Value: value, Err: q.engine.explainLimit(engineError(err, stage)), Warnings: partialFirst(ev.warnings)}
 }
 
 func statementOf(q promql.Query) *parser.EvalStmt { return q.Statement().(*parser.EvalStmt) }
@@ -96,6 +98,7 @@ type evaluation struct {
 	held     atomic.Int64 // samples in arguments and results
 	fits     atomic.Int64
 	hasCalls atomic.Bool // it has begun a call of our functions
+	share    *share
 	// onlyFits is set if nobody waits for the result, which is then not worked out.
 	onlyFits bool
 
@@ -155,6 +158,9 @@ func (ev *evaluation) exec(ctx context.Context, stock promql.Query, virtual *pla
 			return nil, err
 		}
 	}
+	if err := ev.foresee(ctx, statementOf(stock), virtual); err != nil {
+		return nil, err
+	}
 	result := stock.Exec(ctx)
 	ev.Annotate(result.Warnings.AsErrors()...)
 	return result.Value, result.Err
@@ -192,12 +198,13 @@ func (ev *evaluation) argument(ctx context.Context, expr parser.Expr, steps plan
 	return matrix, release, nil
 }
 
-// Admit refuses n more samples if they would pass the query's limit.
+// Admit refuses n more samples if they would pass the query's limit, or the server's memory.
 func (ev *evaluation) Admit(n int64) error {
-	if ev.held.Load()+n > int64(ev.opts.MaxSamples) {
+	total := ev.held.Load() + n
+	if total > int64(ev.opts.MaxSamples) {
 		return promql.ErrTooManySamples(stage)
 	}
-	return nil
+	return ev.share.cover(total, growthPatience)
 }
 
 func (ev *evaluation) hold(n int64) error {
