@@ -40,6 +40,9 @@ type Options struct {
 	MaxQueryFits int
 	// ModelMemory bounds the bytes that live models hold. The default is 512 MiB.
 	ModelMemory int64
+	// Memory is the bytes that the whole process may use. Below 4 GiB, less of the file stays
+	// resident and samples are sealed sooner. It changes none of the limits above, nor Go's.
+	Memory int64
 	// Logger and Registerer receive logs and metrics. Both may be nil. The metrics stay
 	// registered until Close, and Open fails if another open database's are there.
 	Logger     *slog.Logger
@@ -61,7 +64,7 @@ func Open(path string, opts *Options) (*DB, error) {
 	}
 	s, err := store.Open(path, store.Options{
 		Retention: opts.Retention, MaxSeries: opts.MaxSeries, MaxLabelBytes: opts.MaxLabelBytes,
-		Logger: opts.Logger, Registerer: opts.Registerer,
+		Memory: opts.Memory, Logger: opts.Logger, Registerer: opts.Registerer,
 	})
 	if err != nil {
 		return nil, err

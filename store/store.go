@@ -45,6 +45,9 @@ type Options struct {
 	// MaxLabelBytes bounds the total size of a new series' label names and values.
 	// The default is 16 KiB.
 	MaxLabelBytes int
+	// Memory is the bytes that the whole process may use. Below 4 GiB, the store keeps less
+	// of the file resident and seals samples sooner. The default is ample memory.
+	Memory int64
 	// ReadOnly opens a file that exists, and changes none of its bytes: every write
 	// fails, and Retention deletes nothing. Other readers may have the file open too.
 	ReadOnly bool
@@ -105,8 +108,8 @@ func Open(path string, opts Options) (*Store, error) {
 }
 
 func open(path string, opts Options) (*Store, error) {
-	if opts.Retention < 0 || opts.MaxSeries < 0 || opts.MaxLabelBytes < 0 {
-		return nil, errors.New("the retention and the limits on series and label size cannot be negative; use 0 for the default")
+	if opts.Retention < 0 || opts.MaxSeries < 0 || opts.MaxLabelBytes < 0 || opts.Memory < 0 {
+		return nil, errors.New("the retention and the limits on series, label size and memory cannot be negative; use 0 for the default")
 	}
 	opts.MaxSeries = cmp.Or(opts.MaxSeries, 1_000_000)
 	opts.MaxLabelBytes = cmp.Or(opts.MaxLabelBytes, 16<<10)
@@ -131,6 +134,7 @@ func open(path string, opts Options) (*Store, error) {
 		closing:  make(chan struct{}),
 		reshape:  make(chan struct{}, 1),
 	}
+	s.fitMemory()
 	s.checkpoint.logFailure.Interval, s.checkpoint.logDamage.Interval = time.Minute, time.Minute
 	s.close = sync.OnceValue(s.shutDown)
 	s.unreported.removed.L = &s.unreported.mu
