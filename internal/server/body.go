@@ -3,6 +3,7 @@ package server
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -13,6 +14,8 @@ import (
 	"github.com/golang/snappy"
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
+
+	"github.com/almanac/almanac/internal/engine/budget"
 )
 
 var errEncoding = errors.New("the Content-Encoding is unknown; use gzip, zstd, snappy or identity")
@@ -36,17 +39,10 @@ func FormatBytes(n int64) string {
 	return fmt.Sprintf("%d %s", n, unit)
 }
 
-// readBody returns the body as it was sent.
-func readBody(r *http.Request) ([]byte, error) {
-	const trusted = 1 << 20 // memory that a declared length alone may claim
-	body := bytes.NewBuffer(make([]byte, 0, min(max(r.ContentLength, 0), trusted)+bytes.MinRead))
-	_, err := body.ReadFrom(r.Body)
-	return body.Bytes(), err
-}
-
-// decompress undoes the request's Content-Encoding, or else the one given.
-func decompress(r *http.Request, body []byte, fallback string, limit int64) ([]byte, error) {
-	var stream io.Reader
+// decompress undoes the request's Content-Encoding, or else the one given. It reserves the
+// memory of the result first.
+func decompress(r *http.Request, body []byte, fallback string, limits Limits) ([]byte, error) {
+	limit := limits.DecodedBytes
 	switch strings.ToLower(cmp.Or(r.Header.Get("Content-Encoding"), fallback)) {
 	case "", "identity":
 		if int64(len(body)) > limit {
@@ -54,31 +50,78 @@ func decompress(r *http.Request, body []byte, fallback string, limit int64) ([]b
 		}
 		return body, nil
 	case "snappy":
-		if size, err := snappy.DecodedLen(body); err == nil && int64(size) > limit {
-			return nil, inflationError{limit}
-		}
-		return snappy.Decode(nil, body)
-	case "gzip", "x-gzip":
-		reader, err := gzip.NewReader(bytes.NewReader(body))
+		size, err := snappy.DecodedLen(body)
 		if err != nil {
 			return nil, err
 		}
-		stream = reader
+		if int64(size) > limit {
+			return nil, inflationError{limit}
+		}
+		if err := reserve(r.Context(), int64(size), limits); err != nil {
+			return nil, err
+		}
+		return snappy.Decode(nil, body)
+	case "gzip", "x-gzip":
+		return inflate(r.Context(), &gzip.Reader{}, body, limits)
 	case "zstd":
 		const usualWindow = 8 << 20 // which encoders declare however little they send
-		reader, err := zstd.NewReader(bytes.NewReader(body), zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxMemory(uint64(max(limit, usualWindow))))
+		mostWindow := max(limit, usualWindow)
+		var header zstd.Header
+		_ = header.Decode(body) // the reader reports a bad one
+		window := min(max(header.WindowSize, header.FrameContentSize), uint64(mostWindow))
+		if err := reserve(r.Context(), int64(window), limits); err != nil {
+			return nil, err
+		}
+		reader, err := zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxMemory(uint64(mostWindow)))
 		if err != nil {
 			return nil, err
 		}
 		defer reader.Close()
-		stream = reader
-	default:
-		return nil, errEncoding
+		plain, err := inflate(r.Context(), reader, body, limits)
+		if errors.Is(err, zstd.ErrDecoderSizeExceeded) || errors.Is(err, zstd.ErrWindowSizeExceeded) {
+			return nil, inflationError{limit}
+		}
+		return plain, err
 	}
-	plain, err := io.ReadAll(io.LimitReader(stream, limit+1))
-	if int64(len(plain)) > limit || errors.Is(err, zstd.ErrDecoderSizeExceeded) || errors.Is(err, zstd.ErrWindowSizeExceeded) {
-		return nil, inflationError{limit}
+	return nil, errEncoding
+}
+
+// decompressor is a reader of gzip or zstd.
+type decompressor interface {
+	io.Reader
+	Reset(io.Reader) error
+}
+
+// inflate reads a large body twice: to learn its size, and then into just that much memory.
+func inflate(ctx context.Context, stream decompressor, body []byte, limits Limits) ([]byte, error) {
+	const readOnce = 256 << 10 // holds a batch of Telegraf's default 1,000 lines
+	if err := stream.Reset(bytes.NewReader(body)); err != nil {
+		return nil, err
 	}
+	bounded := io.LimitReader(stream, limits.DecodedBytes+1)
+	start, err := io.ReadAll(io.LimitReader(bounded, readOnce))
+	var rest int64
+	if err == nil && len(start) == readOnce {
+		rest, err = io.Copy(io.Discard, bounded)
+	}
+	size := int64(len(start)) + rest
+	if size > limits.DecodedBytes {
+		return nil, inflationError{limits.DecodedBytes}
+	}
+	if err != nil {
+		return nil, err
+	}
+	if err := reserve(ctx, size, limits); err != nil {
+		return nil, err
+	}
+	if rest == 0 {
+		return start, nil
+	}
+	if err := stream.Reset(bytes.NewReader(body)); err != nil {
+		return nil, err
+	}
+	plain := make([]byte, size)
+	_, err = io.ReadFull(stream, plain)
 	return plain, err
 }
 
@@ -90,14 +133,16 @@ func refuseBody(w http.ResponseWriter, r *http.Request, err error) {
 		return
 	}
 	switch {
-	case errors.Is(err, errBusy):
+	case isBusy(err):
 		retryLater(w, r, err.Error())
+	case errors.Is(err, budget.ErrTooLarge):
+		refuse(w, r, http.StatusRequestEntityTooLarge, budget.ErrTooLarge.Error()+"; send it in smaller requests, or raise --memory")
 	case errors.As(err, &inflationError{}):
 		refuse(w, r, http.StatusRequestEntityTooLarge, err.Error())
 	case errors.Is(err, errEncoding):
 		refuse(w, r, http.StatusUnsupportedMediaType, err.Error())
 	case errors.Is(err, os.ErrDeadlineExceeded):
-		refuse(w, r, http.StatusServiceUnavailable, "the request body came too slowly; send it again, or raise --transfer-timeout")
+		retryLater(w, r, "the request body came too slowly; send it again, or raise --transfer-timeout")
 	default:
 		refuse(w, r, http.StatusBadRequest, fmt.Sprintf("cannot read the request body, and nothing was stored: %.300s", err.Error()))
 	}

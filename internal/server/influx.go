@@ -12,9 +12,15 @@ const (
 	influxVersion       = "1.8.0-almanac"
 )
 
-func influxPing(w http.ResponseWriter, _ *http.Request) {
-	w.Header().Set(influxVersionHeader, influxVersion)
-	w.WriteHeader(http.StatusNoContent)
+func influxPing(s Store) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set(influxVersionHeader, influxVersion)
+		if err := healthOf(s); err != nil {
+			retryLater(w, r, err.Error())
+			return
+		}
+		w.WriteHeader(http.StatusNoContent)
+	})
 }
 
 // influxQuery accepts the CREATE DATABASE that writers send when they start.

@@ -8,11 +8,13 @@ import (
 	"net/http"
 
 	"golang.org/x/sync/semaphore"
+
+	"github.com/almanac/almanac/internal/engine/budget"
 )
 
 var errBusy = errors.New("too many writes are in progress; send it again, or raise --max-concurrent-writes")
 
-// writeLimiter bounds the memory of writes. Only ConcurrentWrites are decoded at once, and
+// writeLimiter bounds the number of writes. Only ConcurrentWrites are decoded at once, and
 // each of those holds a turn. A slow sender must not hold one, so a body is read first. Until
 // its turn it takes bytes from room, which has enough for ConcurrentWrites bodies of the
 // largest size.
@@ -28,10 +30,12 @@ func newWriteLimiter(limits Limits) *writeLimiter {
 }
 
 // acquire reads a request's body, and waits for a turn. Unless it fails, the caller
-// must call release. The error is errBusy if there is no room, or no turn in time.
+// must call release. The error is errBusy if there is no room, or no turn in time, or else
+// that of reserve.
 func (l *writeLimiter) acquire(r *http.Request) ([]byte, error) {
 	body, taken, err := l.read(r)
-	if errors.Is(err, errBusy) {
+	if isBusy(err) || errors.Is(err, budget.ErrTooLarge) {
+		budget.From(r.Context()).Give(taken)
 		l.room.Release(taken)
 		// A client that is cut off while it sends may never see the answer.
 		_, _ = io.Copy(io.Discard, r.Body)
@@ -64,6 +68,10 @@ func (l *writeLimiter) read(r *http.Request) (body []byte, taken int64, err erro
 			size := min(max(2*taken, firstPart), most)
 			if !l.room.TryAcquire(size - taken) {
 				return nil, taken, errBusy
+			}
+			if err := reserve(r.Context(), size-taken, l.limits); err != nil {
+				l.room.Release(size - taken)
+				return nil, taken, err
 			}
 			// The spare byte lets a read find the end. Past most, r.Body fails instead of filling it.
 			body, taken = append(make([]byte, 0, size+1), body...), size

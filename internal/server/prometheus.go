@@ -1,14 +1,11 @@
 package server
 
 import (
-	"bytes"
 	"context"
-	"io"
 	"net/http"
 	"runtime"
 	"runtime/debug"
 
-	"github.com/golang/snappy"
 	"github.com/grafana/regexp"
 	"github.com/prometheus/common/route"
 	"github.com/prometheus/prometheus/config"
@@ -23,8 +20,6 @@ import (
 // parameters to send.
 const prometheusRelease = "3.16.0"
 
-const readFrameBytes = 1 << 20
-
 // prometheusAPI returns Prometheus's own handlers for /api/v1. Only the routes
 // in endpoints have what they need.
 func prometheusAPI(cfg Config) http.Handler {
@@ -34,7 +29,7 @@ func prometheusAPI(cfg Config) http.Handler {
 		groups = noRules{}
 	}
 	api := v1.NewAPI(
-		cfg.Engine,
+		answering{cfg.Engine, cfg.Limits},
 		cfg.Data(),
 		nil, // appending is the writer's job
 		noExemplars{},
@@ -47,13 +42,13 @@ func prometheusAPI(cfg Config) http.Handler {
 		false, 0, // search
 		cfg.Logger,
 		func(context.Context) v1.RulesRetriever { return groups },
-		cfg.Limits.ReadSamples, cfg.Limits.ConcurrentReads, readFrameBytes,
+		0, 0, 0, // remote read, which has its own handler
 		false, // agent mode
 		noOrigin,
 		nil, // runtime information
 		buildInfo(),
 		nil, nil, // notifications
-		cfg.Registry, cfg.Registry,
+		cfg.Registry, nil, // only reading and writing would register metrics
 		nil,        // statistics renderer
 		false, nil, // remote write
 		false, false, false, // OTLP
@@ -79,23 +74,6 @@ func buildInfo() *v1.PrometheusVersion {
 		}
 	}
 	return info
-}
-
-// remoteRead puts a request under our limits before Prometheus's handler sees it.
-func remoteRead(api http.Handler, limits Limits) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		body, err := readBody(r)
-		if err == nil {
-			body, err = decompress(r, body, "snappy", limits.DecodedBytes)
-		}
-		if err != nil {
-			refuseBody(w, r, err)
-			return
-		}
-		checked := *r
-		checked.Body = io.NopCloser(bytes.NewReader(snappy.Encode(nil, body)))
-		api.ServeHTTP(w, &checked)
-	})
 }
 
 type noRules struct{}

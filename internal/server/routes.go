@@ -39,7 +39,8 @@ func endpoints(cfg Config, g guard) []endpoint {
 		getOrPost = []string{http.MethodGet, http.MethodPost}
 	)
 	api := prometheusAPI(cfg)
-	query := parseForm(asGet(api))
+	form := func(next http.Handler) http.Handler { return parseForm(next, cfg.Limits) }
+	query := form(asGet(api))
 	writer := newWriter(cfg)
 	// stored is for the routes that change or copy the database.
 	stored := func(next http.Handler) http.Handler {
@@ -55,27 +56,27 @@ func endpoints(cfg Config, g guard) []endpoint {
 		{"/api/v1/series", getOrPost, query},
 		{"/api/v1/labels", getOrPost, query},
 		{"/api/v1/label/{name}/values", getOrPost, query},
-		{"/api/v1/metadata", getOrPost, parseForm(families(cfg))},
+		{"/api/v1/metadata", getOrPost, form(families(cfg))},
 		{"/api/v1/rules", getOrPost, query},
 		{"/api/v1/alerts", getOrPost, query},
 		{"/api/v1/query_exemplars", getOrPost, query},
 		{"/api/v1/status/buildinfo", getOrPost, query},
-		{"/api/v1/read", post, remoteRead(api, cfg.Limits)},
+		{"/api/v1/read", post, remoteRead(cfg)},
 
 		{"/api/v1/write", post, stored(http.HandlerFunc(writer.remoteWrite))},
 		{prometheusOTLPPath, post, otlp},
 		{otlpPath, post, otlp},
 		{"/write", post, lines},
 		{influx2WritePath, post, lines},
-		{"/query", getOrPost, stored(parseForm(http.HandlerFunc(influxQuery)))},
-		{"/ping", get, http.HandlerFunc(influxPing)},
+		{"/query", getOrPost, stored(form(http.HandlerFunc(influxQuery)))},
+		{"/ping", get, influxPing(cfg.Store)},
 
 		{"/api/v1/admin/backup", post, stored(backup(cfg))},
-		{"/api/v1/admin/tsdb/delete_series", []string{http.MethodPost, http.MethodPut}, stored(parseForm(deleteSeries(cfg)))},
+		{"/api/v1/admin/tsdb/delete_series", []string{http.MethodPost, http.MethodPut}, stored(form(deleteSeries(cfg)))},
 
 		{"/metrics", get, promhttp.HandlerFor(cfg.Registry, promhttp.HandlerOpts{})},
-		{"/-/ready", get, plainText("almanac is ready.")},
-		{"/-/healthy", get, plainText("almanac is healthy.")},
+		{"/-/ready", get, health(cfg.Store, "ready")},
+		{"/-/healthy", get, health(cfg.Store, "healthy")},
 
 		{"/ui/upload", post, stored(http.HandlerFunc(writer.upload))},
 	}
@@ -94,10 +95,11 @@ func newHandler(cfg Config, g guard) http.Handler {
 		Name: "almanac_http_requests_total",
 		Help: "HTTP requests answered, by route and status code.",
 	}, []string{"handler", "code"})
+	memory := newBudget(cfg)
 	mux := http.NewServeMux()
 	for _, e := range endpoints(cfg, g) {
 		counter := requests.MustCurryWith(prometheus.Labels{"handler": e.path})
-		handler := promhttp.InstrumentHandlerCounter(counter, contain(e.handler, cfg.Limits, cfg.Logger))
+		handler := promhttp.InstrumentHandlerCounter(counter, contain(withAccount(e.handler, memory), cfg.Limits, cfg.Logger))
 		for _, method := range e.methods {
 			mux.Handle(method+" "+e.path, handler)
 		}
@@ -105,10 +107,23 @@ func newHandler(cfg Config, g guard) http.Handler {
 	return alsoUnder(cfg.PathPrefix, mux)
 }
 
-func plainText(text string) http.Handler {
+// healthOf never waits. Without a store, nothing can fail that a restart would cure.
+func healthOf(s Store) error {
+	if s == nil {
+		return nil
+	}
+	return s.Health()
+}
+
+// health says whether the server is in a state such as "ready", and if it is not, why.
+func health(s Store, state string) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-		w.Header().Set("Content-Type", "text/plain; charset=utf-8")
-		fmt.Fprintln(w, text)
+		const plainText = "text/plain; charset=utf-8"
+		if err := healthOf(s); err != nil {
+			write(w, http.StatusServiceUnavailable, plainText, fmt.Appendf(nil, "almanac is not %s: %v\n", state, err))
+			return
+		}
+		write(w, http.StatusOK, plainText, fmt.Appendf(nil, "almanac is %s.\n", state))
 	})
 }
 
@@ -179,10 +194,11 @@ func (p *pacedWriter) Flush() {
 
 // parseForm reports a form that cannot be read. Prometheus's query handlers
 // would carry on without the parameter.
-func parseForm(next http.Handler) http.Handler {
+func parseForm(next http.Handler, limits Limits) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		body := meterBody(r, limits)
 		err := r.ParseForm()
-		if _, ok := errors.AsType[*http.MaxBytesError](err); ok || errors.Is(err, os.ErrDeadlineExceeded) {
+		if _, ok := errors.AsType[*http.MaxBytesError](err); ok || body.err != nil || errors.Is(err, os.ErrDeadlineExceeded) {
 			refuseBody(w, r, err)
 			return
 		}

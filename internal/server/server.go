@@ -40,6 +40,8 @@ type Store interface {
 	Metadata() (map[string]metadata.Metadata, error)
 	SetMetadata(map[string]metadata.Metadata) error
 	Delete(ctx context.Context, mint, maxt int64, matchers ...*labels.Matcher) error
+	// Health returns why the store is not working, or nil. It must not wait.
+	Health() error
 }
 
 // Upstream is another engine, such as *upstream.Upstream. It includes the Store's series.
@@ -77,6 +79,10 @@ func (c Config) Data() storage.SampleAndChunkQueryable {
 
 // Limits bound what clients can ask for. All must be positive.
 type Limits struct {
+	// RequestMemory is the bytes that all requests in progress share.
+	RequestMemory    int64
+	Connections      int
+	HeaderBytes      int   // of a request, with its URL
 	BodyBytes        int64 // of a request as it is sent
 	DecodedBytes     int64 // of a request once it is decompressed
 	LabelBytes       int   // of the names and values of one series' labels
@@ -84,16 +90,17 @@ type Limits struct {
 	ConcurrentReads  int
 	ConcurrentWrites int
 	PageTimeout      time.Duration // for the work behind one request of the web page
-	// TransferTimeout is the time to send a request, to wait for a turn to write,
+	// TransferTimeout is the time to send a request, to wait for memory or a turn to write,
 	// and to take each part of an answer.
 	TransferTimeout time.Duration
 	// ShutdownTimeout is how long requests may go on once the server is told to stop.
 	ShutdownTimeout time.Duration
 }
 
-// DefaultLimits returns the limits that docs/operating.md states.
+// DefaultLimits returns the limits that docs/operating.md states for 4 GiB of memory.
 func DefaultLimits() Limits {
 	return Limits{
+		RequestMemory: 1900 << 20, Connections: 4096, HeaderBytes: http.DefaultMaxHeaderBytes,
 		BodyBytes: 16 << 20, DecodedBytes: 32 << 20, LabelBytes: 16 << 10,
 		ReadSamples: engine.QuerySamples, ConcurrentReads: engine.ConcurrentQueries, ConcurrentWrites: 32,
 		PageTimeout: engine.QueryTimeout, TransferTimeout: time.Minute, ShutdownTimeout: 10 * time.Second,
@@ -109,6 +116,7 @@ func Serve(ctx context.Context, listener net.Listener, cfg Config) error {
 	if !loopback {
 		cfg.Access.warn(cfg.Logger, listener.Addr())
 	}
+	connections := limitConnections(listener, cfg.Limits.Connections, cfg.Logger)
 	var running sync.RWMutex // read-locked by each request
 	routes := newHandler(cfg, newGuard(cfg.Access, loopback))
 	handler := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -116,6 +124,9 @@ func Serve(ctx context.Context, listener net.Listener, cfg Config) error {
 			panic(http.ErrAbortHandler)
 		}
 		defer running.RUnlock()
+		if connections.crowded.Load() {
+			w.Header().Set("Connection", "close")
+		}
 		routes.ServeHTTP(w, r)
 	})
 	requests, cancelRequests := context.WithCancel(context.WithoutCancel(ctx))
@@ -125,6 +136,8 @@ func Serve(ctx context.Context, listener net.Listener, cfg Config) error {
 		ReadTimeout:       cfg.Limits.TransferTimeout,
 		WriteTimeout:      cfg.Limits.TransferTimeout, // renewed by pacedWriter
 		IdleTimeout:       idleTimeout,
+		MaxHeaderBytes:    cfg.Limits.HeaderBytes,
+		ConnState:         connections.track,
 		ErrorLog:          slog.NewLogLogger(cfg.Logger.Handler(), slog.LevelWarn),
 	}
 	server.BaseContext = func(net.Listener) context.Context {
@@ -139,7 +152,7 @@ func Serve(ctx context.Context, listener net.Listener, cfg Config) error {
 	}()
 	failed := make(chan error, 1)
 	go func() {
-		failed <- web.Serve(listener, server, &web.FlagConfig{WebConfigFile: &cfg.Access.webConfig}, slog.New(warnings{cfg.Logger.Handler()}))
+		failed <- web.Serve(connections, server, &web.FlagConfig{WebConfigFile: &cfg.Access.webConfig}, slog.New(warnings{cfg.Logger.Handler()}))
 	}()
 	select {
 	case err := <-failed:

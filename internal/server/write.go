@@ -66,20 +66,24 @@ func (wr *writer) count(p protocol, tally ingest.Tally) {
 	wr.skipped.WithLabelValues("same_millisecond").Add(float64(tally.Replaced))
 }
 
-// store reads a request with fill and commits its good samples. If it returns no
+// format is how the body of a write is read.
+type format struct {
+	fill   func(*ingest.Batch, []byte) error
+	memory func([]byte) int64 // that fill takes
+}
+
+// store reads a request and commits its good samples. If it returns no
 // batch, it has answered; otherwise the caller must report the batch's fault.
-func (wr *writer) store(w http.ResponseWriter, r *http.Request, p protocol, fill func(*ingest.Batch, []byte) error) *ingest.Batch {
+func (wr *writer) store(w http.ResponseWriter, r *http.Request, p protocol, f format) *ingest.Batch {
 	unreadable := func(err error) *ingest.Batch {
-		wr.count(p, ingest.Tally{Refused: 1})
-		wr.noteRefusal(r, err)
+		if !isBusy(err) { // which is no permanent fault
+			wr.count(p, ingest.Tally{Refused: 1})
+			wr.noteRefusal(r, err)
+		}
 		refuseBody(w, r, err)
 		return nil
 	}
 	body, err := wr.limiter.acquire(r)
-	if errors.Is(err, errBusy) {
-		refuseBody(w, r, err) // not a permanent fault, so not counted as one
-		return nil
-	}
 	if err != nil {
 		return unreadable(err)
 	}
@@ -89,12 +93,15 @@ func (wr *writer) store(w http.ResponseWriter, r *http.Request, p protocol, fill
 	if p == remoteWrite {
 		encoding = "snappy"
 	}
-	if body, err = decompress(r, body, encoding, wr.cfg.Limits.DecodedBytes); err != nil {
+	if body, err = decompress(r, body, encoding, wr.cfg.Limits); err != nil {
+		return unreadable(err)
+	}
+	if err := reserve(r.Context(), f.memory(body), wr.cfg.Limits); err != nil {
 		return unreadable(err)
 	}
 	batch := ingest.NewBatch(r.Context(), wr.cfg.Store, wr.cfg.Limits.LabelBytes)
 	defer batch.Close()
-	if err := fill(batch, body); err != nil {
+	if err := f.fill(batch, body); err != nil {
 		return unreadable(err)
 	}
 	if err = batch.Commit(); err == nil {
@@ -138,19 +145,19 @@ func acknowledge(w http.ResponseWriter, r *http.Request, batch *ingest.Batch) {
 }
 
 func (wr *writer) remoteWrite(w http.ResponseWriter, r *http.Request) {
-	fill := (*ingest.Batch).RemoteWrite1
+	f := format{(*ingest.Batch).RemoteWrite1, ingest.RemoteWrite1Memory}
 	contentType := r.Header.Get("Content-Type")
 	name, parameters, _ := mime.ParseMediaType(contentType)
 	switch message := parameters["proto"]; {
 	case contentType == "" || name == protoType && (message == "" || message == "prometheus.WriteRequest"):
 	case name == protoType && message == "io.prometheus.write.v2.Request":
-		fill = (*ingest.Batch).RemoteWrite2
+		f = format{(*ingest.Batch).RemoteWrite2, ingest.RemoteWrite2Memory}
 	default:
 		refuse(w, r, http.StatusUnsupportedMediaType,
 			"remote write takes the Content-Type application/x-protobuf, with ;proto=io.prometheus.write.v2.Request for version 2.0; send line protocol to /write")
 		return
 	}
-	batch := wr.store(w, r, remoteWrite, fill)
+	batch := wr.store(w, r, remoteWrite, f)
 	if batch == nil {
 		return
 	}
@@ -169,10 +176,11 @@ func (wr *writer) lines(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	now := time.Now()
-	batch := wr.store(w, r, lineProtocol, func(b *ingest.Batch, body []byte) error {
+	fill := func(b *ingest.Batch, body []byte) error {
 		b.Lines(body, unit, now)
 		return nil
-	})
+	}
+	batch := wr.store(w, r, lineProtocol, format{fill, ingest.LinesMemory})
 	if batch == nil {
 		return
 	}
@@ -183,16 +191,16 @@ func (wr *writer) lines(w http.ResponseWriter, r *http.Request) {
 }
 
 func (wr *writer) otlp(w http.ResponseWriter, r *http.Request) {
-	fill, encode := (*ingest.Batch).OTLPProto, pmetricotlp.ExportResponse.MarshalProto
+	f, encode := format{(*ingest.Batch).OTLPProto, ingest.OTLPProtoMemory}, pmetricotlp.ExportResponse.MarshalProto
 	switch mediaType(r) {
 	case protoType:
 	case jsonType:
-		fill, encode = (*ingest.Batch).OTLPJSON, pmetricotlp.ExportResponse.MarshalJSON
+		f, encode = format{(*ingest.Batch).OTLPJSON, ingest.OTLPJSONMemory}, pmetricotlp.ExportResponse.MarshalJSON
 	default:
 		refuse(w, r, http.StatusUnsupportedMediaType, "OTLP takes the Content-Type application/x-protobuf or application/json")
 		return
 	}
-	batch := wr.store(w, r, otlp, fill)
+	batch := wr.store(w, r, otlp, f)
 	if batch == nil {
 		return
 	}

@@ -3,10 +3,13 @@
 // Every protocol fills a [Batch], and so keeps the same rules: a permanent fault
 // costs only the samples that have it, and all that is not stored is counted. A
 // method of Batch returns an error only for a body that cannot be read at all,
-// after which the batch must not be committed.
+// after which the batch must not be committed. Nothing of such a body is stored.
+//
+// A large batch is committed in parts as it is read, so that its memory is bounded.
 package ingest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -23,6 +26,17 @@ import (
 
 // shownFaults is how many faults of a batch are described.
 const shownFaults = 5
+
+const (
+	// PartBytes is the most memory that a batch's samples take before they are committed.
+	// That is about 40,000 floats, enough that the sync is a small part of their cost.
+	PartBytes = 12 << 20
+	// sampleBytes is what the store takes for a sample until it is committed: 56 bytes in a
+	// slice that grows, 48 in another if it is late, and two copies of its log entry.
+	sampleBytes = 256
+	// bucketBytes is what it takes for a histogram's bucket: up to 10 bytes, in four copies.
+	bucketBytes = 40
+)
 
 // Tally is what became of the parts of a request.
 type Tally struct {
@@ -44,8 +58,15 @@ type Batch struct {
 	// Warnings are about samples that were stored.
 	Warnings []string
 
-	ctx           context.Context
-	app           storage.AppenderV2
+	ctx       context.Context
+	to        storage.AppendableV2
+	app       storage.AppenderV2
+	pending   int  // bytes that app holds
+	committed bool // some part is stored
+	// verify, if set, reads the whole body without storing it. It is called before the first
+	// part is committed, and its error is kept in unreadable.
+	verify        func(*Batch) error
+	unreadable    error
 	maxLabelBytes int
 	builder       labels.ScratchBuilder
 	labelBytes    int
@@ -57,7 +78,7 @@ type Batch struct {
 // values add up to more than maxLabelBytes is refused before it is built.
 func NewBatch(ctx context.Context, to storage.AppendableV2, maxLabelBytes int) *Batch {
 	const longestLabel = 1<<24 - 1 // that labels.Labels can hold
-	return &Batch{ctx: ctx, app: to.AppenderV2(ctx), maxLabelBytes: min(maxLabelBytes, longestLabel)}
+	return &Batch{ctx: ctx, to: to, app: to.AppenderV2(ctx), maxLabelBytes: min(maxLabelBytes, longestLabel)}
 }
 
 // Commit makes the good samples durable. A retry may cure its error.
@@ -68,6 +89,44 @@ func (b *Batch) Commit() error {
 	app := b.app
 	b.app = nil
 	return app.Commit()
+}
+
+// added counts the memory of a sample that was appended, and commits a part that is full.
+func (b *Batch) added(lset labels.Labels, buckets int) {
+	b.pending += sampleBytes + int(lset.ByteSize()) + buckets*bucketBytes
+	if b.pending < PartBytes || b.stopped() {
+		return
+	}
+	b.pending = 0
+	if b.verify != nil {
+		b.unreadable = b.verify(NewBatch(b.ctx, discard{}, b.maxLabelBytes))
+		b.verify = nil
+		b.transient = b.unreadable
+	}
+	if b.stopped() {
+		return
+	}
+	b.transient = b.app.Commit()
+	b.app = b.to.AppenderV2(b.ctx)
+	b.committed = true
+}
+
+// readVerified calls read, which may find at any point that the body is unreadable.
+func (b *Batch) readVerified(read func(*Batch) error) error {
+	b.verify = read
+	err := read(b)
+	return cmp.Or(b.unreadable, err)
+}
+
+// discard is a storage that keeps nothing.
+type discard struct{}
+
+func (d discard) AppenderV2(context.Context) storage.AppenderV2 { return d }
+func (discard) Commit() error                                   { return nil }
+func (discard) Rollback() error                                 { return nil }
+
+func (discard) Append(storage.SeriesRef, labels.Labels, int64, int64, float64, *histogram.Histogram, *histogram.FloatHistogram, storage.AppendV2Options) (storage.SeriesRef, error) {
+	return 0, nil
 }
 
 // Close discards what was not committed.
@@ -140,16 +199,23 @@ func (b *Batch) series() (labels.Labels, error) {
 }
 
 func (b *Batch) addFloat(lset labels.Labels, st, t int64, v float64, opts storage.AppendV2Options) {
+	if b.transient != nil {
+		return
+	}
 	if _, err := b.app.Append(0, lset, st, t, v, nil, nil, opts); err != nil {
 		b.refuse(1, err)
 		return
 	}
 	b.Floats++
+	b.added(lset, 0)
 }
 
 // addHistogram takes h or fh. One that is finer than can be stored is coarsened,
 // as the specification of native histograms asks.
 func (b *Batch) addHistogram(lset labels.Labels, st, t int64, h *histogram.Histogram, fh *histogram.FloatHistogram, opts storage.AppendV2Options) {
+	if b.transient != nil {
+		return
+	}
 	tooFine := func(schema int32) bool {
 		return histogram.IsExponentialSchemaReserved(schema) && schema > histogram.ExponentialSchemaMax
 	}
@@ -168,4 +234,9 @@ func (b *Batch) addHistogram(lset labels.Labels, st, t int64, h *histogram.Histo
 		return
 	}
 	b.Histograms++
+	if h != nil {
+		b.added(lset, len(h.PositiveBuckets)+len(h.NegativeBuckets)+len(h.CustomValues))
+	} else {
+		b.added(lset, len(fh.PositiveBuckets)+len(fh.NegativeBuckets)+len(fh.CustomValues))
+	}
 }

@@ -55,5 +55,9 @@ func (b *Batch) addPoint(point *lineproto.Point, previous map[uint64]int64) {
 			b.Replaced++
 		}
 		previous[hash] = t
+		b.added(lset, 0)
+		if b.transient != nil {
+			return
+		}
 	}
 }

@@ -57,6 +57,10 @@ func (b *Batch) addOTLP(request pmetricotlp.ExportRequest) (err error) {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("its metrics cannot be translated: %v", cause)
 		}
+		if err != nil && b.committed {
+			b.refuse(1, err)
+			err = nil
+		}
 	}()
 	b.refuseValueless(request.Metrics())
 	notes, fault := translator.NewPrometheusConverter(&otlpAppender{batch: b}).FromMetrics(b.ctx, request.Metrics(), translator.Settings{

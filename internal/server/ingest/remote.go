@@ -27,6 +27,10 @@ const (
 
 // RemoteWrite1 adds a remote write 1.0 request. The body must not change afterwards.
 func (b *Batch) RemoteWrite1(body []byte) error {
+	return b.readVerified(func(b *Batch) error { return b.addRequest1(body) })
+}
+
+func (b *Batch) addRequest1(body []byte) error {
 	return eachField(body, func(number protowire.Number, value []byte) error {
 		switch {
 		case b.stopped():
@@ -109,6 +113,10 @@ func (b *Batch) addFamily(message []byte) error {
 
 // RemoteWrite2 adds a remote write 2.0 request. The body must not change afterwards.
 func (b *Batch) RemoteWrite2(body []byte) error {
+	return b.readVerified(func(b *Batch) error { return b.addRequest2(body) })
+}
+
+func (b *Batch) addRequest2(body []byte) error {
 	var symbols []string
 	err := eachField(body, func(number protowire.Number, value []byte) error {
 		switch number {

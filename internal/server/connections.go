@@ -1,0 +1,110 @@
+package server
+
+import (
+	"log/slog"
+	"net"
+	"net/http"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/time/rate"
+)
+
+const (
+	// idleGrace is how long a connection may be without a request before it makes way. A client
+	// that has just connected, or been answered, may have one on its way.
+	idleGrace = time.Second
+	// crowdedInterval is how often a connection that waits looks for one that has become idle.
+	crowdedInterval = idleGrace / 10
+)
+
+// connectionLimiter is a listener with a limit on open connections. Unlike
+// netutil.LimitListener, it closes idle ones when another waits, so that they cannot lock out
+// a health check. The server must report to track.
+type connectionLimiter struct {
+	net.Listener
+	logger *slog.Logger
+	places chan struct{} // has a token for each open connection
+	closed chan struct{}
+	close  func() error
+	// crowded is set while a connection waits. Answers should then end their connections.
+	crowded    atomic.Bool
+	logCrowded rate.Sometimes
+
+	mu   sync.Mutex
+	idle map[net.Conn]time.Time // since when each has had no request
+}
+
+func limitConnections(listener net.Listener, limit int, logger *slog.Logger) *connectionLimiter {
+	l := &connectionLimiter{
+		Listener: listener, logger: logger, places: make(chan struct{}, limit), closed: make(chan struct{}),
+		logCrowded: rate.Sometimes{Interval: time.Minute}, idle: map[net.Conn]time.Time{},
+	}
+	l.close = sync.OnceValue(func() error {
+		close(l.closed)
+		return listener.Close()
+	})
+	return l
+}
+
+func (l *connectionLimiter) Close() error { return l.close() }
+
+func (l *connectionLimiter) Accept() (net.Conn, error) {
+	conn, err := l.Listener.Accept()
+	if err != nil {
+		return nil, err
+	}
+	select {
+	case l.places <- struct{}{}:
+		return conn, nil
+	default:
+	}
+	l.crowded.Store(true)
+	defer l.crowded.Store(false)
+	l.logCrowded.Do(func() {
+		l.logger.Warn("connections are waiting; raise --max-connections if this lasts", "limit", cap(l.places))
+	})
+	for {
+		l.closeLongestIdle()
+		select {
+		case l.places <- struct{}{}:
+			return conn, nil
+		case <-l.closed:
+			_ = conn.Close() // nothing was read or written
+			return nil, net.ErrClosed
+		case <-time.After(crowdedInterval):
+		}
+	}
+}
+
+func (l *connectionLimiter) closeLongestIdle() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	var longest net.Conn
+	earliest := time.Now().Add(-idleGrace)
+	for conn, since := range l.idle {
+		if since.Before(earliest) {
+			longest, earliest = conn, since
+		}
+	}
+	if longest != nil {
+		delete(l.idle, longest)
+		go longest.Close() // under TLS that writes to the client, and may wait
+	}
+}
+
+// track is the server's ConnState. A connection is active only once its headers have arrived.
+func (l *connectionLimiter) track(conn net.Conn, state http.ConnState) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	switch state {
+	case http.StateNew, http.StateIdle:
+		l.idle[conn] = time.Now()
+	case http.StateActive:
+		delete(l.idle, conn)
+	case http.StateClosed, http.StateHijacked:
+		delete(l.idle, conn)
+		<-l.places
+	}
+}
