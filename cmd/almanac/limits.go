@@ -16,9 +16,10 @@ import (
 
 // limitFlags are the limits of a server and of its database.
 type limitFlags struct {
-	body, decoded, labels, models                  sizeFlag
-	series, writes, queries, samples, fits         countFlag
-	queryTimeout, transferTimeout, shutdownTimeout durationFlag
+	memory, body, decoded, labels, models               sizeFlag
+	series, writes, queries, samples, fits, connections countFlag
+	queryTimeout, transferTimeout, shutdownTimeout      durationFlag
+	headerBytes                                         int
 }
 
 func (l *limitFlags) register(flags *pflag.FlagSet) {
@@ -26,9 +27,11 @@ func (l *limitFlags) register(flags *pflag.FlagSet) {
 	*l = limitFlags{
 		body: sizeFlag(d.BodyBytes), decoded: sizeFlag(d.DecodedBytes), labels: sizeFlag(d.LabelBytes), models: engine.ModelMemory,
 		series: 1_000_000, writes: countFlag(d.ConcurrentWrites), queries: countFlag(d.ConcurrentReads),
-		samples: countFlag(d.ReadSamples), fits: engine.QueryFits,
+		samples: countFlag(d.ReadSamples), fits: engine.QueryFits, connections: countFlag(d.Connections), headerBytes: d.HeaderBytes,
 	}
 	l.queryTimeout.Duration, l.transferTimeout.Duration, l.shutdownTimeout.Duration = engine.QueryTimeout, d.TransferTimeout, d.ShutdownTimeout
+	flags.Var(&l.memory, "memory", "the memory to stay within; under 4GiB it lowers the defaults of the limits\n(default: the cgroup's limit, or the machine's memory)")
+	flags.Var(&l.connections, "max-connections", "how many connections are open at once; others wait, and idle ones make way")
 	flags.Var(&l.body, "max-body-size", "the largest request body")
 	flags.Var(&l.decoded, "max-decoded-size", "the largest request body once decompressed")
 	flags.Var(&l.series, "max-series", "refuse new series once so many were written to in the last day, or 4 times as many are stored")
@@ -50,7 +53,11 @@ func (l *limitFlags) split() (almanac.Options, server.Limits) {
 		MaxSeries: int(l.series), MaxLabelBytes: labelBytes, ModelMemory: int64(l.models), QueryTimeout: l.queryTimeout.Duration,
 		MaxQuerySamples: int(l.samples), MaxConcurrentQueries: int(l.queries), MaxQueryFits: int(l.fits),
 	}
+	if l.memory < ampleMemory {
+		opts.Memory = int64(l.memory)
+	}
 	return opts, server.Limits{
+		RequestMemory: requestMemory(int64(l.memory)), Connections: int(l.connections), HeaderBytes: l.headerBytes,
 		BodyBytes: int64(l.body), DecodedBytes: int64(l.decoded), LabelBytes: labelBytes,
 		ReadSamples: int(l.samples), ConcurrentReads: int(l.queries), ConcurrentWrites: int(l.writes),
 		PageTimeout: l.queryTimeout.Duration, TransferTimeout: l.transferTimeout.Duration, ShutdownTimeout: l.shutdownTimeout.Duration,
@@ -72,7 +79,12 @@ func (s *sizeFlag) Set(text string) error {
 	return nil
 }
 
-func (s *sizeFlag) String() string { return strings.ReplaceAll(server.FormatBytes(int64(*s)), " ", "") }
+func (s *sizeFlag) String() string {
+	if *s == 0 {
+		return "" // the help then shows no default
+	}
+	return strings.ReplaceAll(server.FormatBytes(int64(*s)), " ", "")
+}
 
 func (*sizeFlag) Type() string { return "size" }
 

@@ -100,10 +100,15 @@ func (s *serveCommand) run(ctx context.Context, flags *pflag.FlagSet) (err error
 	if err != nil {
 		return err
 	}
+	logger := s.logger(slog.LevelInfo)
+	restore, err := s.fitMemory(flags, logger)
+	if err != nil {
+		return err
+	}
+	defer restore()
 	opts, limits := s.limits.split()
 	opts.Lookback, opts.Retention = s.lookback.Duration, s.retention.Duration
 	opts.TimeZone = s.zone.String()
-	logger := s.logger(slog.LevelInfo)
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP) // never sent on Windows
 	defer signal.Stop(hangups)

@@ -100,7 +100,8 @@ func (s *service) openWithoutFile(opts almanac.Options, forRules bool) error {
 	}
 	s.onClose(func() error { return os.RemoveAll(dir) })
 	scratch, err := store.Open(filepath.Join(dir, "results.db"), store.Options{
-		Retention: cmp.Or(opts.Retention, scratchRetention), MaxSeries: opts.MaxSeries, MaxLabelBytes: opts.MaxLabelBytes, Logger: s.config.Logger,
+		Retention: cmp.Or(opts.Retention, scratchRetention), MaxSeries: opts.MaxSeries, MaxLabelBytes: opts.MaxLabelBytes,
+		Memory: opts.Memory, Logger: s.config.Logger,
 	})
 	if err != nil {
 		return err
