@@ -230,11 +230,12 @@ func checkState(t *trees) error {
 // checkPages verifies that each page is either in one tree or free. Damaged pages are left
 // out unless they are news, as the other checks name what was on them.
 func (s *Store) checkPages(t *trees, nothingFound bool) error {
-	meta, err := btree.ReadMeta(s.file.handle)
-	if err != nil {
-		return corrupt("%v", err)
+	headers := btree.Headers(s.file.handle)
+	if len(headers) < 2 {
+		return corrupt(lostHeader)
 	}
-	survey := (&btree.File{Reader: s.file.handle, Pages: t.Pages}).Survey(meta, "")
+	meta := headers[0]
+	survey := s.file.unmapped(t).Survey(meta, "")
 	const harmless = "the list of free pages, which a writer rebuilds: "
 	switch names := slices.Sorted(maps.Keys(survey.Damaged)); {
 	case t.Pages < meta.Pages:

@@ -16,6 +16,8 @@
 // Delete and retention cut the chunks at once, and log an entry that cancels what
 // the log holds before it. The file reuses the space; only Compact shrinks it.
 //
+// Damage to the file costs only what it touches, and Repair saves the rest in a new one.
+//
 // A commit is atomic on disk, but readers are not isolated from it: a query sees
 // every commit acknowledged before it began, and may see part of a later one.
 // No reader holds a bbolt transaction between calls.

@@ -150,6 +150,9 @@ func openToRead(path string, logger *slog.Logger) (*file, error) {
 	if err == nil && blank {
 		err = errForeign
 	}
+	if err == nil {
+		err = f.inspect()
+	}
 	if err != nil {
 		return nil, errors.Join(err, f.db.Close())
 	}
@@ -273,11 +276,15 @@ func openBolt(path string, readOnly bool, logger *slog.Logger) (f *file, blank b
 			f.cutAt = info.Size() / pageSize * pageSize
 		}
 		t := f.trees(tx)
-		if first, err := t.Cursor(t.root).First(); err == nil && first.Key == nil {
+		if first, err := t.Cursor(t.root).First(); err == nil && first.Key == nil && !t.hasLostRoot(tx) {
 			blank = true
 			return nil
 		}
-		return checkFormat(t)
+		err = checkFormat(t)
+		if errors.Is(err, errForeign) && t.hasLostRoot(tx) {
+			return corrupt("the list of buckets is lost")
+		}
+		return err
 	})
 	if err != nil {
 		return nil, false, errors.Join(err, f.db.Close())

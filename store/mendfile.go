@@ -1,12 +1,14 @@
 package store
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"os"
 	"slices"
 
 	"github.com/prometheus/prometheus/model/labels"
+	bolt "go.etcd.io/bbolt"
 
 	"github.com/almanac/almanac/store/internal/btree"
 	"github.com/almanac/almanac/store/internal/codec"
@@ -21,6 +23,8 @@ type condition struct {
 	tangled bool
 	// chunkRootIsLeaf is set if the root of the chunks is damaged and nothing hung from it.
 	chunkRootIsLeaf bool
+	// lacksHeader is set if one of the two header pages is damaged.
+	lacksHeader bool
 	// mended describes the damage that opening the file has met, and what was done about it.
 	mended []string
 }
@@ -46,30 +50,29 @@ type replacement struct {
 // f is open for reading, which keeps other writers out.
 func (f *file) mend(path string) (found condition, err error) {
 	err = f.read(func(t *trees) error {
-		meta, err := btree.ReadMeta(f.handle)
+		survey, err := f.surveyCurrent(t, &found)
 		if err != nil {
-			return corrupt("%v", err)
+			return err
 		}
-		// The survey reads without the map, so that the file does not become resident.
-		pages := &btree.File{Reader: f.handle, Pages: t.Pages}
-		m := mending{trees: t, survey: pages.Survey(meta, string(bucketChunks)), found: &found}
+		meta := survey.Meta
+		m := mending{trees: t, survey: survey, found: &found}
 		isWhole := t.Pages == meta.Pages
 		_, familiesErr := readFamilies(t)
 		log, err := readLog(t, func([]byte) error { return nil })
 		if err != nil {
 			return err
 		}
-		if m.survey.Sound() && isWhole && familiesErr == nil && log.lost == nil {
+		if m.survey.Sound() && isWhole && familiesErr == nil && log.lost == nil && !found.lacksHeader {
 			return nil
 		}
-		m.survey = pages.Survey(meta, "")
+		m.survey = f.unmapped(t).Survey(meta, "")
 		if err := m.plan(); err != nil {
 			return err
 		}
 		if !isWhole {
 			found.mended = append(found.mended, fmt.Sprintf("it was cut short, at %d of %d pages", t.Pages, meta.Pages))
 		}
-		if len(m.replaced) == 0 && isWhole && m.freelistServes() {
+		if len(m.replaced) == 0 && isWhole && m.freelistServes() && !found.lacksHeader {
 			return nil
 		}
 		if !m.freelistServes() {
@@ -78,6 +81,70 @@ func (f *file) mend(path string) (found condition, err error) {
 		return m.write(path)
 	})
 	return found, err
+}
+
+// unmapped reads pages without the map, so that the file does not become resident.
+func (f *file) unmapped(t *trees) *btree.File { return &btree.File{Reader: f.handle, Pages: t.Pages} }
+
+const lostHeader = "a header page is damaged, so the last transaction may have been undone"
+
+// surveyCurrent makes a quick survey. It refuses a file whose trees lead to old versions of
+// their pages, as those hold deleted and overwritten samples under sound checksums.
+func (f *file) surveyCurrent(t *trees, found *condition) (*btree.Survey, error) {
+	headers := btree.Headers(f.handle)
+	if len(headers) == 0 {
+		return nil, corrupt("%v", btree.ErrNoHeader)
+	}
+	pages := f.unmapped(t)
+	if len(headers) == 1 {
+		found.lacksHeader = true
+		found.mended = append(found.mended, lostHeader)
+	}
+	survey := pages.Survey(headers[0], string(bucketChunks))
+	if len(survey.Reused) > 0 && hasLaterCommit(pages, headers, survey) {
+		return nil, corrupt("the list of buckets is an old version")
+	}
+	if bucket := survey.Outdated(); bucket != "" && bucket != string(bucketState) {
+		return nil, corrupt("bucket %q leads to old versions of its pages", bucket)
+	}
+	return survey, nil
+}
+
+// hasLaterCommit reports whether the older header, or a page that is neither free nor in a
+// tree, knows of more log records than the root does.
+func hasLaterCommit(pages *btree.File, headers []btree.Meta, survey *btree.Survey) bool {
+	newer := readRoot(*pages, headers[0])
+	if newer == nil {
+		return false
+	}
+	if older := readRoot(*pages, headers[len(headers)-1]); older != nil && older.logSequence > newer.logSequence {
+		return true
+	}
+	return slices.ContainsFunc(survey.Orphans, func(id uint64) bool {
+		p, err := pages.Page(id)
+		if err != nil || !p.IsLeaf() || p.Len() == 0 {
+			return false
+		}
+		last := p.Entry(p.Len() - 1)
+		number, err := codec.ParseNumberKey(last.Key)
+		_, isRecord := recordBody(&newer.trees, last)
+		return err == nil && isRecord && number > newer.logSequence
+	})
+}
+
+// hasLostRoot is for a root without almanac's buckets. It reports whether the transaction before had them.
+// The first two are bbolt's own, and a crash during the third may have left anything at their pages.
+func (t *trees) hasLostRoot(tx *bolt.Tx) bool {
+	headers := btree.Headers(bytes.NewReader(t.Mapped))
+	return tx.ID() > 2 && len(headers) == 2 && readRoot(t.File, headers[1]) != nil
+}
+
+// inspect is what a reader does in place of mend.
+func (f *file) inspect() error {
+	return f.read(func(t *trees) error {
+		_, err := f.surveyCurrent(t, &f.condition)
+		return err
+	})
 }
 
 // plan decides which buckets to replace.
@@ -108,7 +175,7 @@ func (m *mending) plan() error {
 	chunks := s.Damaged[string(bucketChunks)]
 	m.found.knowsDamage, m.found.tangled = len(chunks) > 0, s.Tangled
 	if len(chunks) > 0 {
-		m.found.mended = append(m.found.mended, fmt.Sprintf("some samples cannot be read, as %v; almanac check lists them, and almanac repair saves what it can", chunks[0]))
+		m.found.mended = append(m.found.mended, fmt.Sprintf("some samples cannot be read, as %v; almanac check lists them", chunks[0]))
 	}
 	m.found.chunkRootIsLeaf = s.FreelistErr == nil && !m.hasOrphanedLeaves()
 	return nil

@@ -184,7 +184,7 @@ func (s *Store) load(t *trees) error {
 	}
 	for _, mended := range s.file.mended {
 		s.metrics.damage.Inc()
-		s.logger.Error("The file is damaged, and the store goes on without what it has lost; check the disk", "found", mended)
+		s.logger.Error("The file is damaged, and the store goes on without what it has lost; check the disk", "err", damage(mended))
 	}
 	return nil
 }

@@ -3,6 +3,7 @@
 package store
 
 import (
+	"errors"
 	"os"
 	"syscall"
 )
@@ -16,4 +17,13 @@ func unlock(f *os.File) {
 // tryLock takes the lock that bbolt takes for writing, and reports false if it is held elsewhere.
 func tryLock(f *os.File) bool {
 	return syscall.Flock(int(f.Fd()), syscall.LOCK_EX|syscall.LOCK_NB) == nil
+}
+
+// lockToRead takes the lock of a reader, even on a file that bbolt cannot open.
+func lockToRead(f *os.File) (release func(), _ error) {
+	err := syscall.Flock(int(f.Fd()), syscall.LOCK_SH|syscall.LOCK_NB)
+	if errors.Is(err, syscall.EWOULDBLOCK) {
+		return nil, ErrLocked
+	}
+	return func() { unlock(f) }, err
 }

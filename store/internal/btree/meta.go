@@ -5,6 +5,7 @@ import (
 	"hash/fnv"
 	"io"
 	"math"
+	"slices"
 )
 
 // The start of a header page's contents, and the freelist's id if it was not saved.
@@ -31,8 +32,16 @@ type Meta struct {
 var ErrNoHeader = errors.New("both header pages are damaged")
 
 // ReadMeta returns the newer of the two header pages that is sound, as bbolt chooses it.
-func ReadMeta(r io.ReaderAt) (newest Meta, _ error) {
-	found := false
+func ReadMeta(r io.ReaderAt) (Meta, error) {
+	headers := Headers(r)
+	if len(headers) == 0 {
+		return Meta{}, ErrNoHeader
+	}
+	return headers[0], nil
+}
+
+// Headers returns those of the two header pages that are sound, the newer first.
+func Headers(r io.ReaderAt) (headers []Meta) {
 	for id := range int64(2) {
 		var raw [metaSize + 8]byte
 		if _, err := r.ReadAt(raw[:], id*PageSize+headerSize); err != nil {
@@ -41,18 +50,15 @@ func ReadMeta(r io.ReaderAt) (newest Meta, _ error) {
 		if order.Uint32(raw[:]) != magic || order.Uint32(raw[4:]) != version || order.Uint32(raw[8:]) != PageSize || order.Uint64(raw[metaSize:]) != hash(raw[:metaSize]) {
 			continue
 		}
-		m := Meta{
+		headers = append(headers, Meta{
 			Root:     Bucket{Root: order.Uint64(raw[16:]), Sequence: order.Uint64(raw[24:])},
 			Freelist: order.Uint64(raw[32:]), Pages: order.Uint64(raw[40:]), Transaction: order.Uint64(raw[48:]),
-		}
-		if !found || m.Transaction > newest.Transaction {
-			newest, found = m, true
-		}
+		})
 	}
-	if !found {
-		return newest, ErrNoHeader
+	if len(headers) == 2 && headers[1].Transaction > headers[0].Transaction {
+		slices.Reverse(headers)
 	}
-	return newest, nil
+	return headers
 }
 
 func hash(data []byte) uint64 {

@@ -36,6 +36,7 @@ type Survey struct {
 
 	file *File
 	used Set
+	read Set // the first pages of branches and leaves
 	// unread are the leaves that a quick survey has taken on trust.
 	unread Set
 	quick  string
@@ -49,7 +50,7 @@ func (s *Survey) Sound() bool {
 // Survey reads every page of every tree, but for most leaves of the bucket named quick, which
 // must hold no buckets. That is enough to tell that the freelist is right.
 func (f *File) Survey(m Meta, quick string) *Survey {
-	s := &Survey{Meta: m, Owned: map[string]Set{}, Damaged: map[string][]*Damage{}, file: f, used: NewSet(m.Pages), unread: NewSet(m.Pages), quick: quick}
+	s := &Survey{Meta: m, Owned: map[string]Set{}, Damaged: map[string][]*Damage{}, file: f, used: NewSet(m.Pages), read: NewSet(m.Pages), unread: NewSet(m.Pages), quick: quick}
 	s.used.Add(0)
 	s.used.Add(1)
 	s.bucket("", m.Root, 0)
@@ -116,6 +117,7 @@ func (s *Survey) bucket(owner string, b Bucket, depth int) {
 
 // page takes in a sound page, whose keys should be from from to before to.
 func (s *Survey) page(owner string, id uint64, p Page, from, to []byte, depth int) {
+	s.read.Add(id)
 	cause := errShared
 	if s.claim(owner, id, p.Pages()) {
 		cause = p.checkOrder(to)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"hash/crc32"
 	"math"
+	"math/bits"
 )
 
 var (
@@ -31,6 +32,45 @@ func Verify(key, value []byte) ([]byte, error) {
 		return nil, errChecksum
 	}
 	return value[:n], nil
+}
+
+// NumberOf returns the one number below 2^32 under whose NumberKey a value's checksum holds.
+// Every value has one, so it is evidence only if it is among few that were expected.
+func NumberOf(value []byte) uint64 {
+	n := len(value) - crc32.Size
+	if n < 0 {
+		return 0
+	}
+	// A step of the CRC can be undone, as the top bytes of its table all differ.
+	var rowOf [256]byte
+	for row, word := range castagnoli {
+		rowOf[word>>24] = byte(row)
+	}
+	state := ^binary.BigEndian.Uint32(value[n:])
+	undo := func(b byte) {
+		row := rowOf[state>>24]
+		state = (state^castagnoli[row])<<8 | uint32(row^b)
+	}
+	for i := n - 1; i >= 0; i-- {
+		undo(value[i])
+	}
+	// Undoing four zeros leaves the key's last four bytes, XORed with the state after its first four.
+	for range 4 {
+		undo(0)
+	}
+	return uint64(bits.ReverseBytes32(state ^ ^checksum(make([]byte, 4), nil)))
+}
+
+// FindValue returns the shortest start of data that is a sound value under key, or nil.
+func FindValue(key, data []byte) []byte {
+	sum := checksum(key, nil)
+	for n := 0; n+crc32.Size <= len(data); n++ {
+		if binary.BigEndian.Uint32(data[n:]) == sum {
+			return data[:n+crc32.Size]
+		}
+		sum = crc32.Update(sum, castagnoli, data[n:n+1])
+	}
+	return nil
 }
 
 func appendFloat(b []byte, v float64) []byte {

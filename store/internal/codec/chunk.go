@@ -131,6 +131,16 @@ func ParseChunk(mint int64, body []byte) (Chunk, error) {
 	return Chunk{Span: Span{mint, maxt}, Count: int(count), Body: body}, nil
 }
 
+// StartsLikeChunk reports whether data begins as the body of a chunk at mint would.
+func StartsLikeChunk(mint int64, data []byte) bool {
+	d := decoder{b: data}
+	kind := d.byte() &^ hasStartTimes
+	count, length := d.uvarint(), d.uvarint()
+	firstOffset := d.varint()
+	return !d.bad && kind <= kindFloatHistogram && count-1 < maxChunkSamples && length >= count-1 &&
+		(length == 0) == (count == 1) && mint+int64(length) >= mint && firstOffset == 0
+}
+
 // Decode appends the chunk's samples to dst. They do not refer to its body.
 func (c Chunk) Decode(dst []Sample) ([]Sample, error) {
 	d := decoder{b: c.Body}
