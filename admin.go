@@ -37,7 +37,7 @@ func (db *DB) Delete(ctx context.Context, selector string, start, end time.Time)
 
 // Backup writes to w a database file with everything acknowledged before the call.
 // Appends go on meanwhile, however slow w is. It needs room for a temporary copy
-// beside the database.
+// beside the database. Damaged samples are left out, as by store.Store.Backup.
 func (db *DB) Backup(ctx context.Context, w io.Writer) error { return db.store.Backup(ctx, w) }
 
 // Check reads and verifies the whole file. Damage gives an error that names it

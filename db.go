@@ -43,6 +43,9 @@ type Options struct {
 	// Memory is the bytes that the whole process may use. Below 4 GiB, less of the file stays
 	// resident and samples are sealed sooner. It changes none of the limits above, nor Go's.
 	Memory int64
+	// ReadOnly opens a file that exists, and changes none of its bytes: appends and deletions
+	// fail, and models are not saved. Other readers may have the file open too.
+	ReadOnly bool
 	// Logger and Registerer receive logs and metrics. Both may be nil. The metrics stay
 	// registered until Close, and Open fails if another open database's are there.
 	Logger     *slog.Logger
@@ -64,7 +67,7 @@ func Open(path string, opts *Options) (*DB, error) {
 	}
 	s, err := store.Open(path, store.Options{
 		Retention: opts.Retention, MaxSeries: opts.MaxSeries, MaxLabelBytes: opts.MaxLabelBytes,
-		Memory: opts.Memory, Logger: opts.Logger, Registerer: opts.Registerer,
+		Memory: opts.Memory, ReadOnly: opts.ReadOnly, Logger: opts.Logger, Registerer: opts.Registerer,
 	})
 	if err != nil {
 		return nil, err

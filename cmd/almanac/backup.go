@@ -16,7 +16,17 @@ import (
 type backupCommand struct {
 	console
 	target target
+	// lost is the first damage that the copy lacks, if there is any.
+	lost error
 }
+
+// backupFile is the writer that a database tells of the damage which it leaves out.
+type backupFile struct {
+	*os.File
+	lost *error
+}
+
+func (f backupFile) Incomplete(err error) { *f.lost = err }
 
 func newBackupCommand(c console) *cobra.Command {
 	b := &backupCommand{console: c}
@@ -27,7 +37,9 @@ func newBackupCommand(c console) *cobra.Command {
 With --url the server goes on taking writes meanwhile.
 
 The copy gets its name only once it is whole and has passed "almanac check". It
-never replaces a file. To restore it, serve it: it is an ordinary database.`,
+never replaces a file. To restore it, serve it: it is an ordinary database.
+
+Of a damaged database the rest is copied, and the exit status is then 1.`,
 		Example: `  almanac backup copy.db --db weather.db
   almanac backup "weather-$(date +%F).db" --url http://127.0.0.1:9490`,
 		Args: expect(cobra.ExactArgs(1), "one argument, the file to write"),
@@ -54,7 +66,10 @@ func (b *backupCommand) run(ctx context.Context, path string) (err error) {
 		return err
 	}
 	_, err = fmt.Fprintf(b.out, "Copied %s to %s (%s), and checked the copy.\n", &b.target, path, fileSize(info))
-	return err
+	if err != nil || b.lost == nil {
+		return err
+	}
+	return fmt.Errorf("%s is sound, but lacks damaged samples, so keep your older backups: %w", path, b.lost)
 }
 
 func (b *backupCommand) save(ctx context.Context, db client.Database, path string) error {
@@ -63,7 +78,7 @@ func (b *backupCommand) save(ctx context.Context, db client.Database, path strin
 		return fmt.Errorf("%w; name a file in a directory that you can write to", err)
 	}
 	defer os.Remove(draft.Name())
-	if err = db.Backup(ctx, draft); err == nil {
+	if err = db.Backup(ctx, backupFile{draft, &b.lost}); err == nil {
 		err = draft.Sync()
 	}
 	if err = errors.Join(err, draft.Close()); err != nil {

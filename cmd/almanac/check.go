@@ -17,9 +17,10 @@ func newCheckCommand(c console) *cobra.Command {
 		Use:   "check --db FILE",
 		Short: "Verify a database file",
 		Long: `Read a whole database file, and verify its checksums and structure. Damage is
-named, and the exit status is then 1.
+named, and the exit status is then 1. The file is never changed: to save what is
+left of a damaged one, use "almanac repair".
 
-The file must not be in use. For a running server, use "almanac backup --url",
+The file must not be open for writing. For a running server, use "almanac backup --url",
 which checks the copy that it makes.`,
 		Example: `  almanac check --db weather.db`,
 		Args:    expect(cobra.NoArgs, "no arguments; name the database with --db FILE"),
@@ -40,7 +41,7 @@ func checkFile(ctx context.Context, c console, path string) error {
 	if err := mustExist(path); err != nil {
 		return err
 	}
-	s, err := store.Open(path, store.Options{Logger: c.logger(slog.LevelWarn)})
+	s, err := store.Open(path, store.Options{ReadOnly: true, Logger: c.logger(slog.LevelWarn)})
 	if err != nil {
 		return err
 	}

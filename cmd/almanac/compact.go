@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 
@@ -36,7 +37,11 @@ func compact(ctx context.Context, c console, path string) error {
 	if err != nil {
 		return err
 	}
-	if err := store.Compact(ctx, path); err != nil {
+	err = store.Compact(ctx, path)
+	if errors.Is(err, store.ErrCorrupt) {
+		return fmt.Errorf("%w\nNothing was compacted. The file that repair writes has no free space either", err)
+	}
+	if err != nil {
 		return stopServerHint(err)
 	}
 	after, err := os.Stat(path)

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 	"github.com/prometheus/common/model"
 	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/storage"
+	"github.com/prometheus/prometheus/tsdb/chunkenc"
 	"github.com/spf13/cobra"
 
 	"github.com/almanac/almanac/internal/format/export"
@@ -32,7 +34,8 @@ func newExportCommand(c console) *cobra.Command {
 standard output. "almanac import" reads the CSV back, and /write the line protocol.
 
 Samples that the format cannot hold, such as native histograms, are left out with
-a warning. For a full copy, use "almanac backup".`,
+a warning. For a full copy, use "almanac backup". Damaged samples of a file are
+named and skipped, and the exit status is then 1.`,
 		Example: `  almanac export --db weather.db > weather.csv
   almanac export 'rainfall_mm{station="a"}' --url http://127.0.0.1:9490 --start now-1y --format line`,
 		Args: expect(cobra.MaximumNArgs(1), "at most one selector; put it in single quotes"),
@@ -71,9 +74,17 @@ func (e *exportCommand) run(ctx context.Context, args []string) (err error) {
 		}
 		w = export.NewCSVWriter(e.out, names)
 	}
-	err = db.Stream(ctx, mint, maxt, matchers, func(series storage.Series) error { return w.Write(ctx, series, mint, maxt) })
-	if err == nil {
-		err = w.Flush()
+	damaged := 0
+	skipped := func(err error) {
+		damaged++
+		e.warn("skipped " + describeDamage(err))
+	}
+	err = db.Stream(ctx, mint, maxt, matchers, func(series storage.Series) error {
+		return w.Write(ctx, aroundDamage(series, skipped), mint, maxt)
+	})
+	err = cmp.Or(err, w.Flush())
+	if err != nil && e.target.url != "" && ctx.Err() == nil {
+		return fmt.Errorf("%w\nThe export is incomplete. If the server's file is damaged, almanac backup --url saves the rest of it, and that copy can be exported with --db", err)
 	}
 	if err != nil {
 		return fmt.Errorf("%w\nThe export is incomplete", err)
@@ -82,7 +93,24 @@ func (e *exportCommand) run(ctx context.Context, args []string) (err error) {
 		e.warn(fmt.Sprintf("left out %s, the first of %.200s: %s", count(o.Samples, "sample"), o.First.String(), o.Reason))
 	}
 	e.notef("Exported %s.", count(w.Samples, "sample"))
+	if damaged > 0 {
+		return fmt.Errorf("the export lacks %s of samples%s", count(damaged, "damaged span"), repairHint)
+	}
 	return nil
+}
+
+// aroundDamage has a series of a file go on after the samples that cannot be read.
+func aroundDamage(series storage.Series, skipped func(error)) storage.Series {
+	stored, ok := series.(interface {
+		IteratorAroundDamage(skipped func(error)) chunkenc.Iterator
+	})
+	if !ok {
+		return series
+	}
+	return &storage.SeriesEntry{
+		Lset:             series.Labels(),
+		SampleIteratorFn: func(chunkenc.Iterator) chunkenc.Iterator { return stored.IteratorAroundDamage(skipped) },
+	}
 }
 
 func exportMatchers(args []string) ([]*labels.Matcher, error) {

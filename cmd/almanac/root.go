@@ -17,10 +17,19 @@ import (
 // console is where a command writes: results to out, all else to err.
 type console struct {
 	out, err io.Writer
+	hints    *repairHints // Around err, or nil.
+}
+
+// messages is err, for text that may point to repair.
+func (c console) messages() io.Writer {
+	if c.hints == nil {
+		return c.err
+	}
+	return c.hints
 }
 
 func (c console) notef(format string, args ...any) {
-	fmt.Fprintf(c.err, format+"\n", args...)
+	fmt.Fprintf(c.messages(), format+"\n", args...)
 }
 
 func (c console) warn(warnings ...string) {
@@ -37,7 +46,7 @@ func (c console) reportPanic(err error) {
 }
 
 func (c console) logger(level slog.Level) *slog.Logger {
-	return slog.New(slog.NewTextHandler(c.err, &slog.HandlerOptions{Level: level}))
+	return slog.New(slog.NewTextHandler(c.messages(), &slog.HandlerOptions{Level: level}))
 }
 
 func newRootCommand(c console) *cobra.Command {
@@ -55,7 +64,7 @@ func newRootCommand(c console) *cobra.Command {
 	}
 	root.AddCommand(newDemoCommand(c), newServeCommand(c), newImportCommand(c), newExportCommand(c), newQueryCommand(c),
 		newForecastCommand(c), newAnalyzeCommand(c), newBacktestCommand(c), newRulesCommand(c),
-		newBackupCommand(c), newCompactCommand(c), newCheckCommand(c))
+		newBackupCommand(c), newCompactCommand(c), newCheckCommand(c), newRepairCommand(c))
 	root.SetFlagErrorFunc(usageError)
 	root.Flags().Bool("version", false, "print the version")
 	root.SetOut(c.out)
@@ -66,8 +75,9 @@ func newRootCommand(c console) *cobra.Command {
 
 // run carries out a command line, and returns its exit status.
 func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
-	c := console{stdout, stderr}
+	c := console{out: stdout, err: stderr, hints: &repairHints{Writer: stderr}}
 	root := newRootCommand(c)
+	root.PersistentPreRun = func(cmd *cobra.Command, _ []string) { c.hints.learnPath(cmd.Flags()) }
 	root.SetArgs(args)
 	err := root.ExecuteContext(ctx)
 	switch {

@@ -17,7 +17,7 @@ import (
 	"github.com/almanac/almanac/internal/model/option"
 )
 
-func quietRoot() *cobra.Command { return newRootCommand(console{io.Discard, io.Discard}) }
+func quietRoot() *cobra.Command { return newRootCommand(console{out: io.Discard, err: io.Discard}) }
 
 func TestEveryCommandHasExamplesWithRealFlags(t *testing.T) {
 	var check func(cmd *cobra.Command)

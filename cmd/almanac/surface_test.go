@@ -12,7 +12,7 @@ import (
 )
 
 func TestCommandSurface(t *testing.T) {
-	surface.Pin(t, "../../api/commands.txt", commandSurface(newRootCommand(console{io.Discard, io.Discard})))
+	surface.Pin(t, "../../api/commands.txt", commandSurface(newRootCommand(console{out: io.Discard, err: io.Discard})))
 }
 
 // commandSurface lists a command and those under it, with their flags. A flag whose

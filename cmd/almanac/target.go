@@ -54,7 +54,9 @@ func (t *target) check() error {
 }
 
 // open opens the database, and creates its file if there is none.
-func (t *target) open(c console) (client.Database, error) {
+func (t *target) open(c console) (client.Database, error) { return t.openAs(c, false) }
+
+func (t *target) openAs(c console, readOnly bool) (client.Database, error) {
 	if err := t.check(); err != nil {
 		return nil, err
 	}
@@ -65,7 +67,7 @@ func (t *target) open(c console) (client.Database, error) {
 		}
 		return client.NewRemote(t.url, credentials)
 	}
-	db, err := almanac.Open(t.path, &almanac.Options{Lookback: t.lookback.Duration, Logger: c.logger(slog.LevelWarn)})
+	db, err := almanac.Open(t.path, &almanac.Options{Lookback: t.lookback.Duration, ReadOnly: readOnly, Logger: c.logger(slog.LevelWarn)})
 	if errors.Is(err, store.ErrLocked) {
 		return nil, fmt.Errorf("%w\nFor a server, replace --db with --url and its address, by default http://%s", err, server.DefaultAddress)
 	}
@@ -75,15 +77,15 @@ func (t *target) open(c console) (client.Database, error) {
 	return client.Local{DB: db}, nil
 }
 
-// openExisting is open for commands that only read, where a new file would hide
-// a mistyped name.
+// openExisting is open for commands that only read. They change no byte of the file, and
+// a new one would hide a mistyped name.
 func (t *target) openExisting(c console) (client.Database, error) {
 	if t.path != "" && t.url == "" {
 		if err := mustExist(t.path); err != nil {
 			return nil, err
 		}
 	}
-	return t.open(c)
+	return t.openAs(c, true)
 }
 
 // mustExist refuses a path where opening would start a new database.

@@ -16,6 +16,9 @@ import (
 	"github.com/prometheus/prometheus/promql/parser"
 )
 
+// IncompleteHeader is set on a backup that lacks damaged samples, and says which.
+const IncompleteHeader = "Almanac-Incomplete"
+
 // backup answers with a copy of the database, one at a time.
 func backup(cfg Config) http.Handler {
 	var busy sync.Mutex
@@ -26,7 +29,7 @@ func backup(cfg Config) http.Handler {
 		}
 		defer busy.Unlock()
 		w.Header().Set("Content-Type", "application/octet-stream")
-		out := &watchedWriter{Writer: w}
+		out := &watchedWriter{Writer: w, header: w.Header()}
 		err := cfg.Backup(r.Context(), out)
 		if err == nil {
 			return
@@ -41,7 +44,13 @@ func backup(cfg Config) http.Handler {
 
 type watchedWriter struct {
 	io.Writer
-	used bool
+	header http.Header
+	used   bool
+}
+
+// Incomplete is called by the store before the first write.
+func (w *watchedWriter) Incomplete(lost error) {
+	w.header.Set(IncompleteHeader, fmt.Sprintf("%.1000s", lost.Error()))
 }
 
 func (w *watchedWriter) Write(data []byte) (int, error) {

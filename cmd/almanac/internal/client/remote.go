@@ -68,8 +68,8 @@ func (r *Remote) post(ctx context.Context, path string, header http.Header, body
 	return answer, nil
 }
 
-// stream returns the open body of the answer, which must be of the type want.
-func (r *Remote) stream(ctx context.Context, path string, header http.Header, body []byte, want string) (io.ReadCloser, error) {
+// stream returns the answer, with its body open, which must be of the type want.
+func (r *Remote) stream(ctx context.Context, path string, header http.Header, body []byte, want string) (*http.Response, error) {
 	response, err := r.send(ctx, path, header, body, http.StatusOK)
 	if err != nil {
 		return nil, err
@@ -78,7 +78,7 @@ func (r *Remote) stream(ctx context.Context, path string, header http.Header, bo
 		response.Body.Close()
 		return nil, r.notAlmanac(fmt.Errorf("%s answered with %.50q", path, got))
 	}
-	return response.Body, nil
+	return response, nil
 }
 
 func (r *Remote) send(ctx context.Context, path string, header http.Header, body []byte, want int) (*http.Response, error) {

@@ -15,6 +15,7 @@ import (
 	"github.com/prometheus/prometheus/storage/remote"
 
 	"github.com/almanac/almanac"
+	"github.com/almanac/almanac/internal/server"
 )
 
 // maxWriteBytes keeps a request well inside the server's limit.
@@ -58,10 +59,11 @@ func (r *Remote) Stream(ctx context.Context, mint, maxt int64, matchers []*label
 	if err != nil {
 		return err
 	}
-	answer, err := r.stream(ctx, "/api/v1/read", protoHeader(), snappy.Encode(nil, body), "application/x-streamed-protobuf")
+	response, err := r.stream(ctx, "/api/v1/read", protoHeader(), snappy.Encode(nil, body), "application/x-streamed-protobuf")
 	if err != nil {
 		return err
 	}
+	answer := response.Body
 	defer answer.Close()
 	const maxFrameBytes = 64 << 20
 	frames := remote.NewChunkedReader(answer, maxFrameBytes, nil)
@@ -74,12 +76,16 @@ func (r *Remote) Stream(ctx context.Context, mint, maxt int64, matchers []*label
 
 // Backup implements [Database].
 func (r *Remote) Backup(ctx context.Context, w io.Writer) error {
-	answer, err := r.stream(ctx, "/api/v1/admin/backup", http.Header{}, nil, "application/octet-stream")
+	response, err := r.stream(ctx, "/api/v1/admin/backup", http.Header{}, nil, "application/octet-stream")
 	if err != nil {
 		return err
 	}
-	defer answer.Close()
-	if _, err = io.Copy(w, answer); errors.Is(err, io.ErrUnexpectedEOF) {
+	defer response.Body.Close()
+	lost := response.Header.Get(server.IncompleteHeader)
+	if told, ok := w.(interface{ Incomplete(error) }); ok && lost != "" {
+		told.Incomplete(fmt.Errorf("the server says %.2000q", lost))
+	}
+	if _, err = io.Copy(w, response.Body); errors.Is(err, io.ErrUnexpectedEOF) {
 		return brokeOff(err)
 	}
 	return err
