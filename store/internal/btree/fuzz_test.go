@@ -77,7 +77,10 @@ func readAll(file *File, b Bucket, depth int) {
 	for leaf := range file.Leaves(b, nil) {
 		_ = leaf.Pages()
 	}
-	for e := range file.Entries(b, nil) {
+	for e, damage := range file.Entries(b, nil) {
+		if damage != nil {
+			continue
+		}
 		_, _ = file.Get(b, e.Key)
 		if inner, err := e.Bucket(); err == nil && depth < 2 {
 			readAll(file, inner, depth+1)
