@@ -37,6 +37,8 @@ type input struct {
 type history struct {
 	labels labels.Labels
 	model.History
+	// oldest is the first times of a streamed series' finite samples, by which to tell strays.
+	oldest []int64
 }
 
 func (in *input) register(flags *pflag.FlagSet) {
@@ -184,6 +186,7 @@ func (in *input) readFile(ctx context.Context, c console, path string, end *time
 	for i := range all {
 		all[i] = sortedHistory(series[i], samples[i])
 	}
+	leaveOutStrays(c, all, false)
 	return all, nil
 }
 
@@ -238,7 +241,7 @@ func (r exprRequest) read(ctx context.Context, c console, db client.Database) ([
 	stored, isStored := storedRangeOf(db, tree, lastMilli(r.end))
 	switch {
 	case isStored:
-		all, warnings, err = stored.read(ctx, r.models[0], r.see)
+		all, warnings, err = stored.read(ctx, r.models[0])
 	case isRange:
 		var result almanac.Result
 		result, err = db.Query(ctx, r.expr, *r.end)
@@ -253,6 +256,7 @@ func (r exprRequest) read(ctx context.Context, c console, db client.Database) ([
 	if len(all) == 0 {
 		return nil, r.emptyError(ctx, db, isRange)
 	}
+	leaveOutStrays(c, all, true)
 	if r.end != nil {
 		setEnd(all, *r.end)
 	}
@@ -263,7 +267,7 @@ func (r exprRequest) read(ctx context.Context, c console, db client.Database) ([
 		}
 	}
 	if isStored {
-		err = stored.collect(ctx, all, r.models[0])
+		err = stored.collect(ctx, all, r.models[0], r.see)
 	}
 	return all, err
 }

@@ -180,7 +180,7 @@ func TestEveryEntryPointTakesTheSameSlots(t *testing.T) {
 
 func TestAPanicInAFitIsReportedAsAnError(t *testing.T) {
 	var errs strings.Builder
-	all := []history{{labels.FromStrings("__name__", "x"), model.History{Times: []int64{1, 2, 3}, Values: []float64{1, 2, 4}}}}
+	all := []history{{labels: labels.FromStrings("__name__", "x"), History: model.History{Times: []int64{1, 2, 3}, Values: []float64{1, 2, 4}}}}
 	settings := option.Settings{Model: "unknown", Zone: time.UTC} // which model.Fit panics on
 	_, err := forecastAll(t.Context(), console{err: &errs}, all, settings, 1)
 	require.ErrorContains(t, err, "x has no forecast: internal error")

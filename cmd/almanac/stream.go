@@ -13,6 +13,7 @@ import (
 	"github.com/almanac/almanac/cmd/almanac/internal/client"
 	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/model/option"
+	"github.com/almanac/almanac/internal/model/slot"
 )
 
 // storedRange is the samples that a selector names, from mint to maxt inclusive.
@@ -39,8 +40,8 @@ func storedRangeOf(db client.Database, tree parser.Expr, end int64) (storedRange
 }
 
 // read is the first pass over the samples. Of a long series it keeps only the newest, which
-// choose the slots. It calls see with the time of each sample.
-func (r storedRange) read(ctx context.Context, set option.Settings, see func(t int64)) (all []history, warnings []string, _ error) {
+// choose the slots.
+func (r storedRange) read(ctx context.Context, set option.Settings) (all []history, warnings []string, _ error) {
 	warnings, err := client.Floats(ctx, r.db, r.mint, r.maxt, r.matchers, func(lset labels.Labels) func(int64, float64) {
 		i := -1
 		return func(t int64, v float64) {
@@ -51,7 +52,6 @@ func (r storedRange) read(ctx context.Context, set option.Settings, see func(t i
 				i = len(all)
 				all = append(all, history{labels: lset})
 			}
-			see(t)
 			all[i].add(t, v)
 		}
 	})
@@ -75,13 +75,17 @@ func (h *history) add(t int64, v float64) {
 	if n > 0 && h.Streamed == nil {
 		h.Streamed = &model.Streamed{First: h.Times[0]}
 	}
+	if n > model.SpacingSamples && h.oldest == nil {
+		h.oldest = slices.Clone(h.Times[:slot.StrayContext])
+	}
 	old := max(0, n-model.SpacingSamples)
 	h.Times = slices.Delete(h.Times[:n], 0, old)
 	h.Values = slices.Delete(h.Values[:n], 0, old)
 }
 
-// collect is the second pass, which puts the long series into their slots.
-func (r storedRange) collect(ctx context.Context, all []history, set option.Settings) error {
+// collect is the second pass, which puts the long series into their slots. It calls see
+// with the time of each sample that it puts there.
+func (r storedRange) collect(ctx context.Context, all []history, set option.Settings, see func(t int64)) error {
 	collectors := map[string]*model.Collector{}
 	for _, h := range all {
 		if h.Streamed == nil {
@@ -96,10 +100,16 @@ func (r storedRange) collect(ctx context.Context, all []history, set option.Sett
 		return nil
 	}
 	_, err := client.Floats(ctx, r.db, r.mint, r.maxt, r.matchers, func(lset labels.Labels) func(int64, float64) {
-		if c := collectors[lset.String()]; c != nil {
-			return c.Add
+		c := collectors[lset.String()]
+		if c == nil {
+			return nil
 		}
-		return nil
+		return func(t int64, v float64) {
+			if c.Spans(t) && !value.IsStaleNaN(v) {
+				see(t)
+			}
+			c.Add(t, v)
+		}
 	})
 	if err != nil {
 		return fmt.Errorf("read the long series again: %w", err)

@@ -31,11 +31,14 @@ func (h History) Collector(set option.Settings) (*Collector, error) {
 	return &Collector{slots: slots, first: l.first, last: l.last}, nil
 }
 
-// Add takes the next sample. It skips one outside the span that the slots were chosen for,
-// which has been written since.
+// Spans reports whether a time is within the span that the slots were chosen for.
+func (c *Collector) Spans(t int64) bool { return c.first <= t && t <= c.last }
+
+// Add takes the next sample. It skips one outside that span, which is a stray or has been
+// written since.
 func (c *Collector) Add(t int64, v float64) {
 	switch {
-	case t < c.first || t > c.last:
+	case !c.Spans(t):
 	case !math.IsNaN(v) && !math.IsInf(v, 0):
 		c.slots.Add(t, v)
 	case c.slots.Hold || !value.IsStaleNaN(v):

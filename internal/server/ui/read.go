@@ -69,8 +69,9 @@ func floats(series storage.Series, start, end int64) (s slot.Samples, err error)
 
 // extent is where some series have data, and how often.
 type extent struct {
-	first, last int64     // first may be a little early
-	spacing     slot.Size // of the series that reported last
+	first, last int64       // first may be a little early
+	spacing     slot.Size   // of the series that reported last
+	strays      slot.Strays // which lie outside it
 }
 
 // locate finds the extent by bisection, so it reads few samples however many there are.
@@ -78,21 +79,45 @@ func (p *page) locate(ctx context.Context, matchers []*labels.Matcher) (extent, 
 	if p.isRemote() {
 		return p.locateRemote(ctx, matchers)
 	}
-	var failed error
-	has := func(start, end int64) bool {
-		if failed != nil {
-			return false
-		}
-		var found []labels.Labels
-		found, failed = p.list(ctx, matchers, start, end, 1)
-		return len(found) > 0
+	probe := prober{page: p, matchers: matchers}
+	first, _ := bisect(func(t int64) bool { return probe.has(ctx, earliest, t) })
+	_, end := bisect(func(t int64) bool { return !probe.has(ctx, t, latest) })
+	if probe.err != nil {
+		return extent{}, probe.err
 	}
-	first, _ := bisect(func(t int64) bool { return has(earliest, t) })
-	_, end := bisect(func(t int64) bool { return !has(t, latest) })
-	if failed != nil {
-		return extent{}, failed
+	strays, first, end, err := p.findStrays(ctx, matchers, first, end)
+	if err != nil {
+		return extent{}, err
 	}
-	return p.newest(ctx, matchers, first, end)
+	where, err := p.newest(ctx, matchers, first, end)
+	where.strays = strays
+	return where, err
+}
+
+// prober asks whether some series have samples in a range, and keeps the first error.
+type prober struct {
+	page     *page
+	matchers []*labels.Matcher
+	err      error
+}
+
+func (p *prober) has(ctx context.Context, start, end int64) bool {
+	if p.err != nil {
+		return false
+	}
+	var found []labels.Labels
+	found, p.err = p.page.list(ctx, p.matchers, start, end, 1)
+	return len(found) > 0
+}
+
+// afterStrays shortens a reach back from the newest sample, to whole days, if it would take in a stray.
+func (e extent) afterStrays(reach int64) int64 {
+	if len(e.strays.Early) == 0 {
+		return reach
+	}
+	// Half of the gap is kept clear, as a subquery's steps look back too.
+	halfway := e.first - (e.first-slices.Max(e.strays.Early))/2
+	return min(reach, (e.last-halfway)/slot.Day*slot.Day)
 }
 
 // newest completes an extent by looking back from end, as far as first if need be.
@@ -122,7 +147,7 @@ func (p *page) newest(ctx context.Context, matchers []*labels.Matcher, first, en
 	if newest.Len() > 1 {
 		spacing = model.SlotSize(newest.Times, 0, option.Settings{}, model.NoSlotLimit)
 	}
-	return extent{first, lastTime(newest), spacing}, nil
+	return extent{first: first, last: lastTime(newest), spacing: spacing}, nil
 }
 
 func lastTime(s slot.Samples) int64 { return s.Times[s.Len()-1] }

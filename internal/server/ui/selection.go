@@ -83,7 +83,7 @@ func (p *page) selectionOf(ctx context.Context, matchers []*labels.Matcher) (*se
 	if err != nil {
 		return nil, err
 	}
-	s := &selection{extent: where, matchers: matchers, total: len(found) > 1, window: model.UsualWindow(where.spacing)}
+	s := &selection{extent: where, matchers: matchers, total: len(found) > 1, window: where.afterStrays(model.UsualWindow(where.spacing))}
 	s.grid = slot.NewGrid(s.spacing.Coarsen(min(s.window, s.last-s.first), option.MaxSlots), cmp.Or(p.Zone, time.UTC))
 	s.horizon = s.usualHorizon()
 	return s, nil
@@ -198,7 +198,7 @@ func (s *selection) shownAt(t int64) int64 {
 func (p *page) samples(ctx context.Context, s *selection, reach int64) (points slot.Samples, err error) {
 	end := s.end()
 	if !s.derived() {
-		start := max(end-reach+1, earliest)
+		start := max(end-s.afterStrays(reach)+1, earliest)
 		err = p.each(ctx, storage.SelectHints{Start: start, End: end, Limit: 1}, s.matchers, func(series storage.Series) (err error) {
 			points, err = floats(series, start, end)
 			return err

@@ -93,7 +93,7 @@ func (p *page) outlook(ctx context.Context, r *http.Request) (outlook, error) {
 
 func (p *page) outlookOf(ctx context.Context, s *selection) (outlook, error) {
 	t := s.target(s.horizon)
-	o := outlook{Time: s.shownAt(t), Forecast: missing}
+	o := outlook{Time: s.shownAt(t), Forecast: missing, Notes: s.strays.Warnings(alertrule.Selector(s.matchers))}
 	point, _, notes, err := p.evaluate(ctx, s.call("forecast", s.pinned(), "0"), t, t, 1)
 	for _, note := range notes {
 		o.Notes = append(o.Notes, strings.TrimPrefix(strings.TrimPrefix(note, "PromQL info: "), "PromQL warning: "))
