@@ -38,7 +38,7 @@ func (s *Store) copyTo(ctx context.Context, dst *bolt.DB) (lost, _ error) {
 		<-s.reshape
 	}()
 	if err := c.copyAll(ctx); err != nil {
-		return nil, err
+		return nil, explainCopy(err)
 	}
 	return c.lost, nil
 }

@@ -2,6 +2,7 @@ package store
 
 import (
 	"errors"
+	"fmt"
 	"math"
 	"strconv"
 )
@@ -81,4 +82,13 @@ func (f *file) keepMappable(size int64, c change) error {
 	}
 	f.db.MaxSize = int(limit)
 	return nil
+}
+
+// explainCopy adds the cure to the error of a copy, whose map must fit beside the original's.
+func explainCopy(err error) error {
+	if errors.Is(explainSize(err), errTooBig) {
+		return fmt.Errorf("this system cannot map a copy beside the file; close the database and copy the file itself, "+
+			"or use a 64-bit build (%w)", err)
+	}
+	return err
 }
