@@ -227,6 +227,9 @@ type harm struct {
 	atRisk map[sampleKey]bool
 	// losesWrites is set if commits or deletions may be undone, and losesLabels if the index is damaged.
 	losesWrites, losesLabels bool
+	// hidesCurrentPages is set if the way to some chunks and the list of free pages are both
+	// damaged, so that nothing tells their current pages from old ones.
+	hidesCurrentPages bool
 	// isUndetectable is set if a header or a leaf is an earlier version of itself, which
 	// nothing in the format tells from the current one.
 	isUndetectable bool
@@ -235,6 +238,7 @@ type harm struct {
 func (h *fileHistory) assess(image []byte) harm {
 	found := harm{atRisk: map[sampleKey]bool{}}
 	now := &btree.File{Mapped: image, Pages: uint64(len(image) / pageSize)}
+	var losesWay, losesFreelist bool
 	for page := range int(h.survey.Pages) {
 		if bytes.Equal(pageOf(image, page), pageOf(h.image, page)) {
 			continue
@@ -244,6 +248,9 @@ func (h *fileHistory) assess(image []byte) harm {
 		}
 		isIn := func(name string) bool { return slices.Contains(h.byBucket[name], page) }
 		found.losesWrites = found.losesWrites || isIn("header") || isIn("") || isIn("log")
+		losesWay = losesWay || isIn("") || isIn("branch") && isIn("chunks")
+		losesFreelist = losesFreelist || isIn("freelist") || isIn("header")
+		found.hidesCurrentPages = losesWay && losesFreelist
 		found.losesLabels = found.losesLabels || isIn("series")
 		if !slices.ContainsFunc(h.earlier, func(earlier []byte) bool { return bytes.Equal(pageOf(earlier, page), pageOf(image, page)) }) {
 			continue
@@ -272,9 +279,9 @@ func readPoints(it chunkenc.Iterator) (points []point) {
 	return points
 }
 
-var lossPattern = regexp.MustCompile(`^Lost: .* i="(\d+)".*} from (\S+) to (\S+)$`)
+var lossPattern = regexp.MustCompile(`^(?:Lost|Maybe old): .* i="(\d+)".*} from (\S+) to ([^\s;]+)`)
 
-// listedLosses returns the spans that a repair has called lost, by series.
+// listedLosses returns the spans that a repair has called lost or old, by series.
 func listedLosses(t *testing.T, findings []string) map[int][][2]int64 {
 	listed := map[int][][2]int64{}
 	for _, finding := range findings {

@@ -167,21 +167,22 @@ func (d damagedCopy) requireRepair(t *testing.T) {
 	require.NoError(t, s.Check(t.Context()))
 
 	saved := d.samplesOf(t, s)
-	vague := strings.Contains(report, "the last transaction may be lost") || strings.Contains(report, "table of contents is lost") ||
+	vague := strings.Contains(report, "the last transaction may be lost") || strings.Contains(report, "may be incomplete") ||
 		strings.Contains(report, "of the log's records")
 	d.requireNoneWrong(t, saved, vague || strings.Contains(report, "may have returned"))
 	listed := listedLosses(t, findings)
 	for key, want := range d.want {
 		got, ok := saved[key]
-		if got != want && !d.atRisk[key] {
+		isListed := slices.ContainsFunc(listed[key.series], func(span [2]int64) bool { return span[0] <= key.t && key.t <= span[1] })
+		if got != want && !d.atRisk[key] && (!d.hidesCurrentPages || !isListed && !d.losesLabels) {
 			t.Fatalf("the sample %+v, on a sound page, is %+v and not %+v", key, got, want)
 		}
-		isListed := slices.ContainsFunc(listed[key.series], func(span [2]int64) bool { return span[0] <= key.t && key.t <= span[1] })
-		if !ok && !isListed && !vague && !d.isUndetectable && !d.losesLabels {
+		if !ok && !isListed && !vague && !d.isUndetectable && !strings.Contains(report, "Lost: {__name__=\""+placeholderName) {
 			t.Fatalf("the sample %+v is gone without a word", key)
 		}
 	}
-	if !d.losesLabels {
+	// A lost record may have removed a series, whose earlier samples then return.
+	if !d.losesLabels && !d.losesWrites {
 		require.NotContains(t, report, placeholderName)
 	}
 	if !strings.Contains(report, "descriptions") && !vague && !d.isUndetectable {

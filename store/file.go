@@ -192,8 +192,8 @@ func recognise(path string, info fs.FileInfo) error {
 		}
 		return nil
 	}
-	// Each of bbolt's other pages starts with its own number.
-	for id := int64(2); id < 16; id++ {
+	// Each of bbolt's other pages starts with its own number. The steps grow, as much of the start may be gone.
+	for id := int64(2); id*pageSize < info.Size(); id += 1 + id/16 {
 		var word [8]byte
 		if _, err := handle.ReadAt(word[:], id*pageSize); err == nil && binary.NativeEndian.Uint64(word[:]) == uint64(id) {
 			return corrupt("%v", btree.ErrNoHeader)

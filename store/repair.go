@@ -52,7 +52,21 @@ func repairFile(ctx context.Context, path, damaged string) ([]string, error) {
 		return nil, err
 	}
 	defer release()
-	return repairFrom(ctx, path, handle, info.Size())
+	findings, err := repairFrom(ctx, path, handle, info.Size())
+	if err == nil {
+		offerToOwner(path, info)
+	}
+	return findings, err
+}
+
+// offerToOwner lets a server open the file that root has repaired for it. Any other user keeps the new file.
+func offerToOwner(path string, old fs.FileInfo) {
+	handle, err := os.Open(path)
+	if err != nil {
+		return
+	}
+	defer handle.Close()
+	_ = copyOwner(handle, old)
 }
 
 var errNotAlmanac = errors.New("not an almanac database, or nothing is left of one")

@@ -78,6 +78,22 @@ func TestRepairNamesSeriesWhoseLabelsAreLost(t *testing.T) {
 	require.Contains(t, report, "Labels lost: the samples from 1970-01-01T00:00:00Z to 1970-01-01T00:00:00.509Z")
 }
 
+func TestRepairOfAFileThatHasLostItsStart(t *testing.T) {
+	s := openChecked(t, tempPath(t))
+	require.NoError(t, appendRange(s, named("a"), 0, 100_000))
+	seal(t, s)
+	image := readFile(t, backUp(t, s))
+	clear(image[:40*pageSize])
+	_, err := Open(writeFile(t, image), Options{})
+	require.ErrorContains(t, err, "almanac repair")
+	s, _ = repaired(t, image)
+	querier, err := s.Querier(math.MinInt64, math.MaxInt64)
+	require.NoError(t, err)
+	set := querier.Select(t.Context(), false, nil, nameIs(".+"))
+	require.True(t, set.Next())
+	require.Greater(t, len(readPoints(set.At().Iterator(nil))), 100_000-40*4*120)
+}
+
 // badSector is a file of which one sector cannot be read.
 type badSector struct {
 	image []byte

@@ -64,18 +64,22 @@ func (r *repair) saveChunks() error {
 	if err := r.fillHoles(holes); err != nil {
 		return err
 	}
+	var records uint64
 	for id, ser := range r.series {
-		// Only an old record speaks of such a series, which may have been removed long ago.
-		if !ser.hasRecord && ser.saved.Empty() && (ser.lset.IsEmpty() || ser.recorded.Empty()) {
-			continue
+		// Without a current record, only the times that something is known to have had can be named.
+		known := ser.saved
+		if !ser.lset.IsEmpty() {
+			known = known.Union(ser.recorded)
 		}
-		known := holes(id)
-		if r.src.unbounded && !ser.lset.IsEmpty() {
-			known = within(known, ser.recorded)
-		}
-		for _, hole := range known {
+		for _, hole := range within(holes(id), known) {
 			ser.lost = append(ser.lost, r.unfilled(id, hole)...)
 		}
+		if ser.hasRecord {
+			records++
+		}
+	}
+	if !r.indexIsWhole && !r.src.unbounded && records < r.src.root.seriesSequence {
+		r.notef("The index is damaged as well as the samples, so the list below may be incomplete: whole series, and the first or last samples of others, may be lost too.")
 	}
 	return nil
 }

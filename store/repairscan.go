@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"maps"
 	"slices"
 
 	"github.com/almanac/almanac/store/internal/btree"
@@ -22,6 +23,8 @@ type damagedFile struct {
 	survey *btree.Survey
 	// outdated are the pages of the trees that have a newer version.
 	outdated btree.Set
+	// lastFreelist is the newest that a header leads to. It may be one transaction old, or nil.
+	lastFreelist []uint64
 	// behind is set if transactions may have followed that of the root.
 	behind bool
 	// unbounded is set if the trees cannot say where samples are missing.
@@ -36,6 +39,7 @@ type root struct {
 	meta btree.Meta
 	// The log's sequence grows with each commit and deletion. logStart is 0 if it is damaged.
 	logSequence, logStart uint64
+	seriesSequence        uint64
 }
 
 // readRoot returns nil unless a header leads to all the buckets.
@@ -49,6 +53,8 @@ func readRoot(pages btree.File, meta btree.Meta) *root {
 	}
 	log, _ := r.bucket(bucketLog)
 	r.logSequence = log.Sequence
+	index, _ := r.bucket(bucketSeries)
+	r.seriesSequence = index.Sequence
 	r.logStart, _ = r.number(keyLogStart)
 	return r
 }
@@ -57,6 +63,17 @@ func readDamaged(ctx context.Context, file io.ReaderAt, size int64) (*damagedFil
 	d := &damagedFile{ctx: ctx, pages: btree.File{Reader: btree.Forgiving{File: file}, Pages: uint64(size+pageSize-1) / pageSize}}
 	headers := btree.Headers(d.pages.Reader)
 	d.chooseRoot(headers)
+	if pages := d.unswapped(headers); pages != nil {
+		d = &damagedFile{ctx: ctx, pages: *pages}
+		headers = btree.Headers(d.pages.Reader)
+		d.chooseRoot(headers)
+	}
+	for _, meta := range headers {
+		if list, err := d.pages.Freelist(meta); err == nil {
+			d.lastFreelist = list.IDs
+			break
+		}
+	}
 	d.outdated = btree.NewSet(d.pages.Pages)
 	if d.survey.Outdated() != "" {
 		for _, id := range d.survey.Reused {
@@ -66,6 +83,27 @@ func readDamaged(ctx context.Context, file io.ReaderAt, size int64) (*damagedFil
 		}
 	}
 	return d, d.checkVersion()
+}
+
+// unswapped returns nil unless a page that is missed has been written to the wrong place.
+func (d *damagedFile) unswapped(headers []btree.Meta) *btree.File {
+	missed := map[uint64]bool{}
+	for _, pages := range d.survey.Damaged {
+		for _, page := range pages {
+			missed[page.Page] = true
+		}
+	}
+	if len(headers) > 0 {
+		missed[headers[0].Root.Root], missed[headers[0].Freelist] = true, true
+	}
+	maps.DeleteFunc(missed, func(id uint64, _ bool) bool {
+		data, claimed := d.pages.Raw(id)
+		return data == nil || claimed == id
+	})
+	if len(missed) == 0 {
+		return nil
+	}
+	return d.pages.Unswapped(func(id uint64) bool { return missed[id] })
 }
 
 const lostContents = "The file's table of contents is lost, so the list below may be incomplete: " +
@@ -83,7 +121,8 @@ func (d *damagedFile) chooseRoot(headers []btree.Meta) {
 	// The older header's root says nothing, as a transaction that a crash cut off may have taken its page.
 	if len(headers) == 2 && len(roots) > 0 && roots[0].meta.Transaction == headers[0].Transaction {
 		d.root, d.survey = roots[0], roots[0].Survey(roots[0].meta, "")
-		if len(d.survey.Reused) == 0 {
+		isUnsaved := errors.Is(d.survey.FreelistErr, btree.ErrNoFreelist)
+		if len(d.survey.Reused) == 0 && d.survey.FreelistErr == nil || isUnsaved && len(d.survey.Damaged) == 0 {
 			return
 		}
 	}
@@ -198,8 +237,9 @@ type freshness byte
 const (
 	// current entries are in a sound tree, or on a page that is in use but cut off from it.
 	current freshness = iota
-	// misplaced entries are on a page that its branch disagrees with. Either may be at fault.
-	misplaced
+	// likely entries are on a page that its branch disagrees with, where either may be at
+	// fault, or that only a doubtful list of free pages says is in use.
+	likely
 	// stale entries are on a page that is free, or may be.
 	stale
 )
@@ -244,7 +284,7 @@ func (d *damagedFile) loosePages() iter.Seq2[[]byte, freshness] {
 		for _, page := range pages {
 			damaged[page.Page] = current
 			if page.IsMisplaced() {
-				damaged[page.Page] = misplaced
+				damaged[page.Page] = likely
 			}
 		}
 	}
@@ -261,15 +301,18 @@ func (d *damagedFile) loosePages() iter.Seq2[[]byte, freshness] {
 			}
 			data, claimed := d.pages.Raw(id)
 			_, claimsDamaged := damaged[claimed]
+			_, wasFree := slices.BinarySearch(d.lastFreelist, id)
 			switch {
 			case d.outdated.Has(id):
 				f = stale
 			case claimed != id && claimsDamaged, inUse(id):
 				f = current
+			case !isDamaged && !trustsFreelist && d.lastFreelist != nil && !wasFree:
+				f = likely
 			case !isDamaged:
 				f = stale
 			case claimed != id && claimed != 0:
-				f = misplaced // Its number is garbled, or another page was written here.
+				f = likely // Its number is garbled, or another page was written here.
 			case hasUnsoundEntry(data):
 				f = current // A garbled key explains why it does not fit.
 			}

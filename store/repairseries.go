@@ -148,22 +148,13 @@ func (r *repair) seriesFindings() []string {
 		ser := r.series[id]
 		lset := ser.labels(id)
 		for _, span := range ser.lost {
-			switch {
-			case span == codec.Always():
-				losses = append(losses, fmt.Sprintf("Lost: %s, any samples but the latest", lset))
-			case span.Min == codec.Always().Min:
-				losses = append(losses, fmt.Sprintf("Lost: %s, any samples up to %s", lset, formatTime(span.Max)))
-			case span.Max == codec.Always().Max:
-				losses = append(losses, fmt.Sprintf("Lost: %s, any samples from %s on", lset, formatTime(span.Min)))
-			default:
-				losses = append(losses, fmt.Sprintf("Lost: %s %s", lset, between(span)))
-			}
+			losses = append(losses, fmt.Sprintf("Lost: %s %s", lset, between(span)))
 		}
 		if ser.lset.IsEmpty() && !ser.isEmpty() {
 			renamed = append(renamed, fmt.Sprintf("Labels lost: the samples %s are now %s", between(ser.saved.Union(ser.head.Span())), lset))
 		}
 		if !ser.doubtful.Empty() {
-			doubts = append(doubts, fmt.Sprintf("Deleted or overwritten samples may have returned: %s %s", lset, between(ser.doubtful)))
+			doubts = append(doubts, fmt.Sprintf("Maybe old: %s %s; deleted or overwritten samples may have returned, and late ones may be missing", lset, between(ser.doubtful)))
 		}
 	}
 	return slices.Concat(losses, renamed, doubts)

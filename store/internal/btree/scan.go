@@ -137,3 +137,49 @@ func (d *Damage) IsMisplaced() bool {
 func (e Entry) SalvageInline() []Entry {
 	return Salvage(e.Value[min(len(e.Value), bucketHeaderSize):], func(Entry) bool { return true })
 }
+
+// Unswapped returns a File in which the missing pages that lie elsewhere have traded places
+// with what is at theirs, or nil if there are none.
+func (f *File) Unswapped(isMissing func(id uint64) bool) *File {
+	places := map[uint64]uint64{}
+	for id := range f.Pages {
+		var header [headerSize]byte
+		if _, err := f.Reader.ReadAt(header[:], int64(id*PageSize)); err != nil {
+			continue
+		}
+		claimed := order.Uint64(header[:])
+		_, isTaken := places[claimed]
+		_, isMoved := places[id]
+		if claimed == id || claimed < 2 || claimed >= f.Pages || isTaken || isMoved || !isMissing(claimed) {
+			continue
+		}
+		if kind := Page(header[:]).kind(); kind == branchKind || kind == leafKind || kind == freelistKind {
+			places[claimed], places[id] = id, claimed
+		}
+	}
+	if len(places) == 0 {
+		return nil
+	}
+	return &File{Reader: rearranged{f.Reader, places}, Pages: f.Pages}
+}
+
+// rearranged reads some pages of a file from other places.
+type rearranged struct {
+	file   io.ReaderAt
+	places map[uint64]uint64
+}
+
+func (r rearranged) ReadAt(data []byte, offset int64) (done int, _ error) {
+	for done < len(data) {
+		at := uint64(offset) + uint64(done)
+		if place, ok := r.places[at/PageSize]; ok {
+			at = place*PageSize + at%PageSize
+		}
+		n, err := r.file.ReadAt(data[done:min(len(data), done+PageSize-int(at%PageSize))], int64(at))
+		done += n
+		if err != nil {
+			return done, err
+		}
+	}
+	return done, nil
+}
