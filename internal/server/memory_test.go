@@ -6,8 +6,10 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"net/http/httptest"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/golang/snappy"
@@ -98,4 +100,28 @@ func TestIdleConnectionsMakeWay(t *testing.T) {
 	status, err := bufio.NewReader(writing).ReadString('\n')
 	require.NoError(t, err)
 	require.Contains(t, status, "204", "a request in progress keeps its connection")
+}
+
+func TestAStalledBodyMakesWay(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		limiter := limitConnections(nil, 1, nil)
+		conn, client := net.Pipe()
+		defer client.Close()
+		r := httptest.NewRequestWithContext(limiter.remember(t.Context(), conn), http.MethodPost, "/write", conn)
+		limiter.watch(httptest.NewRecorder(), r)
+		ended := make(chan error, 1)
+		go func() {
+			_, err := io.ReadAll(r.Body)
+			ended <- err
+		}()
+		for range 3 {
+			time.Sleep(stallGrace - time.Second)
+			limiter.closeLongestIdle()
+			_, err := io.WriteString(client, "m")
+			require.NoError(t, err)
+		}
+		time.Sleep(stallGrace + time.Second)
+		limiter.closeLongestIdle()
+		require.ErrorIs(t, <-ended, io.ErrClosedPipe)
+	})
 }

@@ -124,9 +124,7 @@ func Serve(ctx context.Context, listener net.Listener, cfg Config) error {
 			panic(http.ErrAbortHandler)
 		}
 		defer running.RUnlock()
-		if connections.crowded.Load() {
-			w.Header().Set("Connection", "close")
-		}
+		connections.watch(w, r)
 		routes.ServeHTTP(w, r)
 	})
 	requests, cancelRequests := context.WithCancel(context.WithoutCancel(ctx))
@@ -138,6 +136,7 @@ func Serve(ctx context.Context, listener net.Listener, cfg Config) error {
 		IdleTimeout:       idleTimeout,
 		MaxHeaderBytes:    cfg.Limits.HeaderBytes,
 		ConnState:         connections.track,
+		ConnContext:       connections.remember,
 		ErrorLog:          slog.NewLogLogger(cfg.Logger.Handler(), slog.LevelWarn),
 	}
 	server.BaseContext = func(net.Listener) context.Context {

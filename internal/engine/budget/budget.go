@@ -19,7 +19,7 @@ var (
 )
 
 // Large requests leave a sixteenth of the budget to those that take at most a quarter of
-// that, so a sensor's post or an alert's query is never held up by a backfill.
+// that, so a backfill does not take the memory for a sensor's post.
 const (
 	keptForSmall = 16
 	smallShare   = 4 * keptForSmall
