@@ -187,6 +187,8 @@ func BenchmarkUpkeep(b *testing.B) {
 			for b.Loop() {
 				f := newFleet(b, *fleetSize/10, week+week/2)
 				f.timed(1, expr, f.now(), 0)
+				f.scrape(1) // which brings on the fits that fell due before the models were live
+				f.settle()
 				start, fits, queryFits := cpu(), f.fits(), f.metric("almanac_model_query_fits_total")
 				var busiest float64
 				var slowest, all time.Duration
