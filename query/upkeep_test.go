@@ -165,6 +165,13 @@ func TestSubqueryMayBeLargerThanTheLimitOnSamples(t *testing.T) {
 	require.ErrorAs(t, r.exec(`arima_upper((x * scalar(count(x)))[1d:1m], 0)`, now, now, 0).Err, new(promql.ErrTooManySamples))
 }
 
+func TestSubqueryThatIsTooLargeEvenToStreamIsRefusedAtOnce(t *testing.T) {
+	r := newRig(t, Options{MaxSamples: 5000})
+	now := r.appendFleet(200, 10)
+	require.ErrorAs(t, r.exec(`arima_upper(abs(x)[1d:1m], 0)`, now, now, 0).Err, new(promql.ErrTooManySamples))
+	require.Zero(t, r.metric("prometheus_engine_query_samples_total"))
+}
+
 func TestCachedSubqueryKeepsItsAnnotations(t *testing.T) {
 	r := newRig(t, Options{})
 	now := r.appendFleet(1, 200)

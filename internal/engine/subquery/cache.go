@@ -26,7 +26,7 @@ type Config struct {
 	// Models must pass the store's writes to Cache.Written. It is charged for the views' memory.
 	Models     *live.Registry
 	Memory     int64 // bytes that all views may hold
-	MaxSamples int64 // points that one group may hold in the background
+	MaxSamples int64 // that a query may hold
 }
 
 // Cache holds the views. It is safe for concurrent use.

@@ -16,8 +16,8 @@ import (
 )
 
 // piecePoints bounds the inputs times the steps of one run of the stock engine, which holds
-// a point for each at once: 16 MB.
-const piecePoints = 1 << 20
+// a point for each at once. That is 16 MB, or less where queries may hold little.
+func (c *Cache) piecePoints() int64 { return min(1<<20, c.MaxSamples/16) }
 
 // earliest is the first time that the stock engine's clock, nanoseconds in an int64, can hold.
 const earliest = math.MinInt64 / int64(time.Millisecond)
@@ -114,7 +114,7 @@ func (s *Session) run(ctx context.Context, inputs [][]storage.Series, steps plan
 	if count == 0 && !s.view.partition.IsSingle() {
 		return nil
 	}
-	length := int64(min(max(1, piecePoints/max(1, count)), live.PageSamples))
+	length := min(max(1, s.view.cache.piecePoints()/int64(max(1, count))), live.PageSamples)
 	source := &plan.Listed{Inputs: s.view.inputs, Series: inputs}
 	for steps = Representable(steps); steps.Len() > 0; steps.Start += length * steps.Step {
 		piece := steps

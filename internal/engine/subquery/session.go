@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/prometheus/prometheus/model/labels"
+	"github.com/prometheus/prometheus/promql"
 	"github.com/prometheus/prometheus/promql/parser"
 	"github.com/prometheus/prometheus/storage"
 	"github.com/prometheus/prometheus/util/annotations"
@@ -61,6 +62,11 @@ type Session struct {
 // span more has the rest evaluated again at each query.
 const maxTailSteps = 512
 
+// streamedPerHeld is how many times Config.MaxSamples a subquery may have in all, as it is
+// never held at once. By default that is 50,000 series of four weeks at one-minute steps,
+// which take some minutes to evaluate.
+const streamedPerHeld = 50
+
 // Open starts a session, which must be closed. It sees every write that was acknowledged before.
 func (c *Cache) Open(ctx context.Context, r Request) (*Session, error) {
 	c.Models.Deliver()
@@ -73,6 +79,9 @@ func (c *Cache) Open(ctx context.Context, r Request) (*Session, error) {
 	}()
 	if err := s.list(ctx); err != nil {
 		return nil, err
+	}
+	if plan.Aligned(r.From, r.Last, r.Step).Len()/streamedPerHeld*int64(len(s.parts)) > c.MaxSamples {
+		return nil, promql.ErrTooManySamples("a subquery")
 	}
 	opened = true
 	return s, nil
