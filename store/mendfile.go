@@ -107,7 +107,31 @@ func (f *file) surveyCurrent(t *trees, found *condition) (*btree.Survey, error) 
 	if bucket := survey.Outdated(); bucket != "" && bucket != string(bucketState) {
 		return nil, corrupt("bucket %q leads to old versions of its pages", bucket)
 	}
+	if hasOldChunkRoot(t, survey) {
+		return nil, corrupt("the root of the chunks is an old version")
+	}
 	return survey, nil
+}
+
+// hasOldChunkRoot reports whether the chunks are one sound leaf that lacks some series' first
+// chunk, while other pages are neither free nor in a tree. Nothing else vouches for a root.
+func hasOldChunkRoot(t *trees, survey *btree.Survey) bool {
+	chunks, err := t.bucket(bucketChunks)
+	if err != nil || len(survey.Orphans) == 0 || survey.FreelistErr != nil {
+		return false
+	}
+	leaf, err := t.Page(chunks.Root)
+	if err != nil || !leaf.IsLeaf() {
+		return false
+	}
+	lacksChunk := false
+	// Damage to the index only ends the search.
+	_ = forEachSeries(t, func(id uint64, _ labels.Labels, sealed codec.Span) error {
+		first, _ := t.Get(chunks, codec.ChunkKey(id, sealed.Min))
+		lacksChunk = lacksChunk || !sealed.Empty() && first.Key == nil
+		return nil
+	})
+	return lacksChunk
 }
 
 // hasLaterCommit reports whether the older header, or a page that is neither free nor in a

@@ -39,6 +39,13 @@ func TestRepairThatLosesNothing(t *testing.T) {
 	copy(pageOf(swapped, leaves[5]), pageOf(h.image, leaves[0]))
 	tableless := bytes.Clone(h.image)
 	clear(pageOf(tableless, leaves[3])[:32])
+	// The root of the chunks is an old leaf, as if the disk had lost the write.
+	oldRoot := bytes.Clone(h.image)
+	chunks, err := (&trees{File: *h.pages, root: h.survey.Root}).bucket(bucketChunks)
+	require.NoError(t, err)
+	copy(pageOf(oldRoot, int(chunks.Root))[8:], pageOf(h.image, leaves[0])[8:])
+	_, err = Open(writeFile(t, oldRoot), Options{})
+	require.ErrorIs(t, err, ErrCorrupt, "a writer would take the chunks' pages for free ones")
 	for name, c := range map[string]struct {
 		image  []byte
 		report string
@@ -50,6 +57,7 @@ func TestRepairThatLosesNothing(t *testing.T) {
 		"a branch of the log":  {zeroed(h.image, pagesOf(t, h.image, bucketLog, false)[0]), "^$"},
 		"a branch of the list": {zeroed(h.image, pagesOf(t, h.image, bucketSeries, false)[0]), "^$"},
 		"a branch of chunks":   {zeroed(h.image, pagesOf(t, h.image, bucketChunks, false)[0]), ""},
+		"an old root":          {oldRoot, ""},
 		"swapped leaves":       {swapped, "^$"},
 		"a leaf's table":       {tableless, "^$"},
 	} {

@@ -179,13 +179,15 @@ func within(spans []codec.Span, bounds codec.Span) (parts []codec.Span) {
 	return parts
 }
 
-// collectChunks puts the loose chunks that reach into a hole in the scratch file, best first:
+// collectChunks puts the chunks that reach into a hole in the scratch file, best first:
 // by freshness, and then as chunks mostly grow, by latest end and most samples.
 func (r *repair) collectChunks(holes func(id uint64) []codec.Span) error {
 	var c foundChunk
-	for data, f := range r.src.loosePages() {
+	for data, f := range r.src.allPages() {
 		for _, e := range salvageChunks(data) {
-			if !c.read(e) || len(within(holes(c.id), c.Span)) == 0 {
+			id, _, _ := codec.ParseChunkKey(e.Key)
+			wanted := holes(id)
+			if len(wanted) == 0 || !c.read(e) || len(within(wanted, c.Span)) == 0 {
 				continue
 			}
 			key := binary.BigEndian.AppendUint64([]byte{byte(f)}, c.id)

@@ -82,6 +82,10 @@ func readDamaged(ctx context.Context, file io.ReaderAt, size int64) (*damagedFil
 			}
 		}
 	}
+	if d.root != nil && hasOldChunkRoot(&d.root.trees, d.survey) {
+		chunks, _ := d.root.bucket(bucketChunks) // readRoot has read it.
+		d.outdated.Add(chunks.Root)
+	}
 	return d, d.checkVersion()
 }
 
@@ -244,7 +248,7 @@ const (
 	stale
 )
 
-// scan yields, unchecked, the entries of the pages that no sound tree has, and of the buckets inside them.
+// scan yields, unchecked, the entries of every page, and of the buckets inside them.
 func (d *damagedFile) scan() iter.Seq2[btree.Entry, freshness] {
 	return func(yield func(btree.Entry, freshness) bool) {
 		var emit func(e btree.Entry, f freshness, depth int) bool
@@ -262,7 +266,7 @@ func (d *damagedFile) scan() iter.Seq2[btree.Entry, freshness] {
 			}
 			return true
 		}
-		for data, f := range d.loosePages() {
+		for data, f := range d.allPages() {
 			for _, e := range btree.Salvage(data, func(e btree.Entry) bool { return e.IsBucket || isSound(e) || string(e.Key) == string(keyEntries) }) {
 				if e.Key != nil && !emit(e, f, 0) {
 					return
@@ -276,8 +280,9 @@ func hasUnsoundEntry(page []byte) bool {
 	return slices.ContainsFunc(btree.Salvage(page, isSound), func(e btree.Entry) bool { return e.Key == nil })
 }
 
-// loosePages yields the bytes of the pages that are not a sound part of a tree.
-func (d *damagedFile) loosePages() iter.Seq2[[]byte, freshness] {
+// allPages yields the bytes of every page. Those of sound trees are among them, as an old
+// branch may have led to pages that belong to another bucket.
+func (d *damagedFile) allPages() iter.Seq2[[]byte, freshness] {
 	s := d.survey
 	damaged := map[uint64]freshness{}
 	for _, pages := range s.Damaged {
@@ -296,9 +301,6 @@ func (d *damagedFile) loosePages() iter.Seq2[[]byte, freshness] {
 	return func(yield func([]byte, freshness) bool) {
 		for id := uint64(0); id < d.pages.Pages && d.ctx.Err() == nil; id++ {
 			f, isDamaged := damaged[id]
-			if d.root != nil && !isDamaged && !d.outdated.Has(id) && s.HasRead(id) {
-				continue
-			}
 			data, claimed := d.pages.Raw(id)
 			_, claimsDamaged := damaged[claimed]
 			_, wasFree := slices.BinarySearch(d.lastFreelist, id)
@@ -306,6 +308,8 @@ func (d *damagedFile) loosePages() iter.Seq2[[]byte, freshness] {
 			case d.outdated.Has(id):
 				f = stale
 			case claimed != id && claimsDamaged, inUse(id):
+				f = current
+			case !isDamaged && !wasFree && s.HasRead(id):
 				f = current
 			case !isDamaged && !trustsFreelist && d.lastFreelist != nil && !wasFree:
 				f = likely
