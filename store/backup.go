@@ -18,7 +18,7 @@ import (
 // room: beside the database or, if it may not write there, in [os.TempDir].
 // Deletions wait for that copy, but not for w.
 //
-// Damaged chunks are left out, so that the rest is still saved. That is logged and, if w
+// Damaged samples are left out, so that the rest is still saved. That is logged and, if w
 // has a method Incomplete(error), told to it before the first write.
 func (s *Store) Backup(ctx context.Context, w io.Writer) error {
 	if err := s.backup(ctx, w); err != nil {

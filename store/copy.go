@@ -23,7 +23,7 @@ func openCopy(handle *os.File) (*bolt.DB, error) {
 }
 
 // copyTo fills dst with the store's contents, in full pages. It leaves out damaged chunks,
-// models and metadata, and then returns the first of that damage as lost.
+// log records, models and metadata, and then returns the first of that damage as lost.
 //
 // One long read transaction would stop every writer as soon as the file had to be
 // remapped. So it takes many short ones, and holds off checkpoints and deletions
@@ -74,15 +74,56 @@ func (c *copier) copyAll(ctx context.Context) error {
 			return err
 		}
 	}
-	if c.records != log.Sequence+1-firstRecord {
-		return corrupt("%d of the log's records are missing", log.Sequence+1-firstRecord-c.records)
-	}
 	return c.dst.Update(func(tx *bolt.Tx) error {
+		if missing := log.Sequence + 1 - firstRecord - c.records; missing > 0 {
+			if err := c.standInForRecords(tx, firstRecord, log.Sequence, missing); err != nil {
+				return err
+			}
+		}
 		if err := tx.Bucket(bucketSeries).SetSequence(seriesBucket.Sequence); err != nil {
 			return err
 		}
 		return tx.Bucket(bucketLog).SetSequence(log.Sequence)
 	})
+}
+
+// standInForRecords fills the gaps in the copy's log with records that hold no samples.
+func (c *copier) standInForRecords(tx *bolt.Tx, first, last, missing uint64) error {
+	lost := corrupt("%d of the log's records, which held recent writes or deletions", missing)
+	// More than this means that the count itself is garbled.
+	const maxMissing = 100_000
+	if missing > maxMissing {
+		return lost
+	}
+	c.lost = cmp.Or(c.lost, lost)
+	// A lost record may have removed a series that earlier ones have samples of.
+	unknown := map[uint64]bool{}
+	records := tx.Bucket(bucketSeries)
+	note := func(id uint64, _ codec.Entry) error {
+		if records.Get(codec.NumberKey(id)) == nil {
+			unknown[id] = true
+		}
+		return nil
+	}
+	for number := first; number <= last; number++ {
+		key := codec.NumberKey(number)
+		if record := tx.Bucket(bucketLog).Bucket(key); record != nil {
+			body, _ := codec.Verify(key, record.Get(keyEntries)) // It was sound when it was copied.
+			if err := codec.ReadLogRecord(body, note, func(uint64, codec.Span) error { return nil }); err != nil {
+				return corrupt("log record %d: %v", number, err)
+			}
+			continue
+		}
+		var removals codec.LogRecord
+		for id := range unknown {
+			removals.AddDeletion(id, codec.Always())
+		}
+		clear(unknown)
+		if err := appendLog(tx, number, removals.Body); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (s *Store) pauseCheckpoints(paused bool) limits {

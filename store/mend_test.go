@@ -182,6 +182,10 @@ func TestDamagedLogRecordCostsOnlyItself(t *testing.T) {
 		require.NoError(t, err, name)
 		requireRange(t, reader, named("a"), 2000)
 		require.ErrorContains(t, reader.Check(t.Context()), "1 of the log's 4 records cannot be read, from number 3 on")
+		var copied incompleteBackup
+		require.NoError(t, reader.Backup(t.Context(), &copied))
+		require.ErrorContains(t, copied.lost, "1 of the log's records")
+		requireRange(t, openChecked(t, writeFile(t, copied.Bytes())), named("a"), 2000)
 		require.NoError(t, reader.Close())
 		require.ErrorIs(t, Compact(t.Context(), path), ErrCorrupt)
 
