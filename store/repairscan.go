@@ -126,7 +126,9 @@ func (d *damagedFile) chooseRoot(headers []btree.Meta) {
 	if len(headers) == 2 && len(roots) > 0 && roots[0].meta.Transaction == headers[0].Transaction {
 		d.root, d.survey = roots[0], roots[0].Survey(roots[0].meta, "")
 		isUnsaved := errors.Is(d.survey.FreelistErr, btree.ErrNoFreelist)
-		if len(d.survey.Reused) == 0 && d.survey.FreelistErr == nil || isUnsaved && len(d.survey.Damaged) == 0 {
+		isWhole := len(d.survey.Damaged) == 0
+		fitsFreelist := d.survey.FreelistErr == nil && len(d.survey.Reused) == 0
+		if isUnsaved && isWhole || fitsFreelist && (isWhole || !hasLaterCommit(&d.pages, headers, d.survey)) {
 			return
 		}
 	}
