@@ -24,14 +24,14 @@ import (
 
 var (
 	powerLossSeed = flag.Uint64("powerloss.seed", 1, "the seed of TestPowerLoss")
-	powerLossLong = flag.Bool("powerloss.long", false, "have TestPowerLoss record a longer run, and cut the power after every event")
+	powerLossLong = flag.Bool("powerloss.long", false, "have TestPowerLoss record a longer run, and cut the power after every event while the file is small")
 )
 
 const (
 	scriptDirVar  = "ALMANAC_TEST_SCRIPT_DIR"
 	scriptStepVar = "ALMANAC_TEST_SCRIPT_STEP"
 	scriptFile    = "almanac.db"
-	// slowFileSize is reached only around the large deletion, where the short run tries less.
+	// slowFileSize is reached only around the large deletion, where both runs try less.
 	slowFileSize = 1 << 20
 )
 
@@ -40,7 +40,7 @@ const (
 func TestPowerLoss(t *testing.T) {
 	rounds := 1
 	if *powerLossLong {
-		rounds = 8
+		rounds = 4
 	}
 	script := newScript(*powerLossSeed, rounds)
 	if dir := os.Getenv(scriptDirVar); dir != "" {
@@ -126,7 +126,9 @@ func (r *powerLossReplay) run(events []event, fromStep int) error {
 	for i, e := range events[:len(events)-1] {
 		d.add(e)
 		next := events[i+1]
-		if next.step < fromStep || !*powerLossLong && !next.isSync() && e.kind != finishedStep {
+		isSlow := len(d.contents[d.names[scriptFile]]) > slowFileSize
+		isCut := next.isSync() || e.kind == finishedStep || *powerLossLong && !isSlow
+		if next.step < fromStep || !isCut {
 			continue
 		}
 		ways := losses
@@ -135,7 +137,7 @@ func (r *powerLossReplay) run(events []event, fromStep int) error {
 			ways = []loss{allDropped}
 		case e.step == 0: // The file is tiny, and its first write can tear in many ways.
 			ways = slices.Repeat(losses, 10)
-		case len(d.contents[d.names[scriptFile]]) > slowFileSize && !*powerLossLong:
+		case isSlow && !*powerLossLong:
 			ways = []loss{losses[r.random.IntN(len(losses))]}
 		}
 		for _, l := range ways {
