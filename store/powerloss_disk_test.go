@@ -91,10 +91,12 @@ type loss struct {
 var (
 	allDropped = loss{"all dropped", func([]event, *rand.Rand) []event { return nil }}
 	allKept    = loss{"all kept", func(changes []event, _ *rand.Rand) []event { return changes }}
-	losses     = []loss{allDropped, allKept, {"only the last kept", keepLast}, {"reordered", reorder}, {"torn", tear}}
+	losses     = []loss{allDropped, allKept, {"only the last kept", keepLast}, {"only the first dropped", dropFirst}, {"reordered", reorder}, {"torn", tear}}
 )
 
 func keepLast(changes []event, _ *rand.Rand) []event { return changes[max(0, len(changes)-1):] }
+
+func dropFirst(changes []event, _ *rand.Rand) []event { return changes[min(1, len(changes)):] }
 
 // reorder keeps some changes. Those to the directory stay in order, as in a journal.
 func reorder(changes []event, random *rand.Rand) []event {

@@ -58,9 +58,16 @@ func newScript(seed uint64, rounds int) []step {
 	w.open("create")
 	w.work(rounds)
 
-	// Saving no change leaves the holdings the same, whether or not it takes effect.
-	w.saveModels("save, killed", map[string][]byte{"absent": nil}).killedAt = afterHeader
+	// Saving the same again leaves the holdings as they are, whether or not it takes effect.
+	// The models take so many pages that the third save reuses some of the first one's.
+	models := map[string][]byte{}
+	for i := range 40 {
+		models[fmt.Sprint("many", i)] = bytes.Repeat([]byte{byte(i)}, pageSize/3)
+	}
+	w.saveModels("save many", models)
+	w.saveModels("save many, killed", models).killedAt = afterHeader
 	w.open("open after a kill")
+	w.saveModels("save many", models)
 	w.work(rounds)
 
 	w.close()

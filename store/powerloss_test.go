@@ -139,6 +139,9 @@ func (r *powerLossReplay) run(events []event, fromStep int) error {
 			ways = slices.Repeat(losses, 10)
 		case isSlow && !*powerLossLong:
 			ways = []loss{losses[r.random.IntN(len(losses))]}
+			if e.kind == finishedStep { // Nothing that was acknowledged may need these.
+				ways = []loss{allDropped}
+			}
 		}
 		for _, l := range ways {
 			r.tried++
