@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -48,7 +49,7 @@ func (s *Store) backup(ctx context.Context, w io.Writer) error {
 	if err != nil {
 		return err
 	}
-	if lost != nil {
+	if lost = cmp.Or(lost, s.unread); lost != nil {
 		s.reportDamage("A backup lacks what is damaged", lost)
 		if told, ok := w.(interface{ Incomplete(error) }); ok {
 			told.Incomplete(lost)

@@ -21,7 +21,8 @@ import (
 //
 // Each series changes atomically, a few at a time, while commits go on. After an
 // error or a crash some may be done and others not: call it again. A damaged
-// chunk can be deleted by a range that covers it.
+// chunk is deleted by a range that covers it. One that is covered in part stays, and
+// gives an ErrCorrupt once the rest is deleted.
 func (s *Store) Delete(ctx context.Context, mint, maxt int64, matchers ...*labels.Matcher) error {
 	switch {
 	case s.closed.Load():
@@ -114,6 +115,7 @@ func (s *Store) deleteStep(d *deletion) ([]touch, error) {
 			} else if err != nil {
 				return err
 			}
+			d.damage = cmp.Or(d.damage, p.damage)
 			plans, size = append(plans, p), size+ser.head.Size()+len(p.remove)*deleteCost
 		}
 		chunks, records := packed(tx, bucketChunks), packed(tx, bucketSeries)
@@ -221,7 +223,8 @@ func (p *deletePlan) cutChunks(c chunkCursor, span codec.Span) error {
 		if room.Intersect(span) == room {
 			p.remove = append(p.remove, start)
 		} else if kept, err := p.cutChunk(c, e, span); err != nil {
-			return c.damaged(room, fmt.Errorf("%w, so they can only be deleted all together", err))
+			p.damage = c.damaged(room, fmt.Errorf("%w, so they stay until a deletion covers them all", err))
+			left = left.Union(room)
 		} else {
 			left = left.Union(kept)
 		}

@@ -74,8 +74,9 @@ type file struct {
 	mapped   *mappedPages
 	mapLimit mapLimit
 
-	logger    *slog.Logger
-	logDamage rate.Sometimes // Every query may meet the same damaged page.
+	logger     *slog.Logger
+	damageRead func(error)    // If set, it is told of the damage that fails a read.
+	logDamage  rate.Sometimes // Every query may meet the same damaged page.
 }
 
 func openFile(path string, logger *slog.Logger) (*file, error) {

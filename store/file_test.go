@@ -121,6 +121,13 @@ func TestCheckNamesDamageAndDeleteCuresIt(t *testing.T) {
 
 	require.ErrorIs(t, s.Delete(t.Context(), 0, 4, nameIs(".+")), ErrCorrupt)
 	require.Len(t, times(t, s, "b"), 995, "a damaged series holds up no other")
+	require.ErrorIs(t, s.Delete(t.Context(), 10, 699, nameIs("c")), ErrCorrupt)
+	left, _, err := s.Floats(named("c"), 700, 999, nil, nil)
+	require.NoError(t, err)
+	require.Len(t, left, 300)
+	left, _ = readable(t, s, "c")
+	require.Len(t, left, 300, "the sound samples beside a damaged chunk are deleted")
+	require.NoError(t, s.Delete(t.Context(), 0, 699, nameIs("c")))
 	require.NoError(t, s.Delete(t.Context(), 0, 499, nameIs(".+")))
 	require.Len(t, times(t, s, "a"), 500)
 }

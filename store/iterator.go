@@ -51,10 +51,14 @@ func (s *selectedSeries) Iterator(reuse chunkenc.Iterator) chunkenc.Iterator {
 }
 
 // IteratorAroundDamage is Iterator that goes on after samples which cannot be read. It calls
-// skipped with an ErrCorrupt that names them.
+// skipped with an ErrCorrupt that names them, and with the same one for every series if the
+// newest writes are lost.
 func (s *selectedSeries) IteratorAroundDamage(skipped func(error)) chunkenc.Iterator {
 	it := s.Iterator(nil).(*iterator)
 	it.reader.skipped = skipped
+	if unread := s.set.store.unread; unread != nil {
+		skipped(unread)
+	}
 	return it
 }
 

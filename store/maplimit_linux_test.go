@@ -64,7 +64,7 @@ func TestWriteIsRefusedBeforeARemapFails(t *testing.T) {
 	lift := limitAddressSpace(t)
 	end, err := fill(s, 0, 20_000)
 	require.ErrorIs(t, err, errTooBig)
-	require.NoError(t, s.Health())
+	require.ErrorContains(t, s.Health(), "writes are failing", "and nothing worse")
 	recent, _, err := s.Floats(named("x"), end-10, math.MaxInt64, nil, nil)
 	require.NoError(t, err)
 	require.Len(t, recent, 10)

@@ -40,7 +40,7 @@ func TestFullFileCanAlwaysBeDeletedFrom(t *testing.T) {
 		reached, err := fill(s, end, 2000)
 		require.ErrorIs(t, err, errTooBig)
 		require.Greater(t, reached, end)
-		require.NoError(t, s.Health())
+		require.ErrorContains(t, s.Health(), "writes are failing", "and nothing worse")
 		start, end = start+(reached-start)/5, reached
 		require.NoError(t, s.Delete(t.Context(), math.MinInt64, start-1, nameIs("x")))
 	}

@@ -273,6 +273,58 @@ func TestDamagedBranchCostsOnlyItsSeries(t *testing.T) {
 	}
 }
 
+func TestWriterRefusesWhatOnlyRepairCanSave(t *testing.T) {
+	image := busyFile(t, busySeries, sealedSamples)
+	_, survey := surveyOf(t, image)
+	live := openChecked(t, writeFile(t, image))
+	require.NoError(t, appendRange(live, named("last"), 0, 10))
+	committed := readFile(t, crashImage(t, live))
+	_, last := surveyOf(t, committed)
+	for name, bad := range map[string][]byte{
+		"the newer header":          zeroed(committed, int(last.Transaction%2)),
+		"a branch and the freelist": zeroed(zeroed(image, int(survey.Freelist)), pagesOf(t, image, bucketChunks, false)[0]),
+	} {
+		path := writeFile(t, bad)
+		_, err := Open(path, Options{})
+		require.ErrorContains(t, err, "almanac repair", name)
+		require.True(t, bytes.Equal(bad, readFile(t, path)), name)
+	}
+
+	reader, err := Open(writeFile(t, zeroed(committed, int(last.Transaction%2))), Options{ReadOnly: true})
+	require.NoError(t, err)
+	defer reader.Close()
+	var copied incompleteBackup
+	require.NoError(t, reader.Backup(t.Context(), &copied))
+	require.ErrorContains(t, copied.lost, "last transaction")
+}
+
+func TestFlippedBitInALargeCommitCostsFewPages(t *testing.T) {
+	const samples = 40_000
+	live := openChecked(t, tempPath(t))
+	require.NoError(t, appendRange(live, named("a"), 0, samples))
+	path := crashImage(t, live)
+	editFile(t, path, func(tx *bolt.Tx) error { return flip(tx.Bucket(bucketLog).Bucket(codec.NumberKey(3)), keyEntries) })
+	s, _ := openLogged(t, path)
+	require.InDelta(t, samples-recordBytes/11, len(times(t, s, "a")), 10)
+}
+
+func TestFailedWritesAndReadsShow(t *testing.T) {
+	image := busyFile(t, busySeries, sealedSamples)
+	s, log := openLogged(t, writeFile(t, zeroed(image, pagesOf(t, image, bucketChunks, true)[5])))
+	for i := range busySeries {
+		_, _, _ = s.Floats(named(busyName(i)), 0, sealedSamples, nil, nil) // One of them fails.
+	}
+	require.Contains(t, log.String(), "cannot be read")
+
+	s.locked(func() { s.file.mapLimit.ceiling = int64(len(image)) })
+	require.Error(t, appendRange(s, named("big"), 0, 300_000))
+	require.ErrorContains(t, s.Health(), "writes are failing")
+	require.NoError(t, s.commitFailure.within(-1), "it does not count for ever")
+	s.locked(func() { s.file.mapLimit.ceiling = maxSize32 })
+	require.NoError(t, appendRange(s, named("small"), 0, 1))
+	require.NoError(t, s.Health())
+}
+
 func TestCutOffFile(t *testing.T) {
 	path := sealedFile(t)
 	require.NoError(t, Compact(t.Context(), path))

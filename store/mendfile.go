@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -65,6 +66,9 @@ func (f *file) mend(path string) (found condition, err error) {
 		if m.survey.Sound() && isWhole && familiesErr == nil && log.lost == nil && !found.lacksHeader {
 			return nil
 		}
+		if found.lacksHeader && f.hasLaterRoot(t, meta) {
+			return corrupt("the newer header page is lost, but not the last transaction that it led to")
+		}
 		m.survey = f.unmapped(t).Survey(meta, "")
 		if err := m.plan(); err != nil {
 			return err
@@ -75,7 +79,7 @@ func (f *file) mend(path string) (found condition, err error) {
 		if len(m.replaced) == 0 && isWhole && m.freelistServes() && !found.lacksHeader {
 			return nil
 		}
-		if !m.freelistServes() {
+		if !m.freelistServes() && !errors.Is(m.survey.FreelistErr, btree.ErrNoFreelist) {
 			found.mended = append(found.mended, "the list of free pages was wrong, and has been rebuilt, which loses nothing")
 		}
 		return m.write(path)
@@ -111,6 +115,17 @@ func (f *file) surveyCurrent(t *trees, found *condition) (*btree.Survey, error) 
 		return nil, corrupt("the root of the chunks is an old version")
 	}
 	return survey, nil
+}
+
+// hasLaterRoot reports whether some page is the root of a transaction with more commits than a header's.
+func (f *file) hasLaterRoot(t *trees, meta btree.Meta) bool {
+	info, err := f.handle.Stat()
+	current := readRoot(t.File, meta)
+	if err != nil || current == nil {
+		return false
+	}
+	whole := damagedFile{ctx: context.Background(), pages: btree.File{Reader: f.handle, Pages: uint64(info.Size() / pageSize)}}
+	return slices.ContainsFunc(whole.findRoots(), func(r *root) bool { return r.logSequence > current.logSequence })
 }
 
 // hasOldChunkRoot reports whether the chunks are one sound leaf that lacks some series' first
@@ -197,6 +212,10 @@ func (m *mending) plan() error {
 		m.replace(replacement{bucket: bucketFamilies, entries: m.soundEntries(bucketFamilies)}, "the descriptions of some metrics were dropped, and return with their next scrape")
 	}
 	chunks := s.Damaged[string(bucketChunks)]
+	// Without a freelist, nothing tells the leaves below a damaged branch from old ones.
+	if i := slices.IndexFunc(chunks, func(d *btree.Damage) bool { return !d.IsLeaf || d.IsMisplaced() }); i >= 0 && s.FreelistErr != nil {
+		return corrupt("the chunks have no list of free pages to go by, and %v", chunks[i])
+	}
 	m.found.knowsDamage, m.found.tangled = len(chunks) > 0, s.Tangled
 	if len(chunks) > 0 {
 		m.found.mended = append(m.found.mended, fmt.Sprintf("some samples cannot be read, as %v; almanac check lists them", chunks[0]))
@@ -288,9 +307,11 @@ func (m *mending) free() (free []uint64) {
 			kept = append(kept, pages)
 		}
 	}
+	// Without a freelist, every free page is an orphan.
+	keepsOrphans := m.found.knowsDamage && s.FreelistErr == nil
 	for id := uint64(2); id < s.Pages; id++ {
 		_, isOrphan := slices.BinarySearch(s.Orphans, id)
-		if !slices.ContainsFunc(kept, func(pages btree.Set) bool { return pages.Has(id) }) && (!isOrphan || !m.found.knowsDamage) {
+		if !slices.ContainsFunc(kept, func(pages btree.Set) bool { return pages.Has(id) }) && (!isOrphan || !keepsOrphans) {
 			free = append(free, id)
 		}
 	}

@@ -116,6 +116,9 @@ func (r *reader) nextSealed(want int) (sealed []codec.Sample, _ error) {
 			r.skipped(err)
 			r.cold = r.cold.After(max(r.cold.Min, d.span.Max))
 		} else if err != nil {
+			if ok && r.file.damageRead != nil {
+				r.file.damageRead(err)
+			}
 			return nil, err
 		}
 	}

@@ -74,6 +74,10 @@ type Store struct {
 	checkpoint checkpoint
 	limits     limits
 
+	commitFailure fault // Of the last commit.
+	// unread says what a ReadOnly store may lack of the newest writes. It cannot name their series.
+	unread error
+
 	// reshape is held, before writeMu, by a step of a deletion and by a backup
 	// while it reads the file. It is a channel so that waiting can be cancelled.
 	reshape chan struct{}
@@ -181,6 +185,14 @@ func (s *Store) load(t *trees) error {
 	}
 	if log.lost != nil {
 		s.reportDamage("Some of the newest samples cannot be read", log.lost)
+	}
+	if s.opts.ReadOnly {
+		s.unread = log.lost
+		if s.file.lacksHeader {
+			s.unread = cmp.Or(s.unread, corrupt(lostHeader))
+		}
+	} else {
+		s.file.damageRead = s.damageRead
 	}
 	for _, mended := range s.file.mended {
 		s.metrics.damage.Inc()

@@ -15,6 +15,11 @@ import (
 const (
 	// maxGroupSamples stops more batches from joining a group commit.
 	maxGroupSamples = 1 << 18
+	// recordBytes ends a log record, as damage costs all of one. It just fills eight pages,
+	// and holds the 2,000 samples of an ordinary remote write.
+	recordBytes = 8*pageSize - 128
+	// bytesPerEntry is about what a float takes in the log.
+	bytesPerEntry = 12
 	// maxPooledSamples keeps a bulk import's buffers from being held for reuse.
 	maxPooledSamples = 1 << 16
 )
@@ -133,8 +138,9 @@ func (s *Store) commitGroup(group []*batch) error {
 		maps.Copy(families, b.families)
 	}
 	var created []*series
-	record := codec.LogRecord{Body: make([]byte, 0, 12*samples+16)}
-	c := change{size: cap(record.Body), addsData: true, unsealed: s.log.bytes}
+	var records [][]byte
+	size := 0
+	c := change{size: bytesPerEntry * samples, addsData: true, unsealed: s.log.bytes}
 	err := s.file.write(c, func(tx *bolt.Tx) (err error) {
 		if created, err = s.createSeries(tx, group); err != nil {
 			return err
@@ -142,23 +148,25 @@ func (s *Store) commitGroup(group []*batch) error {
 		if err := putFamilies(tx, families); err != nil {
 			return err
 		}
-		for _, b := range group {
-			for i := range b.samples {
-				record.Add(b.samples[i].series.id, b.samples[i].Entry)
-			}
-		}
-		if err := trimLog(tx, s.log.start, len(record.Body)); err != nil {
+		records, size = encodeRecords(group, samples)
+		if err := trimLog(tx, s.log.start, size); err != nil {
 			return err
 		}
-		return appendLog(tx, s.log.next, record.Body)
+		for i, body := range records {
+			if err := appendLog(tx, s.log.next+uint64(i), body); err != nil {
+				return err
+			}
+		}
+		return nil
 	})
+	s.commitFailure.set(err)
 	if err != nil {
 		s.metrics.commitFailures.Add(float64(len(group)))
 		return err
 	}
 
-	s.log.next++
-	s.log.bytes += len(record.Body)
+	s.log.next += uint64(len(records))
+	s.log.bytes += size
 	for _, b := range group {
 		s.apply(b)
 	}
@@ -171,6 +179,25 @@ func (s *Store) commitGroup(group []*batch) error {
 	s.metrics.commitSeconds.Observe(time.Since(began).Seconds())
 	s.publishSizes()
 	return nil
+}
+
+// encodeRecords returns the log records of a group's samples, at least one, and their size.
+func encodeRecords(group []*batch, samples int) (records [][]byte, size int) {
+	start := func() codec.LogRecord {
+		const slack = 64 // For the entry that fills it, and the checksum.
+		return codec.LogRecord{Body: make([]byte, 0, min(bytesPerEntry*samples, recordBytes)+slack)}
+	}
+	record := start()
+	for _, b := range group {
+		for i := range b.samples {
+			if len(record.Body) >= recordBytes {
+				records, size = append(records, record.Body), size+len(record.Body)
+				record = start()
+			}
+			record.Add(b.samples[i].series.id, b.samples[i].Entry)
+		}
+	}
+	return append(records, record.Body), size + len(record.Body)
 }
 
 // createSeries gives each draft in the group an id and a record, or points its

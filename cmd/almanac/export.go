@@ -74,10 +74,12 @@ func (e *exportCommand) run(ctx context.Context, args []string) (err error) {
 		}
 		w = export.NewCSVWriter(e.out, names)
 	}
-	damaged := 0
+	damaged := map[string]bool{}
 	skipped := func(err error) {
-		damaged++
-		e.warn("skipped " + describeDamage(err))
+		if text := describeDamage(err); !damaged[text] {
+			damaged[text] = true
+			e.warn("skipped " + text)
+		}
 	}
 	err = db.Stream(ctx, mint, maxt, matchers, func(series storage.Series) error {
 		return w.Write(ctx, aroundDamage(series, skipped), mint, maxt)
@@ -93,8 +95,8 @@ func (e *exportCommand) run(ctx context.Context, args []string) (err error) {
 		e.warn(fmt.Sprintf("left out %s, the first of %.200s: %s", count(o.Samples, "sample"), o.First.String(), o.Reason))
 	}
 	e.notef("Exported %s.", count(w.Samples, "sample"))
-	if damaged > 0 {
-		return fmt.Errorf("the export lacks %s of samples%s", count(damaged, "damaged span"), repairHint)
+	if len(damaged) > 0 {
+		return fmt.Errorf("the export lacks %s of samples%s", count(len(damaged), "damaged span"), repairHint)
 	}
 	return nil
 }

@@ -62,7 +62,7 @@ func repair(ctx context.Context, c console, path, damaged string) error {
 		findings = append(findings[:findingsOnTerminal], more)
 	}
 	if len(findings) == 0 {
-		findings = []string{"Nothing was lost."}
+		findings = []string{"Nothing was lost: the new file has all that this one holds."}
 	}
 	_, err = fmt.Fprintf(c.out, "%s\nWrote %s (%s), and checked it. Use it in place of %s, which is unchanged.\n",
 		strings.Join(findings, "\n"), path, fileSize(info), damaged)

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -14,6 +15,8 @@ import (
 
 	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/promql/parser"
+
+	"github.com/almanac/almanac/store"
 )
 
 // IncompleteHeader is set on a backup that lacks damaged samples, and says which.
@@ -77,12 +80,19 @@ func deleteSeries(cfg Config) http.Handler {
 			refuse(w, r, http.StatusBadRequest, err.Error()+"; nothing was deleted")
 			return
 		}
+		var damage error
 		for i, matchers := range d.selectors {
-			if err := cfg.Store.Delete(r.Context(), d.mint, d.maxt, matchers...); err != nil {
+			if err := cfg.Store.Delete(r.Context(), d.mint, d.maxt, matchers...); errors.Is(err, store.ErrCorrupt) {
+				damage = cmp.Or(damage, err)
+			} else if err != nil {
 				refuse(w, r, http.StatusInternalServerError, fmt.Sprintf("%v; send the request again to finish", err))
 				return
 			}
 			cfg.Logger.Info("deleted samples", "match", r.Form["match[]"][i], "start", r.Form.Get("start"), "end", r.Form.Get("end"), "from", r.RemoteAddr)
+		}
+		if damage != nil {
+			refuse(w, r, http.StatusConflict, fmt.Sprintf("all was deleted but what is damaged; widen the range to cover that, or repair the file: %v", damage))
+			return
 		}
 		w.WriteHeader(http.StatusNoContent)
 	})
