@@ -21,13 +21,13 @@ const (
 	linear    = "predict_linear(x[7d], 1h)"
 )
 
-// processCPU is the CPU time so far, in seconds. Unlike cpu, it does not collect garbage first.
-func processCPU() float64 {
+// cpuTime is the processor time that the process has used. Unlike cpu, it does not collect garbage first.
+func cpuTime() time.Duration {
 	var usage syscall.Rusage
 	if err := syscall.Getrusage(syscall.RUSAGE_SELF, &usage); err != nil {
 		panic(err)
 	}
-	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano()).Seconds()
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
 }
 
 // cost is the time and the CPU time of some work, in seconds.
@@ -35,10 +35,10 @@ type cost struct{ wall, cpu float64 }
 
 // add runs work. Its CPU time includes whatever the process does meanwhile.
 func (c *cost) add(work func()) {
-	cpuBefore, began := processCPU(), time.Now()
+	cpuBefore, began := cpuTime(), time.Now()
 	work()
 	c.wall += time.Since(began).Seconds()
-	c.cpu += processCPU() - cpuBefore
+	c.cpu += (cpuTime() - cpuBefore).Seconds()
 }
 
 func (c cost) report(b *testing.B, name string, peer cost) {

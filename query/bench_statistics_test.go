@@ -4,7 +4,6 @@ package query
 
 import (
 	"math/rand/v2"
-	"syscall"
 	"testing"
 	"time"
 
@@ -78,19 +77,12 @@ func (s *sampled) scrape(rounds int) {
 // spent is the time that some queries took.
 type spent struct{ wall, cpu time.Duration }
 
-// cpuTime is the processor time that the process has used, which other load does not lengthen.
-func (s *sampled) cpuTime() time.Duration {
-	var usage syscall.Rusage
-	require.NoError(s, syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
-	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
-}
-
 // run adds to total a query that ends now. It is instant if span is 0.
 func (s *sampled) run(total *spent, expr string, span int64) {
-	began, used := time.Now(), s.cpuTime()
+	began, used := time.Now(), cpuTime()
 	result := s.exec(expr, s.now-span, s.now, min(span, cadence))
 	total.wall += time.Since(began)
-	total.cpu += s.cpuTime() - used
+	total.cpu += cpuTime() - used
 	require.NoError(s, result.Err)
 	require.Empty(s, result.Warnings)
 }
