@@ -20,8 +20,8 @@ import (
 // A scan that is too large for memory then leaves the part that fits where it is.
 
 const (
-	// modelIdle is how long a model outlives its last query. It spans a weekend.
-	modelIdle = 72 * time.Hour
+	// ModelIdle is how long a model outlives its last query. It spans a weekend.
+	ModelIdle = 72 * time.Hour
 	// GiveWay is how long after its last query a model gives way to any other.
 	GiveWay = time.Hour
 )
@@ -206,7 +206,7 @@ func (r *Registry) dropIdle(now time.Time) {
 		for place := trackers.Front(); place != nil; {
 			t := place.Value.(*tracker)
 			place = place.Next()
-			idle := modelIdle
+			idle := ModelIdle
 			if !t.job.hasModel() {
 				idle = GiveWay
 			}

@@ -41,9 +41,9 @@ func TestRecordRebuildsItsTracker(t *testing.T) {
 	require.Equal(t, rec.fingerprint, loaded.fit(rec.estimation).fingerprint)
 	require.False(t, loaded.fit(rec.estimation).verified)
 
-	r.dropIdle(time.Now().Add(modelIdle - 2*time.Hour))
+	r.dropIdle(time.Now().Add(ModelIdle - 2*time.Hour))
 	require.Len(t, r.List(), 1)
-	r.dropIdle(time.Now().Add(modelIdle - time.Hour/2))
+	r.dropIdle(time.Now().Add(ModelIdle - time.Hour/2))
 	require.Empty(t, r.List(), "it had been idle for an hour when it was saved")
 	require.Zero(t, r.size.Load()+r.archive.bytes.Load())
 }

@@ -49,8 +49,8 @@ func (l loader) load(key string, value []byte) {
 	idle := rec.idle
 	// A series that goes on is fitted at least twice a window, so this one has ended. Unless a
 	// query asks for it soon it goes, or frequent restarts would keep it for ever.
-	if now.Sub(rec.made).Milliseconds() > modelIdle.Milliseconds()+t.job.Window {
-		idle = max(idle, modelIdle-GiveWay)
+	if now.Sub(rec.made).Milliseconds() > ModelIdle.Milliseconds()+t.job.Window {
+		idle = max(idle, ModelIdle-GiveWay)
 	}
 	l.account(t, max(t.lastQuery, now.Add(-idle).UnixNano()))
 }
@@ -67,7 +67,7 @@ func (r *Registry) sweep() error {
 		if !ok || r.lists(named, rec.estimation) {
 			return
 		}
-		if time.Since(rec.made) > modelIdle {
+		if time.Since(rec.made) > ModelIdle {
 			r.archive.delete(key)
 		} else {
 			r.unlisted.Store(true)

@@ -54,7 +54,7 @@ func TestSweepDeletesOldFitsThatNoTrackerLists(t *testing.T) {
 
 	for key, value := range store.state {
 		rec, _ := decodeRecord(value)
-		rec.made = rec.made.Add(-modelIdle - time.Minute)
+		rec.made = rec.made.Add(-ModelIdle - time.Minute)
 		store.state[key] = rec.encode()
 	}
 	sweep()

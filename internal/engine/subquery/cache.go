@@ -16,9 +16,6 @@ import (
 	"github.com/almanac/almanac/internal/engine/plan"
 )
 
-// idleLimit is how long a view or a group outlives its last query. It is that of the models.
-const idleLimit = 72 * time.Hour
-
 // Config is what a Cache works with. Set it before the cache is first opened.
 type Config struct {
 	Store  storage.Queryable // a *store.Store
@@ -74,13 +71,13 @@ func (c *Cache) Written(lset labels.Labels, mint, maxt int64) {
 	c.readers.visit(lset, func(v *view) { v.written(lset, mint, maxt) })
 }
 
-// dropIdle needs mu.
+// dropIdle drops the views and groups that have gone without a query for as long as a model may. It needs mu.
 func (c *Cache) dropIdle(now time.Time) {
 	const sweepEvery = 10 * time.Minute
 	if now.Sub(c.swept) > sweepEvery {
 		c.swept = now
 		for _, v := range c.views {
-			v.dropIdle(now.Add(-idleLimit).UnixNano())
+			v.dropIdle(now.Add(-live.ModelIdle).UnixNano())
 		}
 	}
 }

@@ -149,7 +149,7 @@ func TestViewsAreDroppedWhenIdleOrTooMany(t *testing.T) {
 	require.Greater(t, len(r.views), 2)
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.dropIdle(time.Now().Add(idleLimit + time.Minute))
+	r.dropIdle(time.Now().Add(live.ModelIdle + time.Minute))
 	require.Empty(t, r.views)
 	require.Empty(t, r.readers)
 	require.Zero(t, r.bytes)
