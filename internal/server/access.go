@@ -92,12 +92,17 @@ func (a Access) hasToken(r *http.Request) bool {
 	}
 	_, password, _ := r.BasicAuth()
 	_, influxPassword, _ := influxUser(r)
+	return a.isToken(headerToken(r), password, influxPassword, r.URL.Query().Get("p"))
+}
+
+// isToken reports whether there is a token and one of the secrets is it, in constant time.
+func (a Access) isToken(secrets ...string) bool {
 	want, found := sha256.Sum256([]byte(a.token)), 0
-	for _, secret := range []string{headerToken(r), password, influxPassword, r.URL.Query().Get("p")} {
+	for _, secret := range secrets {
 		got := sha256.Sum256([]byte(secret))
 		found |= subtle.ConstantTimeCompare(got[:], want[:])
 	}
-	return found == 1
+	return found == 1 && a.token != ""
 }
 
 func headerToken(r *http.Request) string {
@@ -142,6 +147,30 @@ func (g guard) protect(next http.Handler) http.Handler {
 			next.ServeHTTP(w, r)
 		}
 	})
+}
+
+// asWrite is for routes where a GET writes, and goes outside protect, which trusts every GET.
+//
+// Over plain HTTP a browser does not say which site made it send a GET, such as for an image.
+// Unless a token keeps other sites out, all such requests of browsers are therefore refused.
+func (g guard) asWrite(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		siteKnown := r.Header.Get("Sec-Fetch-Site") != "" || r.Header.Get("Origin") != ""
+		if g.access.token == "" && !siteKnown && fromBrowser(r) {
+			refuse(w, r, http.StatusForbidden, "a browser may not write here; send the request from a program, or start the server with --token-file")
+			return
+		}
+		post := *r
+		post.Method = http.MethodPost
+		next.ServeHTTP(w, &post)
+	})
+}
+
+// fromBrowser knows a browser by headers that a page cannot remove. A device may call itself
+// Mozilla, but it asks for no language.
+func fromBrowser(r *http.Request) bool {
+	_, language := r.Header["Accept-Language"]
+	return r.Referer() != "" || language && strings.HasPrefix(r.UserAgent(), "Mozilla/")
 }
 
 // mayBeRebound reports whether a page could have come from a stranger who then

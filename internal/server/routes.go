@@ -50,6 +50,7 @@ func endpoints(cfg Config, g guard) []endpoint {
 		return g.protect(next)
 	}
 	lines, otlp := stored(http.HandlerFunc(writer.lines)), stored(http.HandlerFunc(writer.otlp))
+	stations := writer.explainToken(g.asWrite(stored(http.HandlerFunc(writer.station))))
 	all := []endpoint{
 		{"/api/v1/query", getOrPost, query},
 		{"/api/v1/query_range", getOrPost, query},
@@ -68,8 +69,11 @@ func endpoints(cfg Config, g guard) []endpoint {
 		{otlpPath, post, otlp},
 		{"/write", post, lines},
 		{influx2WritePath, post, lines},
-		{"/query", getOrPost, stored(form(http.HandlerFunc(influxQuery)))},
+		{"/query", getOrPost, stored(form(&influxQuery{}))},
 		{"/ping", get, influxPing(cfg.Store)},
+		{"/health", get, influxHealth(cfg.Store)},
+		{reportPath, getOrPost, stations},
+		{wundergroundPath, getOrPost, stations},
 
 		{"/api/v1/admin/backup", post, stored(backup(cfg))},
 		{"/api/v1/admin/tsdb/delete_series", []string{http.MethodPost, http.MethodPut}, stored(form(deleteSeries(cfg)))},

@@ -142,7 +142,7 @@ func Serve(ctx context.Context, listener net.Listener, cfg Config) error {
 	server.BaseContext = func(net.Listener) context.Context {
 		// This runs once: after web.Serve has put its basic authentication around
 		// the handler, and before the first connection. The token goes outside both.
-		server.Handler = cfg.Access.admit(handler, server.Handler)
+		server.Handler = tidyStations(cfg.Access, cfg.PathPrefix, cfg.Access.admit(handler, server.Handler))
 		return requests
 	}
 	defer func() {

@@ -23,19 +23,21 @@ import (
 type protocol string
 
 const (
-	remoteWrite  protocol = "remote_write"
-	otlp         protocol = "otlp"
-	lineProtocol protocol = "line_protocol"
-	fileUpload   protocol = "upload"
+	remoteWrite    protocol = "remote_write"
+	otlp           protocol = "otlp"
+	lineProtocol   protocol = "line_protocol"
+	fileUpload     protocol = "upload"
+	weatherStation protocol = "station"
 )
 
 // writer answers the routes that store samples.
 type writer struct {
 	cfg     Config
 	limiter *writeLimiter
+	clocks  ingest.Clocks
 
-	stored, refused, skipped *prometheus.CounterVec
-	logRefusal, logFailure   rate.Sometimes
+	stored, refused, skipped           *prometheus.CounterVec
+	logRefusal, logFailure, logWarning rate.Sometimes
 }
 
 func newWriter(cfg Config) *writer {
@@ -49,10 +51,11 @@ func newWriter(cfg Config) *writer {
 		refused:    counter("almanac_ingest_refused_total", "Samples, lines and unreadable bodies refused for a permanent fault.", "protocol"),
 		skipped:    counter("almanac_ingest_skipped_total", "Parts of write requests that were accepted and are not kept.", "reason"),
 		logRefusal: rate.Sometimes{Interval: 10 * time.Second},
+		logWarning: rate.Sometimes{Interval: time.Minute},
 		logFailure: rate.Sometimes{Interval: 10 * time.Second},
 	}
 	// Counters that start at zero let rate() see their first increase.
-	for _, p := range []protocol{remoteWrite, otlp, lineProtocol, fileUpload} {
+	for _, p := range []protocol{remoteWrite, otlp, lineProtocol, fileUpload, weatherStation} {
 		wr.count(p, ingest.Tally{})
 	}
 	return wr
@@ -64,6 +67,8 @@ func (wr *writer) count(p protocol, tally ingest.Tally) {
 	wr.skipped.WithLabelValues("exemplar").Add(float64(tally.Exemplars))
 	wr.skipped.WithLabelValues("string_field").Add(float64(tally.Strings))
 	wr.skipped.WithLabelValues("same_millisecond").Add(float64(tally.Replaced))
+	wr.skipped.WithLabelValues("missing_value").Add(float64(tally.Missing))
+	wr.skipped.WithLabelValues("station_time").Add(float64(tally.WrongTimes))
 }
 
 // format is how the body of a write is read.
@@ -121,6 +126,11 @@ func (wr *writer) store(w http.ResponseWriter, r *http.Request, p protocol, f fo
 	wr.count(p, batch.Tally)
 	if fault := batch.Fault(); fault != nil {
 		wr.noteRefusal(r, fault)
+	}
+	if len(batch.Warnings) > 0 {
+		wr.logWarning.Do(func() {
+			wr.cfg.Logger.Warn("stored samples with a warning", "path", r.URL.Path, "from", r.RemoteAddr, "warning", strings.Join(batch.Warnings, " | "))
+		})
 	}
 	return batch
 }

@@ -48,6 +48,9 @@ type Tally struct {
 	Exemplars, Strings int
 	// Replaced counts points that gave way to a later one in the same millisecond.
 	Replaced int
+	// Missing counts a station's markers for missing values, and WrongTimes its reports that
+	// were stored at the time they arrived instead of their own.
+	Missing, WrongTimes int
 }
 
 // Batch is the samples of one request. It is for one goroutine.

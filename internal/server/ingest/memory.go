@@ -4,6 +4,8 @@ import (
 	"bytes"
 
 	"google.golang.org/protobuf/encoding/protowire"
+
+	"github.com/almanac/almanac/internal/format/station"
 )
 
 // These functions estimate the bytes that reading a body takes, apart from the body itself.
@@ -53,6 +55,9 @@ func RemoteWrite2Memory(body []byte) int64 {
 	})
 	return partMemory(body) + symbols*symbolBytes + longest*seriesGrowth
 }
+
+// StationMemory is for [Batch.Station]: a few copies of the longest report, and its samples.
+func StationMemory([]byte) int64 { return 8 * station.MaxBytes }
 
 // OTLPProtoMemory is for [Batch.OTLPProto], which decodes the whole body.
 func OTLPProtoMemory(body []byte) int64 { return partMemory(body) + int64(len(body))*otlpProtoGrowth }
