@@ -29,6 +29,7 @@ type serveCommand struct {
 	zone                 zoneFlag
 	rules                ruleFlags
 	upstream             upstreamFlags
+	mqtt                 mqttFlags
 	limits               limitFlags
 }
 
@@ -66,6 +67,7 @@ VictoriaMetrics. --db is then optional, and keeps models and recorded series.`,
 	flags.BoolVar(&s.enableAdmin, "enable-admin", false, "allow deleting series over HTTP")
 	s.rules.register(flags)
 	flags.StringVar(&s.externalURL, "external-url", "", "the `URL` at which people reach this server, for the links in alerts;\nthe routes are also served under its path (default: from --listen)")
+	s.mqtt.register(flags)
 	s.upstream.register(flags)
 	s.limits.register(flags)
 	return cmd
@@ -83,6 +85,9 @@ func (s *serveCommand) run(ctx context.Context, flags *pflag.FlagSet) (err error
 		return fmt.Errorf("--retention needs a unit, such as %.0fd for days", r.Seconds())
 	}
 	if err := s.rules.check(); err != nil {
+		return err
+	}
+	if err := s.mqtt.check(s.path); err != nil {
 		return err
 	}
 	var external *url.URL
@@ -134,6 +139,7 @@ func (s *serveCommand) run(ctx context.Context, flags *pflag.FlagSet) (err error
 		about = append(about, slog.String("db", s.path))
 	}
 	logger.LogAttrs(ctx, slog.LevelInfo, "listening", about...)
+	s.mqtt.start(ctx, svc, s.path)
 	if svc.upstream != nil {
 		svc.background(ctx, svc.greet)
 	}
