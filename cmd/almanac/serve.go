@@ -24,6 +24,7 @@ type serveCommand struct {
 	path, address        string
 	tokenFile, webConfig string
 	externalURL          string
+	otlpPromote          []string
 	enableAdmin          bool
 	lookback, retention  durationFlag
 	zone                 zoneFlag
@@ -65,6 +66,7 @@ VictoriaMetrics. --db is then optional, and keeps models and recorded series.`,
 	flags.StringVar(&s.tokenFile, "token-file", "", "the `file` with the token that writers must send (default: $"+tokenVariable+", or none)")
 	flags.StringVar(&s.webConfig, "web-config", "", "the `file` that sets TLS and basic authentication, in Prometheus's format")
 	flags.BoolVar(&s.enableAdmin, "enable-admin", false, "allow deleting series over HTTP")
+	flags.StringSliceVar(&s.otlpPromote, "otlp-promote", nil, "a resource `attribute` of OTLP to make a label of every series, such as host.name; may be repeated")
 	s.rules.register(flags)
 	flags.StringVar(&s.externalURL, "external-url", "", "the `URL` at which people reach this server, for the links in alerts;\nthe routes are also served under its path (default: from --listen)")
 	s.mqtt.register(flags)
@@ -118,7 +120,7 @@ func (s *serveCommand) run(ctx context.Context, flags *pflag.FlagSet) (err error
 	signal.Notify(hangups, syscall.SIGHUP) // never sent on Windows
 	defer signal.Stop(hangups)
 
-	svc := newService(server.Config{Logger: logger, Limits: limits, Access: access, EnableAdmin: s.enableAdmin, Zone: s.zone.zone})
+	svc := newService(server.Config{Logger: logger, Limits: limits, Access: access, EnableAdmin: s.enableAdmin, Zone: s.zone.zone, OTLPPromote: s.otlpPromote})
 	if external != nil {
 		svc.external = external
 		svc.config.PathPrefix = external.Path

@@ -66,6 +66,7 @@ type Config struct {
 	Access      Access
 	EnableAdmin bool           // allows deleting
 	Zone        *time.Location // the Engine's default of tz=, if it is not UTC
+	OTLPPromote []string       // resource attributes that always become labels
 	PathPrefix  string         // such as /almanac, under which every route is served too
 }
 

@@ -32,9 +32,10 @@ const (
 
 // writer answers the routes that store samples.
 type writer struct {
-	cfg     Config
-	limiter *writeLimiter
-	clocks  ingest.Clocks
+	cfg       Config
+	limiter   *writeLimiter
+	clocks    ingest.Clocks
+	resources *ingest.Resources
 
 	stored, refused, skipped           *prometheus.CounterVec
 	logRefusal, logFailure, logWarning rate.Sometimes
@@ -47,6 +48,7 @@ func newWriter(cfg Config) *writer {
 	wr := &writer{
 		cfg:        cfg,
 		limiter:    newWriteLimiter(cfg.Limits),
+		resources:  ingest.NewResources(cfg.Store, cfg.OTLPPromote),
 		stored:     counter("almanac_ingest_samples_total", "Samples stored from write requests.", "protocol"),
 		refused:    counter("almanac_ingest_refused_total", "Samples, lines and unreadable bodies refused for a permanent fault.", "protocol"),
 		skipped:    counter("almanac_ingest_skipped_total", "Parts of write requests that were accepted and are not kept.", "reason"),
@@ -201,11 +203,13 @@ func (wr *writer) lines(w http.ResponseWriter, r *http.Request) {
 }
 
 func (wr *writer) otlp(w http.ResponseWriter, r *http.Request) {
-	f, encode := format{(*ingest.Batch).OTLPProto, ingest.OTLPProtoMemory}, pmetricotlp.ExportResponse.MarshalProto
+	f := format{func(b *ingest.Batch, body []byte) error { return b.OTLPProto(body, wr.resources) }, ingest.OTLPProtoMemory}
+	encode := pmetricotlp.ExportResponse.MarshalProto
 	switch mediaType(r) {
 	case protoType:
 	case jsonType:
-		f, encode = format{(*ingest.Batch).OTLPJSON, ingest.OTLPJSONMemory}, pmetricotlp.ExportResponse.MarshalJSON
+		f = format{func(b *ingest.Batch, body []byte) error { return b.OTLPJSON(body, wr.resources) }, ingest.OTLPJSONMemory}
+		encode = pmetricotlp.ExportResponse.MarshalJSON
 	default:
 		refuse(w, r, http.StatusUnsupportedMediaType, "OTLP takes the Content-Type application/x-protobuf or application/json")
 		return
@@ -214,13 +218,18 @@ func (wr *writer) otlp(w http.ResponseWriter, r *http.Request) {
 	if batch == nil {
 		return
 	}
+	messages := batch.Warnings
 	if fault := batch.Fault(); fault != nil {
-		refuse(w, r, http.StatusBadRequest, fault.Error())
-		return
+		if !batch.SomePoints {
+			refuse(w, r, http.StatusBadRequest, fault.Error())
+			return
+		}
+		messages = append([]string{fault.Error()}, messages...)
 	}
 	response := pmetricotlp.NewExportResponse()
-	if len(batch.Warnings) > 0 {
-		response.PartialSuccess().SetErrorMessage(strings.Join(batch.Warnings, " | "))
+	if len(messages) > 0 {
+		response.PartialSuccess().SetRejectedDataPoints(int64(batch.Refused))
+		response.PartialSuccess().SetErrorMessage(strings.ToValidUTF8(strings.Join(messages, " | "), "\ufffd"))
 	}
 	body, err := encode(response)
 	if err != nil {

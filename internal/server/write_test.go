@@ -134,8 +134,9 @@ func TestOTLP(t *testing.T) {
 	require.Equal(t, []float64{21.5}, s.values(`room_temperature_celsius{job="shop"}`, year2200))
 	require.Equal(t, []float64{1}, s.values(`target_info{os="linux"}`, year2200))
 
-	answer := s.post(400, otlpPath, otlpJSON(`{"name":"hits","sum":{"aggregationTemporality":1,"dataPoints":[{"timeUnixNano":"1000000000","asInt":"1"}]}},
+	answer := s.post(200, otlpPath, otlpJSON(`{"name":"hits","sum":{"aggregationTemporality":1,"dataPoints":[{"timeUnixNano":"1000000000","asInt":"1"}]}},
 		{"name":"kept","gauge":{"dataPoints":[{"asDouble":1},{"timeUnixNano":"1000000000","asDouble":2}]}}`), asJSON)
+	require.Contains(t, answer, `"rejectedDataPoints":"2"`)
 	require.Contains(t, answer, "cumulative")
 	require.Contains(t, answer, "has no time")
 	require.Equal(t, []float64{2}, s.values("kept[1d]", 1))
@@ -250,7 +251,7 @@ func TestWritesPastTheLimitAreRetryable(t *testing.T) {
 
 func TestOTLPPointWithoutValueIsNoZero(t *testing.T) {
 	s := serve(t)
-	answer := s.post(400, otlpPath, `{"resourceMetrics":[{"scopeMetrics":[{"metrics":[
+	answer := s.post(200, otlpPath, `{"resourceMetrics":[{"scopeMetrics":[{"metrics":[
 		{"name":"none","sum":{"aggregationTemporality":2,"dataPoints":[{"timeUnixNano":"1000000000"}]}},
 		{"name":"some","gauge":{"dataPoints":[
 			{"timeUnixNano":"1000000000","asInt":"0"},

@@ -42,7 +42,7 @@ const (
 type Tally struct {
 	Floats, Histograms int // stored by Commit
 	// Refused counts samples with a permanent fault. A line or an OTLP metric that
-	// cannot be read counts as one.
+	// cannot be read counts as one, and so does an OTLP point that is several samples.
 	Refused int
 	// Exemplars and Strings are accepted and not stored.
 	Exemplars, Strings int
@@ -60,6 +60,8 @@ type Batch struct {
 	Families map[string]metadata.Metadata
 	// Warnings are about samples that were stored.
 	Warnings []string
+	// SomePoints is set once an OTLP point is accepted. Floats counts target_info too.
+	SomePoints bool
 
 	ctx       context.Context
 	to        storage.AppendableV2

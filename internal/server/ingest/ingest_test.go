@@ -28,6 +28,11 @@ func (r *recorder) Append(_ storage.SeriesRef, lset labels.Labels, _, t int64, v
 	return 0, nil
 }
 
+// noHistory returns the Resources of an empty database.
+func noHistory() *Resources {
+	return NewResources(storage.QueryableFunc(func(_, _ int64) (storage.Querier, error) { return storage.NoopQuerier(), nil }), nil)
+}
+
 func TestVersion1AgreesWithTheGeneratedEncoder(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	var request prompb.WriteRequest
@@ -67,7 +72,7 @@ func TestOTLPWorkIsBounded(t *testing.T) {
 	body, err := request.MarshalProto()
 	require.NoError(t, err)
 	batch := NewBatch(t.Context(), &recorder{}, 1000)
-	require.NoError(t, batch.OTLPProto(body))
+	require.NoError(t, batch.OTLPProto(body, noHistory()))
 	require.Equal(t, 2+maxTargetInfo, batch.Floats)
 	require.ErrorContains(t, batch.Fault(), "shorter span")
 
@@ -76,15 +81,16 @@ func TestOTLPWorkIsBounded(t *testing.T) {
 	}
 	body, err = request.MarshalProto()
 	require.NoError(t, err)
-	require.ErrorContains(t, batch.OTLPProto(body), "nest")
-	require.ErrorContains(t, batch.OTLPJSON([]byte(strings.Repeat(`{"a":`, 20_000))), "depth")
+	require.ErrorContains(t, batch.OTLPProto(body, noHistory()), "nest")
+	require.ErrorContains(t, batch.OTLPJSON([]byte(strings.Repeat(`{"a":`, 20_000)), noHistory()), "depth")
 }
 
 func FuzzProtobufBodies(f *testing.F) {
 	f.Add([]byte("\x0a\x15\x0a\x0d\x0a\x08__name__\x12\x01m\x12\x02\x10\x01\x22\x00"))
 	f.Add([]byte("\x22\x00\x22\x08__name__\x2a\x08\x0a\x02\x01\x01\x12\x00\x1a\x00"))
 	f.Fuzz(func(t *testing.T, body []byte) {
-		for _, fill := range []func(*Batch, []byte) error{(*Batch).RemoteWrite1, (*Batch).RemoteWrite2, (*Batch).OTLPProto} {
+		otlp := func(b *Batch, body []byte) error { return b.OTLPProto(body, noHistory()) }
+		for _, fill := range []func(*Batch, []byte) error{(*Batch).RemoteWrite1, (*Batch).RemoteWrite2, otlp} {
 			var got recorder
 			if batch := NewBatch(t.Context(), &got, 100); fill(batch, body) == nil {
 				require.Len(t, got.samples, batch.Floats+batch.Histograms)
