@@ -30,6 +30,9 @@ type Options struct {
 	// TimeZone is the IANA name, such as "Europe/Berlin", of the zone for calls that have
 	// no tz= option. The default is UTC.
 	TimeZone string
+	// ExperimentalFunctions allows what Prometheus's promql-experimental-functions does, such as
+	// mad_over_time and limitk. Those may change or go with a new release of Prometheus.
+	ExperimentalFunctions bool
 	// QueryTimeout bounds each query, fits included. The default is 2 minutes.
 	QueryTimeout time.Duration
 	// MaxQuerySamples bounds the samples that a query holds at once. The default is 50 million.
@@ -74,7 +77,7 @@ func Open(path string, opts *Options) (*DB, error) {
 	}
 	engine, err := query.NewEngine(query.Options{
 		Store: s, Lookback: opts.Lookback, TimeZone: opts.TimeZone, Timeout: opts.QueryTimeout, MaxSamples: opts.MaxQuerySamples,
-		MaxConcurrent: opts.MaxConcurrentQueries, MaxFits: opts.MaxQueryFits,
+		MaxConcurrent: opts.MaxConcurrentQueries, MaxFits: opts.MaxQueryFits, ExperimentalFunctions: opts.ExperimentalFunctions,
 		ModelMemory: opts.ModelMemory, Logger: opts.Logger, Registerer: opts.Registerer,
 	})
 	if err != nil {

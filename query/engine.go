@@ -49,6 +49,9 @@ type Options struct {
 	// TimeZone is the IANA name, such as "Europe/Berlin", of the zone for calls that have
 	// no tz= option. The default is UTC.
 	TimeZone string
+	// ExperimentalFunctions allows what Prometheus's promql-experimental-functions does, such as
+	// mad_over_time and limitk. Those may change or go with a new release of Prometheus.
+	ExperimentalFunctions bool
 	// Timeout bounds each query, fits included. If a query over Store or an upstream passes
 	// it, the rest of its fits are made in the background. The default is 2 minutes.
 	Timeout time.Duration
@@ -90,7 +93,8 @@ var _ promql.QueryEngine = (*Engine)(nil)
 // NewEngine returns an engine, with the models that opts.Store has saved. Close
 // it before the store.
 func NewEngine(opts Options) (*Engine, error) {
-	return newEngine(opts, promql.EngineOpts{Parser: plan.NewParser(parser.Options{})})
+	syntax := parser.Options{EnableExperimentalFunctions: opts.ExperimentalFunctions}
+	return newEngine(opts, promql.EngineOpts{Parser: plan.NewParser(syntax)})
 }
 
 func newEngine(opts Options, stock promql.EngineOpts) (*Engine, error) {

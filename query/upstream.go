@@ -74,7 +74,7 @@ func lacks(ctx context.Context, q storage.Queryable, matchers []*labels.Matcher,
 
 // evaluates reports whether an expression is left to the upstream.
 func (u *upstream) evaluates(ctx context.Context, expr parser.Expr, steps plan.Steps) bool {
-	if u == nil || !plan.Plain(expr) {
+	if u == nil || !plan.Plain(expr) || plan.Experimental(expr) {
 		return false
 	}
 	inputs := plan.Inputs(expr, u.lookback)

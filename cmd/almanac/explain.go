@@ -14,13 +14,13 @@ import (
 	"github.com/prometheus/prometheus/promql/parser"
 
 	"github.com/almanac/almanac/cmd/almanac/internal/client"
-	"github.com/almanac/almanac/promql"
+	"github.com/almanac/almanac/internal/engine/plan"
 )
 
 // pointAt returns the syntax error in expr with a mark under its place, or err
 // if the syntax is sound. Parsing again gives the same message with --db and --url.
 func pointAt(expr string, err error) error {
-	_, parseErr := promql.NewParser().ParseExpr(expr)
+	_, parseErr := plan.ParseAny(expr)
 	faults, ok := errors.AsType[parser.ParseErrors](parseErr)
 	if !ok || len(faults) == 0 {
 		return err
@@ -109,7 +109,7 @@ func (s selection) within(window time.Duration) string {
 // selectorsOf returns the first few selectors of expr.
 func selectorsOf(expr string) []selection {
 	const enough = 10
-	tree, err := promql.NewParser().ParseExpr(expr)
+	tree, err := plan.ParseAny(expr)
 	if err != nil {
 		return nil
 	}

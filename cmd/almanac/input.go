@@ -23,7 +23,6 @@ import (
 	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/model/slot"
 	"github.com/almanac/almanac/internal/present/text"
-	"github.com/almanac/almanac/promql"
 )
 
 // input reads whole series from a file, or from an expression over a database.
@@ -44,7 +43,7 @@ type history struct {
 func (in *input) register(flags *pflag.FlagSet) {
 	in.target.register(flags)
 	in.table.register(flags)
-	flags.Var(&in.target.lookback, "lookback", lookbackHelp)
+	in.target.registerEngine(flags)
 	flags.StringVar(&in.end, "end", "", "use no sample after this `time` (default: use all)")
 }
 
@@ -111,7 +110,7 @@ func (in *input) expression(arg string) parser.Expr {
 	if !in.target.given() {
 		return nil
 	}
-	tree, err := promql.NewParser().ParseExpr(arg)
+	tree, err := plan.ParseAny(arg)
 	if err != nil {
 		return nil
 	}
@@ -225,7 +224,7 @@ func (in *input) readDatabase(ctx context.Context, c console, r exprRequest) (_ 
 // read reads all samples of a plain selector, or the range of a range
 // selector or subquery, which is evaluated at end or else now.
 func (r exprRequest) read(ctx context.Context, c console, db client.Database) ([]history, error) {
-	tree, err := promql.NewParser().ParseExpr(r.expr)
+	tree, err := plan.ParseAny(r.expr)
 	if err != nil {
 		return nil, pointAt(r.expr, err)
 	}

@@ -43,7 +43,7 @@ unless it has a zone.`,
 	}
 	flags := cmd.Flags()
 	q.target.register(flags)
-	flags.Var(&q.target.lookback, "lookback", lookbackHelp)
+	q.target.registerEngine(flags)
 	flags.StringVar(&q.time, "time", "", "the `time` to evaluate at (default: now)")
 	flags.StringVar(&q.start, "start", "", "the first `time` of a range")
 	flags.StringVar(&q.end, "end", "", "the last `time` of a range (default: now)")

@@ -29,17 +29,22 @@ func newRulesCommand(c console) *cobra.Command {
 type ruleEngineFlags struct {
 	lookback durationFlag
 	zone     zoneFlag
+	features featureFlag
 }
 
 func (e *ruleEngineFlags) register(flags *pflag.FlagSet) {
 	e.lookback.Duration = 5 * time.Minute
 	flags.Var(&e.lookback, "lookback", "how far back a plain selector looks for a sample, as in serve")
 	flags.Var(&e.zone, "tz", "the zone of calls that have no tz= option, as in serve (default: UTC)")
+	e.features.register(flags)
 }
 
 // options has no limit on time or fits, as one query stands for many evaluations, and Ctrl-C ends it.
 func (e *ruleEngineFlags) options() query.Options {
-	return query.Options{Lookback: e.lookback.Duration, TimeZone: e.zone.String(), Timeout: 365 * 24 * time.Hour, MaxFits: math.MaxInt}
+	return query.Options{
+		Lookback: e.lookback.Duration, TimeZone: e.zone.String(), ExperimentalFunctions: e.features.experimentalFunctions,
+		Timeout: 365 * 24 * time.Hour, MaxFits: math.MaxInt,
+	}
 }
 
 // counted writes a count with its noun.

@@ -20,7 +20,6 @@ import (
 	"github.com/almanac/almanac/internal/present/text"
 	"github.com/almanac/almanac/internal/server/rules"
 	"github.com/almanac/almanac/internal/server/rules/replay"
-	"github.com/almanac/almanac/promql"
 	"github.com/almanac/almanac/query"
 )
 
@@ -73,7 +72,7 @@ func (r *replayCommand) run(ctx context.Context, globs []string, flags *pflag.Fl
 	if err != nil {
 		return err
 	}
-	groups, err := readGroups(globs)
+	groups, err := readGroups(globs, r.engine.features)
 	if err != nil {
 		return err
 	}
@@ -141,7 +140,7 @@ func (r *replayCommand) times(now time.Time) (start, end time.Time, err error) {
 	return start, end, err
 }
 
-func readGroups(globs []string) ([]rules.Group, error) {
+func readGroups(globs []string, features featureFlag) ([]rules.Group, error) {
 	files, err := rules.Files(globs)
 	if err != nil {
 		return nil, err
@@ -149,7 +148,7 @@ func readGroups(globs []string) ([]rules.Group, error) {
 	var all []rules.Group
 	var faults []error
 	for _, file := range files {
-		groups, errs := rules.Read(file, promql.NewParser())
+		groups, errs := rules.Read(file, features.parser())
 		all = append(all, groups...)
 		faults = append(faults, errs...)
 	}

@@ -8,7 +8,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/almanac/almanac/internal/server/rules/unittest"
-	"github.com/almanac/almanac/promql"
 	"github.com/almanac/almanac/query"
 )
 
@@ -23,22 +22,22 @@ The exit status is 1 if a test fails.`,
 		Example: "  almanac rules test tests/*.yml",
 		Args:    expect(cobra.MinimumNArgs(1), "one or more test files"),
 		RunE: func(cmd *cobra.Command, files []string) error {
-			return testRules(cmd.Context(), c, files, settings.options())
+			return testRules(cmd.Context(), c, files, settings)
 		},
 	}
 	settings.register(cmd.Flags())
 	return cmd
 }
 
-func testRules(ctx context.Context, c console, files []string, opts query.Options) (err error) {
-	engine, err := query.NewEngine(opts)
+func testRules(ctx context.Context, c console, files []string, settings ruleEngineFlags) (err error) {
+	engine, err := query.NewEngine(settings.options())
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, engine.Close()) }()
 	failed := 0
 	for _, file := range files {
-		report := unittest.Run(ctx, file, promql.NewParser(), engine)
+		report := unittest.Run(ctx, file, settings.features.parser(), engine)
 		if ctx.Err() != nil {
 			return ctx.Err()
 		}

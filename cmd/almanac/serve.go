@@ -28,6 +28,8 @@ type serveCommand struct {
 	enableAdmin          bool
 	lookback, retention  durationFlag
 	zone                 zoneFlag
+	features             featureFlag
+	scrape               scrapeFlags
 	rules                ruleFlags
 	upstream             upstreamFlags
 	mqtt                 mqttFlags
@@ -50,6 +52,7 @@ VictoriaMetrics. --db is then optional, and keeps models and recorded series.`,
   almanac serve --db weather.db --retention 90d --max-series 50000
   almanac serve --db weather.db --rules 'rules/*.yml' --alertmanager http://127.0.0.1:9093
   almanac serve --db weather.db --rules 'rules/*.yml' --webhook https://chat.example.com/hooks/KEY
+  almanac serve --db node.db --scrape localhost:9100 --rules examples/rules/disk.yml --webhook https://chat.example.com/hooks/KEY
   almanac serve --db weather.db --listen :9490 --token-file token.txt --web-config web.yml
   almanac serve --upstream http://127.0.0.1:9090
   almanac serve --upstream https://mimir.example.com/prometheus --upstream-header 'X-Scope-OrgID: ops' --db models.db`,
@@ -65,8 +68,10 @@ VictoriaMetrics. --db is then optional, and keeps models and recorded series.`,
 	flags.Var(&s.retention, "retention", "delete samples older than this, such as 90d (default: keep all)")
 	flags.StringVar(&s.tokenFile, "token-file", "", "the `file` with the token that writers must send (default: $"+tokenVariable+", or none)")
 	flags.StringVar(&s.webConfig, "web-config", "", "the `file` that sets TLS and basic authentication, in Prometheus's format")
-	flags.BoolVar(&s.enableAdmin, "enable-admin", false, "allow deleting series over HTTP")
 	flags.StringSliceVar(&s.otlpPromote, "otlp-promote", nil, "a resource `attribute` of OTLP to make a label of every series, such as host.name; may be repeated")
+	flags.BoolVar(&s.enableAdmin, "enable-admin", false, "allow deleting series, and reloading by POST /-/reload")
+	s.features.register(flags)
+	s.scrape.register(flags)
 	s.rules.register(flags)
 	flags.StringVar(&s.externalURL, "external-url", "", "the `URL` at which people reach this server, for the links in alerts;\nthe routes are also served under its path (default: from --listen)")
 	s.mqtt.register(flags)
@@ -85,6 +90,9 @@ func (s *serveCommand) run(ctx context.Context, flags *pflag.FlagSet) (err error
 	// A bare number is seconds, and "--retention 90" would empty the database.
 	if r := s.retention; r.bare {
 		return fmt.Errorf("--retention needs a unit, such as %.0fd for days", r.Seconds())
+	}
+	if err := s.scrape.check(s.path != ""); err != nil {
+		return err
 	}
 	if err := s.rules.check(); err != nil {
 		return err
@@ -116,11 +124,13 @@ func (s *serveCommand) run(ctx context.Context, flags *pflag.FlagSet) (err error
 	opts, limits := s.limits.split()
 	opts.Lookback, opts.Retention = s.lookback.Duration, s.retention.Duration
 	opts.TimeZone = s.zone.String()
+	opts.ExperimentalFunctions = s.features.experimentalFunctions
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP) // never sent on Windows
 	defer signal.Stop(hangups)
 
 	svc := newService(server.Config{Logger: logger, Limits: limits, Access: access, EnableAdmin: s.enableAdmin, Zone: s.zone.zone, OTLPPromote: s.otlpPromote})
+	svc.config.Parser = s.features.parser()
 	if external != nil {
 		svc.external = external
 		svc.config.PathPrefix = external.Path
@@ -131,6 +141,9 @@ func (s *serveCommand) run(ctx context.Context, flags *pflag.FlagSet) (err error
 		}
 	}()
 	if err := s.open(svc, opts); err != nil {
+		return err
+	}
+	if err := s.scrape.start(svc); err != nil {
 		return err
 	}
 	if err := s.rules.start(svc); err != nil {
@@ -151,7 +164,7 @@ func (s *serveCommand) run(ctx context.Context, flags *pflag.FlagSet) (err error
 			case <-ctx.Done():
 				return
 			case <-hangups:
-				svc.reload()
+				_ = svc.reload() // it logs its faults
 			}
 		}
 	})

@@ -21,6 +21,7 @@ import (
 	"github.com/almanac/almanac/internal/engine/upstream"
 	"github.com/almanac/almanac/internal/server"
 	"github.com/almanac/almanac/internal/server/rules"
+	"github.com/almanac/almanac/internal/server/scraper"
 	"github.com/almanac/almanac/promql"
 	"github.com/almanac/almanac/query"
 	"github.com/almanac/almanac/store"
@@ -36,6 +37,7 @@ type service struct {
 	local    storage.Storage // db's, or a scratch file for the results of rules
 	upstream *upstream.Upstream
 	rules    *rules.Manager
+	scraper  *scraper.Scraper
 	listener net.Listener
 	external *url.URL // from --external-url
 	closers  []func() error
@@ -84,7 +86,7 @@ func (s *service) openFile(path string, opts almanac.Options) error {
 func (s *service) openWithoutFile(opts almanac.Options, forRules bool) error {
 	engine, err := query.NewEngine(query.Options{
 		Lookback: opts.Lookback, TimeZone: opts.TimeZone, Timeout: opts.QueryTimeout, MaxSamples: opts.MaxQuerySamples, MaxConcurrent: opts.MaxConcurrentQueries,
-		MaxFits: opts.MaxQueryFits, ModelMemory: opts.ModelMemory, Logger: s.config.Logger, Registerer: s.config.Registry,
+		ExperimentalFunctions: opts.ExperimentalFunctions, MaxFits: opts.MaxQueryFits, ModelMemory: opts.ModelMemory, Logger: s.config.Logger, Registerer: s.config.Registry,
 	})
 	if err != nil {
 		return err
@@ -147,15 +149,33 @@ func (s *service) publicURL() string {
 	return s.config.Access.Scheme() + "://" + net.JoinHostPort(host, strconv.Itoa(address.Port))
 }
 
-func (s *service) serve(ctx context.Context) error { return server.Serve(ctx, s.listener, s.config) }
+func (s *service) serve(ctx context.Context) error {
+	s.config.Reload = s.reload
+	s.config.PublicURL = s.publicURL()
+	s.config.ListenAddress = s.listener.Addr().String()
+	return server.Serve(ctx, s.listener, s.config)
+}
 
-// reload answers SIGHUP.
-func (s *service) reload() {
-	if s.rules == nil {
-		s.config.Logger.Info("there are no rules to reload")
-	} else if err := s.rules.Reload(); err != nil {
-		s.config.Logger.Error("refused the rule files; the old rules stay", "err", err)
+// reload answers SIGHUP and /-/reload. A fault in the rules does not hold back the scrape jobs.
+func (s *service) reload() error {
+	logger := s.config.Logger
+	if s.rules == nil && s.scraper == nil {
+		logger.Info("there are no rules to reload, and no scrape jobs")
 	}
+	var rulesFault, jobsFault error
+	if s.rules != nil {
+		rulesFault = s.rules.Reload()
+	}
+	if rulesFault != nil {
+		logger.Error("refused the rule files; the old rules stay", "err", rulesFault)
+	}
+	if s.scraper != nil {
+		jobsFault = s.scraper.Reload()
+	}
+	if jobsFault != nil {
+		logger.Error("refused the scrape jobs; the old ones stay", "err", jobsFault)
+	}
+	return errors.Join(rulesFault, jobsFault)
 }
 
 // greet says whether the upstream answers. One that is down may be back before it is needed.

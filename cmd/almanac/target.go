@@ -21,6 +21,7 @@ const lookbackHelp = "how far back a plain selector looks for a sample (default:
 type target struct {
 	path, url string
 	lookback  durationFlag
+	features  featureFlag
 	login     loginFlags
 }
 
@@ -28,6 +29,12 @@ func (t *target) register(flags *pflag.FlagSet) {
 	flags.StringVar(&t.path, "db", "", "the database `file`")
 	flags.StringVar(&t.url, "url", "", "the `address` of a running server, in place of --db")
 	t.login.register(flags)
+}
+
+// registerEngine adds the flags of a command that evaluates expressions.
+func (t *target) registerEngine(flags *pflag.FlagSet) {
+	flags.Var(&t.lookback, "lookback", lookbackHelp)
+	t.features.register(flags)
 }
 
 func (t *target) given() bool { return t.path != "" || t.url != "" }
@@ -49,6 +56,8 @@ func (t *target) check() error {
 		return errors.New("--token-file, --user, --ca-file, --cert-file and --key-file go with --url, not with --db")
 	case t.url != "" && t.lookback.Duration != 0:
 		return errors.New("--lookback does not go with --url: a server has its own, set by almanac serve --lookback")
+	case t.url != "" && t.features != (featureFlag{}):
+		return errors.New("--enable-feature does not go with --url: give it to almanac serve")
 	}
 	return nil
 }
@@ -67,7 +76,10 @@ func (t *target) openAs(c console, readOnly bool) (client.Database, error) {
 		}
 		return client.NewRemote(t.url, credentials)
 	}
-	db, err := almanac.Open(t.path, &almanac.Options{Lookback: t.lookback.Duration, ReadOnly: readOnly, Logger: c.logger(slog.LevelWarn)})
+	db, err := almanac.Open(t.path, &almanac.Options{
+		Lookback: t.lookback.Duration, ExperimentalFunctions: t.features.experimentalFunctions,
+		ReadOnly: readOnly, Logger: c.logger(slog.LevelWarn),
+	})
 	if errors.Is(err, store.ErrLocked) {
 		return nil, fmt.Errorf("%w\nFor a server, replace --db with --url and its address, by default http://%s", err, server.DefaultAddress)
 	}

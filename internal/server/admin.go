@@ -61,6 +61,22 @@ func (w *watchedWriter) Write(data []byte) (int, error) {
 	return w.Writer.Write(data)
 }
 
+// reload answers as Prometheus's /-/reload does: with 200, or with 500 and the faults.
+func reload(cfg Config) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if !cfg.EnableAdmin {
+			refuse(w, r, http.StatusForbidden, "reloading over HTTP is off; send SIGHUP, or start the server with --enable-admin")
+			return
+		}
+		if cfg.Reload == nil {
+			return
+		}
+		if err := cfg.Reload(); err != nil {
+			refuse(w, r, http.StatusInternalServerError, fmt.Sprintf("what has a fault was not reloaded, and runs as before: %v", err))
+		}
+	})
+}
+
 // deleteSeries takes the parameters of Prometheus's route, and checks them all
 // before it deletes anything.
 func deleteSeries(cfg Config) http.Handler {

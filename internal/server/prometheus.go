@@ -28,15 +28,21 @@ func prometheusAPI(cfg Config) http.Handler {
 	if groups == nil {
 		groups = noRules{}
 	}
+	targets := cfg.Targets
+	if targets == nil {
+		targets = noTargets{}
+	}
 	api := v1.NewAPI(
 		answering{cfg.Engine, cfg.Limits},
 		cfg.Data(),
 		nil, // appending is the writer's job
 		noExemplars{},
-		nil, nil, nil, // scrape pools, targets, Alertmanagers
+		nil, // scrape pools
+		func(context.Context) v1.TargetRetriever { return targets },
+		nil, // Alertmanagers
 		func() config.Config { return config.Config{} },
 		nil, // flags
-		v1.GlobalURLOptions{},
+		targetLinks(cfg),
 		func(f http.HandlerFunc) http.HandlerFunc { return f }, // ready as soon as it listens
 		nil, "", false, // administration
 		false, 0, // search

@@ -54,10 +54,13 @@ func endpoints(cfg Config, g guard) []endpoint {
 	all := []endpoint{
 		{"/api/v1/query", getOrPost, query},
 		{"/api/v1/query_range", getOrPost, query},
+		{"/api/v1/format_query", getOrPost, form(formatQuery(cfg.Parser))},
+		{"/api/v1/parse_query", getOrPost, query},
 		{"/api/v1/series", getOrPost, query},
 		{"/api/v1/labels", getOrPost, query},
 		{"/api/v1/label/{name}/values", getOrPost, query},
 		{"/api/v1/metadata", getOrPost, form(families(cfg))},
+		{"/api/v1/targets", getOrPost, query},
 		{"/api/v1/rules", getOrPost, query},
 		{"/api/v1/alerts", getOrPost, query},
 		{"/api/v1/query_exemplars", getOrPost, query},
@@ -77,6 +80,7 @@ func endpoints(cfg Config, g guard) []endpoint {
 
 		{"/api/v1/admin/backup", post, stored(backup(cfg))},
 		{"/api/v1/admin/tsdb/delete_series", []string{http.MethodPost, http.MethodPut}, stored(form(deleteSeries(cfg)))},
+		{"/-/reload", []string{http.MethodPost, http.MethodPut}, g.protect(reload(cfg))},
 
 		{"/metrics", get, promhttp.HandlerFor(cfg.Registry, promhttp.HandlerOpts{})},
 		{"/-/ready", get, health(cfg.Store, "ready")},

@@ -62,12 +62,16 @@ type Config struct {
 	Limits   Limits
 
 	// The rest is optional.
-	Rules       v1.RulesRetriever // such as *rules.Manager
+	Rules       v1.RulesRetriever  // such as *rules.Manager
+	Targets     v1.TargetRetriever // what is scraped
+	Reload      func() error       // reads the rule files and scrape jobs again
 	Access      Access
-	EnableAdmin bool           // allows deleting
+	EnableAdmin bool           // allows deleting and reloading
 	Zone        *time.Location // the Engine's default of tz=, if it is not UTC
 	OTLPPromote []string       // resource attributes that always become labels
 	PathPrefix  string         // such as /almanac, under which every route is served too
+	// PublicURL is where people reach the server, and ListenAddress is its socket. Targets needs both.
+	PublicURL, ListenAddress string
 }
 
 // Data is what queries read.

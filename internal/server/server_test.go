@@ -117,6 +117,7 @@ func (s *testServer) values(expr string, at int64) (values []float64) {
 func TestRoutes(t *testing.T) {
 	s := serve(t)
 	forecast := url.QueryEscape(`arima_forecast(load[2h], 5m)`)
+	nested := func(depth int) string { return strings.Repeat("abs(", depth) + "load" + strings.Repeat(")", depth) }
 	for _, c := range []struct {
 		path   string
 		status int
@@ -134,6 +135,14 @@ func TestRoutes(t *testing.T) {
 		{"/api/v1/label/host/values", 200, `["a"]`},
 		{"/api/v1/metadata?limit=10", 200, `"data":{}`},
 		{"/api/v1/metadata?limit=x", 400, "limit"},
+		{"/api/v1/format_query?query=" + url.QueryEscape(`arima_upper( load[120m],5m,'level=0.9' )`), 200, `"data":"arima_upper(load[2h], 5m, \"level=0.9\")"`},
+		{"/api/v1/format_query?query=" + nested(30), 200, `"data":"abs(\n  abs(`},
+		{"/api/v1/format_query?query=" + nested(60), 200, `"data":"` + nested(60) + `"`},
+		{"/api/v1/format_query?query=sum(", 400, "1:5: parse error"},
+		{"/api/v1/parse_query?query=" + forecast, 200, `"name":"arima_forecast"`},
+		{"/api/v1/parse_query?query=" + url.QueryEscape(`acf(load[1h], 1, "slot=x")`), 400, "slot"},
+		{"/api/v1/query?query=mad_over_time(load[1h])", 400, "needs --enable-feature promql-experimental-functions"},
+		{"/api/v1/targets", 200, `"activeTargets":[]`},
 		{"/api/v1/rules", 200, `{"groups":[]}`},
 		{"/api/v1/query_exemplars?query=load", 200, `"data":[]`},
 		{"/api/v1/status/buildinfo", 200, `"version":"` + prometheusRelease},
@@ -161,7 +170,7 @@ func TestPrometheusReleaseIsTheModules(t *testing.T) {
 func TestOtherPrometheusRoutesAreNotFound(t *testing.T) {
 	s := serve(t)
 	for _, path := range []string{
-		"targets", "targets/metadata", "scrape_pools", "alertmanagers", "status/config", "status/runtimeinfo", "status/tsdb",
+		"targets/metadata", "scrape_pools", "alertmanagers", "status/config", "status/runtimeinfo", "status/tsdb",
 		"status/walreplay", "features", "notifications", "notifications/live", "admin/tsdb/snapshot", "label/a/b/values",
 	} {
 		s.get(404, "/api/v1/"+path)

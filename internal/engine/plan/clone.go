@@ -53,9 +53,9 @@ func Clone(expr parser.Expr) parser.Expr {
 // Repeatable reports whether an expression's value at a time follows from that time and from
 // the samples that Inputs describes. It then is the same in every query, until those change.
 func Repeatable(expr parser.Expr) bool {
-	repeatable := Plain(expr)
+	repeatable := Plain(expr) && !Experimental(expr)
 	parser.Inspect(expr, func(node parser.Node, _ []parser.Node) error {
-		// A duration may be worked out from the query's range, and info() selects series of its own.
+		// A duration may be worked out from the query's range.
 		switch n := node.(type) {
 		case *parser.VectorSelector:
 			repeatable = repeatable && n.Timestamp == nil && n.OriginalOffsetExpr == nil && !n.Smoothed && !n.Anchored
@@ -63,8 +63,6 @@ func Repeatable(expr parser.Expr) bool {
 			repeatable = repeatable && n.RangeExpr == nil
 		case *parser.SubqueryExpr:
 			repeatable = repeatable && n.Timestamp == nil && n.OriginalOffsetExpr == nil && n.RangeExpr == nil && n.StepExpr == nil
-		case *parser.Call:
-			repeatable = repeatable && !n.Func.Experimental
 		}
 		return nil
 	})

@@ -14,7 +14,7 @@ import (
 	"github.com/almanac/almanac/internal/model/option"
 )
 
-// withHint adds the likely cure to a parse error that concerns our functions.
+// withHint adds the likely cure to a parse error that concerns our functions or flags.
 func withHint(input string, partial parser.Expr, err error) error {
 	faults, ok := errors.AsType[parser.ParseErrors](err)
 	if !ok || len(faults) == 0 {
@@ -26,6 +26,8 @@ func withHint(input string, partial parser.Expr, err error) error {
 	switch text := fault.Err.Error(); {
 	case strings.HasPrefix(text, "unknown function"):
 		hint = misspelt(leadingWord.FindString(input[start:]))
+	case strings.HasPrefix(text, "function ") && strings.HasSuffix(text, "is not enabled"):
+		hint = "it is experimental, and needs --enable-feature " + ExperimentalFunctions
 	case strings.HasPrefix(text, `unexpected "="`):
 		hint = unquoted(input[:start])
 	}

@@ -19,6 +19,9 @@ type Partition struct {
 
 // PartitionOf finds the finest partition that it can tell from an expression's text.
 func PartitionOf(expr parser.Expr) Partition {
+	if Experimental(expr) {
+		return Partition{}
+	}
 	// Most operations drop these labels.
 	p := Partition{without: true}
 	p.leaveOut(model.MetricNameLabel, model.MetricTypeLabel, model.MetricUnitLabel)
@@ -51,7 +54,7 @@ func (p *Partition) call(call *parser.Call) {
 		p.leaveOutLabelIn(call.Args[1])
 	case name == "histogram_quantile" || name == "histogram_fraction":
 		p.leaveOut(model.BucketLabel)
-	case name == "absent" || name == "absent_over_time" || call.Func.Experimental || !Plain(call):
+	case name == "absent" || name == "absent_over_time" || !Plain(call):
 		*p = Partition{}
 	case readsSeries != (call.Type() == parser.ValueTypeVector): // as scalar(x), vector(1) and hour()
 		*p = Partition{}

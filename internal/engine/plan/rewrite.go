@@ -129,6 +129,12 @@ func (r *rewriter) visit(place *parser.Expr, steps Steps) {
 		r.visit(&e.LHS, steps)
 		r.visit(&e.RHS, steps)
 	case *parser.Call:
+		if e.Func.Name == "info" || e.Func.Name == "start_timestamp" {
+			// These look at the selectors in their arguments, which must therefore stay.
+			elsewhere := r.elsewhere
+			r.elsewhere = func(parser.Expr, Steps) bool { return false }
+			defer func() { r.elsewhere = elsewhere }()
+		}
 		for i := range e.Args {
 			r.visit(&e.Args[i], steps)
 		}

@@ -213,3 +213,24 @@ func TestLocalSeriesAreReadWithTheUpstreams(t *testing.T) {
 	require.NoError(t, err)
 	require.Equal(t, []string{"both", "far", "here"}, places)
 }
+
+// No upstream here has these functions, so they must be worked out from its samples.
+func TestExperimentalFunctionsAgree(t *testing.T) {
+	eachBrand(t, plenty, func(t *testing.T, r *rig) {
+		r.embedded = newEmbedded(t, query.Options{ExperimentalFunctions: true})
+		r.connect(func(_ *Config, opts *query.Options) { opts.ExperimentalFunctions = true })
+		from := present - 3*hour
+		r.write(
+			wave(1, from, present, minute, "load", "job", "node", "instance", "a"),
+			wave(2, from, present, minute, "load", "job", "node", "instance", "b"),
+			wave(3, from, present, minute, "target_info", "job", "node", "instance", "a", "rack", "7"),
+		)
+		for _, expr := range []string{
+			`mad_over_time(load[10m]) / load`, `count(limitk(1, load))`, `info(load offset 5m, {rack="7"})`,
+			`info(forecast(load[1h], 0, "model=trend"))`, `forecast(mad_over_time(load[10m])[1h:5m], 0, "model=trend")`,
+		} {
+			require.Positive(t, r.agree(expr, at(present)), expr)
+			require.Positive(t, r.agree(expr, plan.Steps{Start: present - 30*minute, End: present, Step: 5 * minute}), expr)
+		}
+	})
+}

@@ -11,6 +11,7 @@ import (
 	"github.com/prometheus/prometheus/storage"
 
 	"github.com/almanac/almanac/internal/engine/live"
+	"github.com/almanac/almanac/internal/engine/plan"
 	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/model/slot"
@@ -45,7 +46,7 @@ type queryExtent struct {
 
 // queryExtent goes by the first selector that has data.
 func (p *page) queryExtent(ctx context.Context, r *http.Request) (queryExtent, error) {
-	expr, err := promql.NewParser().ParseExpr(r.URL.Query().Get("expr"))
+	expr, err := plan.ParseAny(r.URL.Query().Get("expr"))
 	if err != nil {
 		return queryExtent{}, badRequest(err)
 	}

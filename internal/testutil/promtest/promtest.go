@@ -1,4 +1,5 @@
-// Package promtest runs a real Prometheus, promtool, Alertmanager and VictoriaMetrics for tests.
+// Package promtest runs a real Prometheus, promtool, Alertmanager, node exporter and
+// VictoriaMetrics for tests.
 package promtest
 
 import (
@@ -44,7 +45,18 @@ func VictoriaMetrics(tb testing.TB, flags ...string) string {
 	return launch(tb, program{"victoria-metrics", "-promscrape.config", "-storageDataPath", "-httpListenAddr", "/health"}, "", flags)
 }
 
+// NodeExporter is like Start for a node exporter that has only the named collectors.
+func NodeExporter(tb testing.TB, collectors ...string) string {
+	tb.Helper()
+	flags := []string{"--collector.disable-defaults"}
+	for _, name := range collectors {
+		flags = append(flags, "--collector."+name)
+	}
+	return launch(tb, program{name: "prometheus-node-exporter", listen: "--web.listen-address", ready: "/metrics"}, "", flags)
+}
+
 // program is a server's name, its flags, and the path that answers once it is ready.
+// One that keeps no files has no flags for them.
 type program struct{ name, config, storage, listen, ready string }
 
 func launch(tb testing.TB, p program, config string, flags []string) string {
@@ -59,9 +71,11 @@ func launch(tb testing.TB, p program, config string, flags []string) string {
 		require.NoError(tb, os.WriteFile(configPath, []byte(strings.ReplaceAll(config, Self, address)), 0o600))
 		output, err := os.Create(logPath)
 		require.NoError(tb, err)
-		cmd := exec.Command(path, append([]string{
-			p.config + "=" + configPath, p.storage + "=" + filepath.Join(dir, "data"), p.listen + "=" + address,
-		}, flags...)...)
+		args := []string{p.listen + "=" + address}
+		if p.config != "" {
+			args = append(args, p.config+"="+configPath, p.storage+"="+filepath.Join(dir, "data"))
+		}
+		cmd := exec.Command(path, append(args, flags...)...)
 		cmd.Stdout, cmd.Stderr = output, output
 		require.NoError(tb, cmd.Start())
 		exited := make(chan struct{})

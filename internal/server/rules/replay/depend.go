@@ -105,6 +105,7 @@ func mayQuery(template string) bool { return strings.Contains(template, "query")
 // then would: nothing later than itself, and nothing by the ends of the range.
 func followsTime(expr parser.Expr, inputs []plan.Input) bool {
 	follows := !slices.ContainsFunc(inputs, func(in plan.Input) bool { return in.Pinned || in.Offset < 0 })
+	follows = follows && !plan.Experimental(expr) // as range() and step()
 	parser.Inspect(expr, func(node parser.Node, _ []parser.Node) error {
 		switch n := node.(type) {
 		case *parser.VectorSelector:
