@@ -10,6 +10,7 @@ import (
 
 	"github.com/eclipse/paho.mqtt.golang/packets"
 	"github.com/prometheus/client_golang/prometheus/testutil"
+	"github.com/prometheus/prometheus/storage"
 	"github.com/stretchr/testify/require"
 
 	"github.com/almanac/almanac/internal/testutil/mqtttest"
@@ -80,7 +81,7 @@ func TestReadingsAreStoredAndTheRestIsCounted(t *testing.T) {
 func TestMessagesWaitWhileEitherSideRestarts(t *testing.T) {
 	broker := mqtttest.Start(t)
 	db := openDatabase(t, store.Options{})
-	payloads, want := counting(0, 1002)
+	payloads, want := counting(1002)
 	broker.Stop()
 	c := db.client(&Broker{address: broker.Address}, "a")
 	stop := start(t, c)
@@ -187,4 +188,36 @@ func TestStoppingHangsUpOnASilentBroker(t *testing.T) {
 	_, err := packets.ReadPacket(socket)
 	require.Error(t, err)
 	require.Empty(t, db.logged())
+}
+
+// stalledStore commits nothing until it is told to go on.
+type stalledStore struct {
+	Store
+	goOn chan struct{}
+}
+
+func (s stalledStore) Appender(ctx context.Context) storage.Appender {
+	select {
+	case <-s.goOn:
+	case <-ctx.Done():
+	}
+	return s.Store.Appender(ctx)
+}
+
+func TestAConnectionLostDuringACommitLosesNothing(t *testing.T) {
+	broker := mqtttest.Start(t, "allow_anonymous true", "max_inflight_messages 0")
+	db := openDatabase(t, store.Options{})
+	c := db.client(&Broker{address: broker.Address}, "a")
+	stalled := stalledStore{db, make(chan struct{})}
+	c.writer.store = stalled
+	start(t, c)
+	awaitConnected(t, c, 1)
+	payloads, want := counting(3 * maxBatch)
+	broker.Publish("a", payloads...)
+	broker.Stop()
+	broker.Resume()
+	close(stalled.goOn)
+	eventually(t, func() bool { return strings.Count(broker.Log(), "Received PUBACK from "+c.clientID) == len(want) })
+	values := db.values("value", "a")
+	require.Equal(t, want, values[len(values)-len(want):], "all came again, after those that were never acknowledged")
 }

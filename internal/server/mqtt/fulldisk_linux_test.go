@@ -26,7 +26,7 @@ func TestAFullDiskAcknowledgesNothing(t *testing.T) {
 	ballast := filepath.Join(dir, "ballast")
 	require.ErrorIs(t, os.WriteFile(ballast, make([]byte, 8<<20), 0o600), syscall.ENOSPC)
 
-	payloads, want := counting(0, 3000)
+	payloads, want := counting(3000)
 	broker.Publish("a", payloads...)
 	db.awaitLog("cannot store MQTT messages")
 	stop()

@@ -86,8 +86,8 @@ func deliver(t *testing.T, c *Client, arrival time.Time, topic string, payloads 
 	require.NoError(t, err)
 }
 
-func counting(from, to int) (payloads []string, values []float64) {
-	for i := from; i < to; i++ {
+func counting(count int) (payloads []string, values []float64) {
+	for i := range count {
 		payloads = append(payloads, fmt.Sprint(i))
 		values = append(values, float64(i))
 	}
@@ -98,7 +98,7 @@ func TestBurstsKeepEveryValueInOrderAcrossRestarts(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	db := openDatabase(t, store.Options{})
 	c := db.client(&Broker{})
-	payloads, want := counting(0, 3000)
+	payloads, want := counting(3000)
 	arrival := time.Now()
 	for len(payloads) > 0 {
 		size := min(len(payloads), 1+random.IntN(100))
