@@ -121,7 +121,7 @@ func Serve(ctx context.Context, listener net.Listener, cfg Config) error {
 	if !loopback {
 		cfg.Access.warn(cfg.Logger, listener.Addr())
 	}
-	connections := limitConnections(listener, cfg.Limits.Connections, cfg.Logger)
+	connections := limitConnections(stationListener{listener}, cfg.Limits.Connections, cfg.Logger)
 	var running sync.RWMutex // read-locked by each request
 	routes := newHandler(cfg, newGuard(cfg.Access, loopback))
 	handler := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

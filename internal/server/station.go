@@ -35,7 +35,8 @@ func tidyStations(access Access, prefix string, next http.Handler) http.Handler 
 		if hasToken {
 			rest = rest[n:]
 		}
-		form := strings.ReplaceAll(rest, "/", "&") + "&" + r.URL.RawQuery
+		firstKey, _, _ := strings.Cut(rest, "=")
+		form := rest[strings.LastIndexByte(firstKey, '/')+1:] + "&" + r.URL.RawQuery
 		r = r.Clone(r.Context())
 		r.URL.Path = route
 		r.URL.RawPath = ""
