@@ -37,8 +37,10 @@ type writer struct {
 	clocks    ingest.Clocks
 	resources *ingest.Resources
 
-	stored, refused, skipped           *prometheus.CounterVec
-	logRefusal, logFailure, logWarning rate.Sometimes
+	stored, refused, skipped *prometheus.CounterVec
+	logRefusal, logFailure   rate.Sometimes
+	// logWarning is kept for each protocol, so that one that warns often hides no other.
+	logWarning map[protocol]*rate.Sometimes
 }
 
 func newWriter(cfg Config) *writer {
@@ -53,12 +55,13 @@ func newWriter(cfg Config) *writer {
 		refused:    counter("almanac_ingest_refused_total", "Samples, lines and unreadable bodies refused for a permanent fault.", "protocol"),
 		skipped:    counter("almanac_ingest_skipped_total", "Parts of write requests that were accepted and are not kept.", "reason"),
 		logRefusal: rate.Sometimes{Interval: 10 * time.Second},
-		logWarning: rate.Sometimes{Interval: time.Minute},
+		logWarning: map[protocol]*rate.Sometimes{},
 		logFailure: rate.Sometimes{Interval: 10 * time.Second},
 	}
 	// Counters that start at zero let rate() see their first increase.
 	for _, p := range []protocol{remoteWrite, otlp, lineProtocol, fileUpload, weatherStation} {
 		wr.count(p, ingest.Tally{})
+		wr.logWarning[p] = &rate.Sometimes{Interval: time.Minute}
 	}
 	return wr
 }
@@ -130,7 +133,7 @@ func (wr *writer) store(w http.ResponseWriter, r *http.Request, p protocol, f fo
 		wr.noteRefusal(r, fault)
 	}
 	if len(batch.Warnings) > 0 {
-		wr.logWarning.Do(func() {
+		wr.logWarning[p].Do(func() {
 			wr.cfg.Logger.Warn("stored samples with a warning", "path", r.URL.Path, "from", r.RemoteAddr, "warning", strings.Join(batch.Warnings, " | "))
 		})
 	}

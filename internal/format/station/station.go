@@ -20,7 +20,7 @@ import (
 )
 
 const (
-	// maxKeys is about twice what an Ecowitt gateway sends with a sensor on every channel.
+	// maxKeys is more than an Ecowitt gateway sends with a sensor on every channel.
 	maxKeys = 500
 	// maxKeyBytes is about three times the longest known key.
 	maxKeyBytes = 64
