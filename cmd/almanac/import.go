@@ -45,8 +45,9 @@ func newImportCommand(c console) *cobra.Command {
 		Short: "Load CSV, xlsx and other files into a database",
 		Long: `Load files into a database, which is created if it does not exist.
 
-A file is CSV, TSV, xlsx, JSON Lines, line protocol or Prometheus text, perhaps
-gzipped; - is standard input. In a table, text columns become labels, and each number
+A file is CSV, TSV, xlsx, Parquet, JSON Lines, line protocol, InfluxDB's annotated CSV,
+or Prometheus's text or JSON, perhaps gzipped or in a zip archive;
+- is standard input. In a table, text columns become labels, and each number
 column a metric named after its header. Times may also be in several columns, or
 be the headers. What a file leaves open gets a message that names the flag to give.
 

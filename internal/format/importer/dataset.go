@@ -51,7 +51,11 @@ func Scan(ctx context.Context, sources []Source, opts Options) (*Dataset, error)
 	if err := opts.prepare(); err != nil {
 		return nil, err
 	}
-	d := &Dataset{sources: sources, ids: map[string]int{}, sum: opts.Sum}
+	sources, notes, err := unzipAll(ctx, sources, &opts)
+	if err != nil {
+		return nil, err
+	}
+	d := &Dataset{Notes: notes, sources: sources, ids: map[string]int{}, sum: opts.Sum}
 	var spans []timeSpan
 	var cover *Coverage
 	if opts.Sum && !opts.Slot.IsZero() {
@@ -72,7 +76,6 @@ func Scan(ctx context.Context, sources []Source, opts Options) (*Dataset, error)
 		}
 	}
 	d.noteLookalikes()
-	var err error
 	if opts.Slot.IsZero() {
 		err = d.findRepeats(ctx, spans)
 	} else {

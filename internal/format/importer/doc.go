@@ -1,5 +1,6 @@
-// Package importer reads time series from files: CSV and its relatives, xlsx, JSON
-// Lines, line protocol and Prometheus text, each perhaps gzipped.
+// Package importer reads time series from files: CSV and its relatives, xlsx, Parquet,
+// JSON Lines, line protocol, InfluxDB's annotated CSV, and Prometheus's text and JSON,
+// each perhaps gzipped or in a zip archive.
 //
 // [Scan] works out what a file holds and checks every row; only then does
 // [Dataset.Each] hand out samples, so a bad row is found before anything is

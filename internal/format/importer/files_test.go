@@ -117,7 +117,7 @@ func TestDoubtNamesTheFlagThatSettlesIt(t *testing.T) {
 		{"date,n\n24/01/30,1\n24/01/31,\n", "--date-order", Options{DateOrder: "ymd"}, "n 2024-01-30T00:00:00Z 1"},
 		{"date;n\n2024-01-01;1.234\n", "--decimal", Options{Decimal: "comma"}, "n 2024-01-01T00:00:00Z 1234"},
 		{"date,n\n2024-01-01,\"1,234\"\n", "--decimal", Options{Decimal: "comma"}, "n 2024-01-01T00:00:00Z 1.234"},
-		{"date,s,n\n2024-01-01,caf\xe9,1\n", "--encoding", Options{Encoding: "cp1252"}, `n{s="café"} 2024-01-01T00:00:00Z 1`},
+		{"date,s,n\n2024-01-01,\xf1\xe0\xe4,1\n", "--encoding", Options{Encoding: "cp1251"}, `n{s="сад"} 2024-01-01T00:00:00Z 1`},
 		{"time,n\n45322.5,1\n", "--time-unit", Options{TimeUnit: "excel"}, "n 2024-01-31T12:00:00Z 1"},
 		{"date,n\n2024-01-01,5 kg\n", "--value-column n", Options{Values: []string{"n"}}, "n 2024-01-01T00:00:00Z 5"},
 		{"date,n\n2024-01-01,1\n2024-01-02,err\n", "--missing", Options{Missing: []string{"err"}}, "n 2024-01-01T00:00:00Z 1"},

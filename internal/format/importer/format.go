@@ -5,6 +5,7 @@ import (
 	"context"
 	"io"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode"
 
@@ -82,14 +83,18 @@ type rowSource struct {
 
 var (
 	jsonStart      = regexp.MustCompile(`^\s*(` + "```" + `\w*\s*|(//|#).*\n\s*)*(\[\s*)?\{`)
+	promtoolText   = regexp.MustCompile(`^([\w:]+|[\w:]*\{.*\}) =>\s+\S+ @\[[\d.]+\]\n`)
 	protocolLine   = regexp.MustCompile(`^(\\.|[^ ,"\\])+(,(\\.|[^ ,=\\])+=(\\.|[^ ,\\])+)* +(\\.|[^ ,=\\])+=["\w.+-]`)
 	prometheusLine = regexp.MustCompile(`^([a-zA-Z_:][\w:]*(\s*\{.*\})?|\{".*\})\s+([-+]?[\d.][\d.eE+-]*|[-+]?Inf|NaN)(\s+-?[\d.e+]+)?(\s+#.*)?$`)
 )
 
 // detectFormat goes by the content, as names mislead and a pipe has none.
 func detectFormat(head []byte) string {
-	if bytes.HasPrefix(head, []byte("PK\x03\x04")) {
-		return "xlsx"
+	switch {
+	case isInfluxCSV(head):
+		return "influx"
+	case isPrometheusJSON(head):
+		return "prometheus"
 	}
 	var lines, protocol, prometheus int
 	for line := range bytes.Lines(head) {
@@ -118,12 +123,55 @@ func detectFormat(head []byte) string {
 	return "csv"
 }
 
-func newReader(ctx context.Context, src Source, opts *Options) (reader, error) {
-	var head []byte
-	err := withText(src, opts.Encoding, func(text io.Reader) (err error) {
+func isOldWorkbook(head []byte) bool { return bytes.HasPrefix(head, []byte("\xd0\xcf\x11\xe0")) }
+
+func isBinary(head []byte) bool {
+	return bytes.ContainsAny(head[:min(len(head), 512)], "\x01\x02\x03\x04\x05\x06\x15") || bytes.HasPrefix(head, []byte{0})
+}
+
+// textHead returns the start of a source as withText gives it.
+func textHead(src Source, encoding string) (head []byte, err error) {
+	err = withText(src, encoding, func(text io.Reader) (err error) {
 		head, err = io.ReadAll(io.LimitReader(text, 4*sniffSize))
 		return err
 	})
+	return head, err
+}
+
+func newReader(ctx context.Context, src Source, opts *Options) (reader, error) {
+	magic, err := src.head(8)
+	switch {
+	case err != nil:
+		return nil, err
+	case isOldWorkbook(magic):
+		return nil, src.errorf(0, "this is an old .xls workbook, or one with a password; save it as .xlsx without a password, or as CSV")
+	case isParquet(magic):
+		return openParquet(ctx, src, opts)
+	case opts.Format == "xlsx", opts.Format == "" && isZip(magic):
+		g, err := openWorkbook(ctx, src, opts.Sheet)
+		if err != nil {
+			return nil, err
+		}
+		return newLayout(ctx, src, g, opts)
+	case opts.Encoding != "":
+		return openText(ctx, src, opts)
+	}
+	guessed, err := isWestern(ctx, src)
+	if err != nil {
+		return nil, err
+	}
+	if !guessed {
+		return openText(ctx, src, opts)
+	}
+	decoded := *opts
+	decoded.Encoding = westernCodePage
+	file, err := openText(ctx, src, &decoded)
+	note := "the text is not UTF-8, and is read as " + westernCodePage + "; if letters look wrong, name its code page with --encoding"
+	return annotated{file, ", in " + westernCodePage, []string{note}}, err
+}
+
+func openText(ctx context.Context, src Source, opts *Options) (reader, error) {
+	head, err := textHead(src, opts.Encoding)
 	if err != nil {
 		return nil, err
 	}
@@ -133,16 +181,16 @@ func newReader(ctx context.Context, src Source, opts *Options) (reader, error) {
 	}
 	var g rowSource
 	switch {
-	case bytes.HasPrefix(head, []byte("\xd0\xcf\x11\xe0")):
-		return nil, src.errorf(0, "this is an old .xls workbook, or one with a password; save it as .xlsx without a password, or as CSV")
-	case format == "xlsx":
-		if g, err = openWorkbook(ctx, src, opts.Sheet); err != nil {
-			return nil, err
-		}
-	case bytes.ContainsAny(head[:min(len(head), 512)], "\x01\x02\x03\x04\x05\x06\x15") || bytes.HasPrefix(head, []byte{0}):
-		return nil, src.errorf(0, "the file is binary; save it as CSV, xlsx or JSON Lines")
+	case isBinary(head):
+		return nil, src.errorf(0, "the file is binary; save it as CSV, xlsx, Parquet or JSON Lines")
+	case promtoolText.Match(head):
+		return nil, src.errorf(0, "this is what promtool prints for people; run promtool query again with -o json")
 	case format == "line":
 		return openLineProtocol(ctx, src, opts)
+	case format == "influx":
+		return openInflux(ctx, src, opts)
+	case format == "prometheus" && isPrometheusJSON(head):
+		return openPrometheusJSON(src, opts), nil
 	case format == "prometheus":
 		return openPrometheus(ctx, src, opts)
 	case format == "jsonl":
@@ -151,4 +199,17 @@ func newReader(ctx context.Context, src Source, opts *Options) (reader, error) {
 		g = openCSV(src, opts.Encoding, head)
 	}
 	return newLayout(ctx, src, g, opts)
+}
+
+// annotated is a reader with more to say about the file's format.
+type annotated struct {
+	reader
+	detail string // follows the format's name
+	notes  []string
+}
+
+func (a annotated) describe() (Summary, []string) {
+	summary, notes := a.reader.describe()
+	summary.Format += a.detail
+	return summary, slices.Concat(a.notes, notes)
 }

@@ -99,7 +99,7 @@ func TestFaultsNameThePlaceAndTheCure(t *testing.T) {
 		{good + "2020-03-01\n", "line 4, column 2", "add the rest"},
 		{good + "2020-03-01,1,5\n", "line 4, column 3", "put quotes"},
 		{good + "2020-03-01,\"3\n2020-04-01,4\n", "line 4, column 2", "whole cell in quotes"},
-		{"date,site,rain\n2020-01-01,caf\xe9,1\n", "line 2, column 2", "UTF-8"},
+		{"date,site,rain\n2020-01-01,\xf1\xe0\xe4,1\n", "line 2, column 2", "UTF-8"},
 		{"date,Rain,rain\n2020-01-01,1,2\n", "column 3", "rename one"},
 		{"date,,rain\n2020-01-01,1,2\n", "column 2", "give it a header"},
 		{"from,to,rain\n2020-01-01,2020-01-02,1\n", `"from", "to"`, "--time-column"},

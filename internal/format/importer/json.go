@@ -17,6 +17,9 @@ const (
 	maxDepth = 8
 )
 
+// groupingKeys only group the keys under them, and are no part of their names.
+var groupingKeys = []string{"labels", "tags", "fields"}
+
 // stringOrSpecial finds the NaN and Infinity that Python writes without quotes.
 var stringOrSpecial = regexp.MustCompile(`"((?:\\.|[^"\\])*)"|(NaN|-?Infinity)`)
 
@@ -104,7 +107,7 @@ func (o *objects) flatten(text []byte, prefix string, depth int) error {
 		var cell string
 		switch kind {
 		case jsonparser.Object:
-			if depth == 1 && slices.Contains([]string{"labels", "tags", "fields"}, string(key)) {
+			if depth == 1 && slices.Contains(groupingKeys, string(key)) {
 				return o.flatten(value, "", depth+1)
 			}
 			return o.flatten(value, prefix+string(key)+".", depth+1)

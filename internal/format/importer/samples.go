@@ -20,22 +20,34 @@ import (
 	"github.com/almanac/almanac/internal/format/lineproto"
 )
 
-// sampleFile is in a format whose lines name their own series.
+// sampleFile is in a format that names its own series.
 type sampleFile struct {
 	src    Source
 	opts   *Options
 	format string
-	// parse calls add for each sample in an entry, or returns its fault.
-	parse     func(entry []byte, add func(series labels.Labels, t *int64, v float64)) error
-	multiline bool  // an entry goes on while a quote is open
-	now       int64 // for samples without a time
+	// samples goes through the file once.
+	samples func(ctx context.Context, pass *samplePass) error
+	// fallbackMetric names the series that the file does not.
+	fallbackMetric string
+	multiline      bool // an entry goes on while a quote is open
 
 	untimed, texts  bool
 	metrics, labels map[string]bool
 }
 
 func newSampleFile(src Source, opts *Options) *sampleFile {
-	return &sampleFile{src: src, opts: opts, now: time.Now().UnixMilli(), metrics: map[string]bool{}, labels: map[string]bool{}}
+	metric := opts.Metric
+	if !model.LegacyValidation.IsValidMetricName(metric) {
+		metric = cmp.Or(snakeCase(metric), snakeCase(src.stem()), valueColumn)
+	}
+	return &sampleFile{src: src, opts: opts, fallbackMetric: metric, metrics: map[string]bool{}, labels: map[string]bool{}}
+}
+
+// samplePass takes the samples of one pass over a file.
+type samplePass struct {
+	leftOut
+	// add counts NaN as a missing value.
+	add func(line int, series labels.Labels, t int64, v float64) error
 }
 
 // eachEntry calls visit for every entry that is not a comment.
@@ -80,40 +92,62 @@ func endsInString(line []byte, open bool) bool {
 	return open
 }
 
-func (f *sampleFile) each(ctx context.Context, identify func(labels.Labels) int, visit func(reading) error) (out leftOut, err error) {
-	var readings []reading
-	newest := -1
-	add := func(series labels.Labels, t *int64, v float64) {
+func (f *sampleFile) each(ctx context.Context, identify func(labels.Labels) int, visit func(reading) error) (leftOut, error) {
+	var pass samplePass
+	var last labels.Labels
+	id, described := -1, map[int]bool{}
+	pass.add = func(line int, series labels.Labels, t int64, v float64) error {
 		if math.IsNaN(v) {
-			out.missing++
-			return
+			pass.missing++
+			return nil
 		}
-		f.untimed = f.untimed || t == nil
-		id := identify(series)
-		if id > newest {
-			newest = id
+		if id < 0 || !labels.Equal(series, last) {
+			id, last = identify(series), series
+		}
+		if !described[id] {
+			described[id] = true
 			f.metrics[series.Get(model.MetricNameLabel)] = true
 			series.Range(func(l labels.Label) { f.labels[l.Name] = true })
 		}
-		readings = append(readings, reading{series: id, time: *cmp.Or(t, &f.now), value: v})
+		return visit(reading{series: id, time: t, value: v, line: line})
 	}
-	err = f.eachEntry(ctx, func(line int, entry []byte) error {
-		readings = readings[:0]
-		if !utf8.Valid(entry) {
-			return f.src.errorf(line, notUTF8)
-		}
-		if fault := f.parse(entry, add); fault != nil {
-			return out.forgive(f.src.errorf(line, "%.300s; mend the line, or give --skip-bad-rows", strings.TrimPrefix(fault.Error(), "line 1: ")), f.opts)
-		}
-		for _, r := range readings {
-			r.line = line
-			if err := visit(r); err != nil {
-				return err
+	err := f.samples(ctx, &pass)
+	return pass.leftOut, err
+}
+
+// entryParser calls add for each sample in an entry, or returns its fault.
+type entryParser func(entry []byte, add func(series labels.Labels, t *int64, v float64)) error
+
+// byEntry reads a format that has an entry a line. A bad entry gives no sample.
+func (f *sampleFile) byEntry(parse entryParser) func(context.Context, *samplePass) error {
+	type sample struct {
+		series labels.Labels
+		time   int64
+		value  float64
+	}
+	var samples []sample
+	now := time.Now().UnixMilli()
+	add := func(series labels.Labels, t *int64, v float64) {
+		f.untimed = f.untimed || t == nil && !math.IsNaN(v)
+		samples = append(samples, sample{series, *cmp.Or(t, &now), v})
+	}
+	return func(ctx context.Context, pass *samplePass) error {
+		return f.eachEntry(ctx, func(line int, entry []byte) error {
+			samples = samples[:0]
+			if !utf8.Valid(entry) {
+				return f.src.errorf(line, notUTF8)
 			}
-		}
-		return nil
-	})
-	return out, err
+			if fault := parse(entry, add); fault != nil {
+				return pass.forgive(f.src.errorf(line, "%.300s; mend the line, or give --skip-bad-rows", strings.TrimPrefix(fault.Error(), "line 1: ")), f.opts)
+			}
+			for _, s := range samples {
+				if err := pass.add(line, s.series, s.time, s.value); err != nil {
+					return err
+				}
+			}
+			return nil
+		})
+	}
 }
 
 func (f *sampleFile) describe() (summary Summary, notes []string) {
@@ -136,7 +170,7 @@ func openLineProtocol(ctx context.Context, src Source, opts *Options) (reader, e
 	}
 	f.format = "line protocol in " + name
 	unit, b := epochUnits[name], labels.NewBuilder(labels.EmptyLabels())
-	f.parse = func(entry []byte, add func(labels.Labels, *int64, float64)) error {
+	f.samples = f.byEntry(func(entry []byte, add func(labels.Labels, *int64, float64)) error {
 		for point, err := range lineproto.Parse(entry, unit, time.Time{}) {
 			if err != nil {
 				return err
@@ -155,7 +189,7 @@ func openLineProtocol(ctx context.Context, src Source, opts *Options) (reader, e
 			}
 		}
 		return nil
-	}
+	})
 	return f, nil
 }
 
@@ -193,7 +227,7 @@ func openPrometheus(ctx context.Context, src Source, opts *Options) (reader, err
 		f.format = "OpenMetrics"
 	}
 	symbols := labels.NewSymbolTable()
-	f.parse = func(entry []byte, add func(labels.Labels, *int64, float64)) error {
+	f.samples = f.byEntry(func(entry []byte, add func(labels.Labels, *int64, float64)) error {
 		var parser textparse.Parser
 		if open {
 			parser = textparse.NewOpenMetricsParser(append(entry, end...), symbols)
@@ -217,6 +251,6 @@ func openPrometheus(ctx context.Context, src Source, opts *Options) (reader, err
 		}
 		add(series.WithoutEmpty(), t, v)
 		return nil
-	}
+	})
 	return f, err
 }

@@ -3,6 +3,7 @@ package importer
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"compress/gzip"
 	"errors"
 	"fmt"
@@ -22,12 +23,13 @@ type Source struct {
 	open  func() (io.ReadCloser, error)
 	close func() error
 	watch func(bytes int)
+	limit int64 // on its unpacked size, if it is a member of an archive
 }
 
 // Bytes returns a source that holds data.
 func Bytes(name string, data []byte) Source {
 	return Source{name: name, size: int64(len(data)), open: func() (io.ReadCloser, error) {
-		return io.NopCloser(bytes.NewReader(data)), nil
+		return newSection(bytes.NewReader(data), int64(len(data)), nil), nil
 	}}
 }
 
@@ -54,7 +56,7 @@ func File(path string) (Source, error) {
 		if err != nil {
 			return nil, err
 		}
-		return readCloser{io.LimitReader(f, info.Size()), f}, nil
+		return newSection(f, info.Size(), f.Close), nil
 	}}, nil
 }
 
@@ -79,7 +81,7 @@ func Spool(name string, r io.Reader) (Source, error) {
 		return Source{}, errors.Join(fmt.Errorf("keep a copy of %s: %w", name, err), src.Close())
 	}
 	src.size = size
-	src.open = func() (io.ReadCloser, error) { return io.NopCloser(io.NewSectionReader(f, 0, size)), nil }
+	src.open = func() (io.ReadCloser, error) { return newSection(f, size, nil), nil }
 	return src, nil
 }
 
@@ -116,7 +118,7 @@ func (s Source) Open() (io.ReadCloser, error) {
 		}
 		return n, err
 	}), sniffSize)
-	if magic, _ := raw.Peek(2); string(magic) != "\x1f\x8b" { // an error comes again at the next read
+	if magic, _ := raw.Peek(2); string(magic) != gzipMagic { // an error comes again at the next read
 		return readCloser{raw, file}, nil
 	}
 	damaged := func(err error) error {
@@ -140,10 +142,85 @@ func (s Source) Open() (io.ReadCloser, error) {
 	}), file}, nil
 }
 
+const gzipMagic = "\x1f\x8b"
+
+// head returns up to n bytes from the start of what [Source.Open] gives.
+func (s Source) head(n int64) ([]byte, error) {
+	file, err := s.Watch(nil).Open()
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	return io.ReadAll(io.LimitReader(file, n))
+}
+
+// section is an open source that can be read at any offset.
+type section struct {
+	*io.SectionReader
+	close  func() error
+	copied bool // it had to be unpacked first
+}
+
+func newSection(r io.ReaderAt, size int64, onClose func() error) section {
+	return section{SectionReader: io.NewSectionReader(r, 0, size), close: onClose}
+}
+
+func (s section) Close() error {
+	if s.close == nil {
+		return nil
+	}
+	return s.close()
+}
+
+// openAt is [Source.Open] for formats that keep a directory at their end. A packed
+// source goes through [Spool].
+func (s Source) openAt() (section, error) {
+	file, err := s.open()
+	if err != nil {
+		return section{}, err
+	}
+	if direct, ok := file.(section); ok {
+		var magic [len(gzipMagic)]byte
+		_, _ = direct.ReadAt(magic[:], 0) // an error comes again at the next read
+		if string(magic[:]) != gzipMagic {
+			return newSection(watchedAt{direct, s.watch}, direct.Size(), direct.Close), nil
+		}
+	}
+	if err := file.Close(); err != nil {
+		return section{}, err
+	}
+	unpacked, err := s.Open()
+	if err != nil {
+		return section{}, err
+	}
+	defer unpacked.Close()
+	spooled, err := Spool(s.name, unpacked)
+	if err != nil {
+		return section{}, err
+	}
+	file, _ = spooled.open() // a spooled source is open already
+	copied, _ := file.(section)
+	copied.close, copied.copied = spooled.Close, true
+	return copied, nil
+}
+
+type watchedAt struct {
+	file  io.ReaderAt
+	watch func(bytes int)
+}
+
+func (w watchedAt) ReadAt(p []byte, offset int64) (int, error) {
+	n, err := w.file.ReadAt(p, offset)
+	if w.watch != nil {
+		w.watch(n)
+	}
+	return n, err
+}
+
 // maxExpansion is well above what tables pack by, and below what deflate can.
 const maxExpansion = 200
 
-func (s Source) unpackLimit() int64 { return max(32<<20, maxExpansion*s.size) }
+func (s Source) unpackLimit() int64 { return cmp.Or(s.limit, max(32<<20, maxExpansion*s.size)) }
 
 // stem is the source's name without its folder and extensions.
 func (s Source) stem() string {
