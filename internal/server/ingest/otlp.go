@@ -106,8 +106,8 @@ func (b *Batch) addOTLP(request pmetricotlp.ExportRequest, resources *Resources)
 		appender.resource = s.hash
 		more, fault := converter.FromMetrics(b.ctx, metrics, translator.Settings{
 			AddMetricSuffixes:                    true,
-			LabelNameUnderscoreSanitization:      labelNamer.UnderscoreLabelSanitization,
-			LabelNamePreserveMultipleUnderscores: labelNamer.PreserveMultipleUnderscores,
+			LabelNameUnderscoreSanitization:      true, // as in labelNamer
+			LabelNamePreserveMultipleUnderscores: true,
 			PromoteResourceAttributes:            translator.NewPromoteResourceAttributes(config.OTLPConfig{PromoteResourceAttributes: promote}),
 		})
 		notes.Merge(more)

@@ -36,7 +36,7 @@ var incidental = regexp.MustCompile(`^(process|telemetry|os|webengine|host_cpu|h
 	`|^k8s_.*_uid$|(^|_)(version|pid|start_time|restart_count)$`)
 
 // labelNamer spells an attribute as the translator does.
-var labelNamer = otlptranslator.LabelNamer{UnderscoreLabelSanitization: true, PreserveMultipleUnderscores: true}
+var labelNamer = otlptranslator.LabelNamer{UnderscoreLabelSanitization: true, PreserveMultipleUnderscores: true} //nolint:staticcheck // stored series have these names
 
 // Resources keeps apart the OTLP senders that job and instance do not.
 //
