@@ -319,6 +319,9 @@ func describeFile(file importer.Summary) string {
 	}
 	if file.Missing > 0 {
 		text += "; " + count(file.Missing, "cell") + " without a value"
+		if len(file.Markers) > 0 {
+			text += fmt.Sprintf(" (marked %s)", abridge(file.Markers))
+		}
 	}
 	return text
 }

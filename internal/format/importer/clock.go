@@ -3,7 +3,6 @@ package importer
 import (
 	"context"
 	"errors"
-	"fmt"
 	"math"
 	"slices"
 	"strconv"
@@ -17,7 +16,19 @@ type clock struct {
 	parse func(cell string) (date, error)
 	how   string // the spelling, where there was a choice
 	parts []timePart
+
+	zone        *time.Location // of times that have none
+	timed       bool           // a part gives the time of day
+	unix        bool           // the times count from 1970, and so have no zone
+	newestFirst bool
 }
+
+func (k *clock) isTimed() bool { return k.timed || k.main.timed }
+
+// last returns the column that was last added to the time.
+func (k *clock) last() *column { return k.columns()[len(k.parts)] }
+
+func (k *clock) explain(how string) { k.how = strings.TrimPrefix(k.how+", "+how, ", ") }
 
 // timePart is a further column that narrows the time down.
 type timePart struct {
@@ -34,136 +45,42 @@ func (k *clock) columns() []*column {
 	return all
 }
 
-// unassigned returns the columns that no flag has given a role.
-func (l *layout) unassigned() []*column {
-	return slices.DeleteFunc(slices.Clone(l.columns), func(c *column) bool {
-		return c.filled() == 0 || c.isAny(l.opts.Labels) || c.isAny(l.opts.Skip) || c.isAny(l.opts.Values)
-	})
-}
-
-func (l *layout) named(names ...string) *column {
-	for _, c := range l.unassigned() {
-		if slices.Contains(names, c.name) {
-			return c
-		}
-	}
-	return nil
-}
-
-// findTime returns the column that holds times, dates or years.
-func (l *layout) findTime() (*column, error) {
-	if name := l.opts.TimeColumn; name != "" {
-		return l.columns[slices.IndexFunc(l.columns, func(c *column) bool { return c.is(name) })], nil
-	}
-	var dated, named []*column
-	for _, c := range l.unassigned() {
-		switch {
-		case c.mostly(c.calendar):
-			dated = append(dated, c)
-		case namesTime(c.name) && !c.mostly(c.clocks) && !c.isCalendarPart():
-			named = append(named, c)
-		}
-	}
-	candidates := dated
-	if len(dated) == 0 {
-		candidates = named
-	}
-	if year := l.named(yearHeaders...); len(dated) == 0 && year != nil && len(named) == 0 {
-		return year, nil
-	}
-	if first := l.columns[0]; len(candidates) == 0 && first.header == "" && first.within(1000, math.MaxFloat64) {
-		return first, nil
-	}
-	switch len(candidates) {
-	case 0:
-		return nil, l.errorf(0, nil, "none of the columns %s holds times like 2024-03-31; write them so, or name the column with --time-column", headers(l.columns))
-	case 1:
-		return candidates[0], nil
-	}
-	return nil, l.errorf(0, nil, "each of the columns %s could be the time; choose one with --time-column", headers(candidates))
-}
-
-var (
-	yearHeaders = []string{"year", "yr", "yyyy", "iso_year", "mmwr_year", "epi_year"}
-	weekHeaders = []string{"week", "wk", "week_number", "iso_week", "mmwr_week", "epi_week"}
-)
-
-// isCalendarPart reports whether the column holds years, or counts within one.
-func (c *column) isCalendarPart() bool {
-	if slices.Contains(yearHeaders, c.name) {
-		return c.within(1000, 2999)
-	}
-	return slices.Contains(append([]string{"quarter", "month", "day", "hour", "minute"}, weekHeaders...), c.name) &&
-		(c.within(0, 99) || c.mostly(c.months) || c.name == "quarter" && len(c.firstWord) == len("Q1"))
-}
-
 func (l *layout) newClock(ctx context.Context) (k *clock, err error) {
 	k = &clock{}
 	if k.main, err = l.findTime(); err != nil {
 		return nil, err
 	}
-	if k.main.mostly(k.main.numbers) {
+	numbered := k.main.mostly(k.main.numbers)
+	if numbered {
 		err = l.readNumbersAsTimes(k)
-	} else {
-		k.parse, k.how, err = l.dateParser(k.main)
+	}
+	if err == nil && k.main.within(1000, 2999) && k.main.timeHints.fractions == 0 {
+		err = l.addCalendarParts(ctx, k)
+	}
+	if err == nil {
+		err = l.addTimeOfDay(k)
+	}
+	if err == nil && !numbered {
+		k.parse, k.how, err = l.dateParser(k.main, func(see func(date)) error { return l.eachDate(ctx, k, see) })
 	}
 	if err != nil {
 		return nil, err
 	}
-	// add takes a column of whole numbers as a part of the time.
-	add := func(c *column, low, high int, set func(d *date, n int) bool) bool {
-		if c == nil || c == k.main {
-			return false
-		}
-		want := fmt.Sprintf("a number from %d to %d that the calendar has here", low, high)
-		k.parts = append(k.parts, timePart{c, want, func(d *date, cell string) bool {
-			n, ok := partNumber(cell)
-			return ok && low <= n && n <= high && set(d, n)
-		}})
-		return true
-	}
-	if k.main.within(1000, 2999) && k.main.timeHints.fractions == 0 {
-		week := l.named(weekHeaders...)
-		month := add(l.named("month", "mo", "mon"), 1, 12, func(d *date, n int) bool { d.month = n; return true })
-		switch {
-		case month && add(l.named("day", "dy"), 1, 31, func(d *date, n int) bool { d.day = n; return true }):
-		case week != nil:
-			k.parts = nil
-			first, err := l.firstWeekday(ctx, k, week)
-			if err != nil {
-				return nil, err
-			}
-			add(week, 1, 53, func(d *date, n int) bool {
-				start, ok := weekStart(d.year, n, first)
-				*d = dateOf(start)
-				return ok
-			})
-		case !month:
-			add(l.named("quarter", "qtr"), 1, 4, func(d *date, n int) bool { d.month = 3*n - 2; return true })
-		}
-	}
-	return k, l.addTimeOfDay(k, add)
+	return k, l.settleZone(k)
 }
 
-// addTimeOfDay completes a date that has none.
-func (l *layout) addTimeOfDay(k *clock, add func(*column, int, int, func(*date, int) bool) bool) error {
-	clocks := slices.DeleteFunc(l.unassigned(), func(c *column) bool { return c == k.main || !c.mostly(c.clocks) })
-	switch {
-	case k.main.timed:
-		return nil
-	case len(clocks) == 0:
-		if add(l.named("hour", "hr"), 0, 24, func(d *date, n int) bool { d.since, d.timed = time.Duration(n)*time.Hour, true; return true }) {
-			add(l.named("minute"), 0, 59, func(d *date, n int) bool { d.since += time.Duration(n) * time.Minute; return true })
+// eachDate shows see the time of each row as it is written.
+func (l *layout) eachDate(ctx context.Context, k *clock, see func(date)) error {
+	return l.eachRow(ctx, func(r row) error {
+		d, ok := splitDate(r.cell(k.main))
+		for _, part := range k.parts {
+			ok = ok && part.set(&d, r.cell(part.column))
+		}
+		if ok {
+			see(d)
 		}
 		return nil
-	case len(clocks) == 1:
-		k.parts = append(k.parts, timePart{clocks[0], "a time of day like 14:30", func(d *date, cell string) (ok bool) {
-			d.timeOfDay, ok = splitClock(cell)
-			return ok
-		}})
-		return nil
-	}
-	return l.errorf(0, nil, "each of the columns %s could be the time of day; leave out the others with --skip-column", headers(clocks))
+	})
 }
 
 // partNumber reads 3, 3.0, March, Q3 or W03.
@@ -208,36 +125,6 @@ func (l *layout) firstWeekday(ctx context.Context, k *clock, week *column) (time
 	return time.Monday, nil
 }
 
-// dateParser settles the order of day and month from the whole column.
-func (l *layout) dateParser(c *column) (parse func(string) (date, error), how string, err error) {
-	order := l.opts.DateOrder
-	if order == "" && c.calendar > 0 {
-		order = c.orders.settle()
-		if order == "" {
-			example := "the dates"
-			if c.orders.open != "" {
-				example = quote(c.orders.open)
-			}
-			return nil, "", l.errorf(c.orders.openLine, c, "%s can be read in several ways, and no date in the file settles which; "+
-				"give --date-order dmy (day first), mdy (month first) or ymd", example)
-		}
-	}
-	if c.orders.undotted || c.orders.dayFirst > 0 || c.orders.open != "" {
-		how = map[string]string{"dmy": "day first", "mdy": "month first", "ymd": "year first"}[order]
-	}
-	return func(cell string) (date, error) {
-		d, ok := splitDate(cell)
-		if !ok {
-			return d, errNotTime
-		}
-		d = d.ordered(order)
-		if d.unordered && d.month > 12 {
-			return d, fmt.Errorf("is not a date with the %s like the others; write all dates one way, or give --date-order", how)
-		}
-		return d, nil
-	}, how, nil
-}
-
 // timeUnit settles the meaning of numbers from the whole column, so that neither
 // 20240331 nor a spreadsheet's day number is read as a moment in 1970.
 func (l *layout) timeUnit(c *column) (string, error) {
@@ -254,7 +141,7 @@ func (l *layout) timeUnit(c *column) (string, error) {
 	case unix:
 	case c.within(1000, 2999):
 		return "year", nil
-	case s.compact == c.numbers && c.within(1e9, 1e10) && c.numbers < 3:
+	case s.compact == c.numbers && c.within(1e9, 1e10) && c.numbers < 3 && (instant || namesTime(c.name) || !mentionsTime(c.name)):
 	case s.compact == c.numbers || !instant && s.compact > 0 && s.max < 1e8, c.name == "week" && c.within(190001, 299953):
 		return "date", nil
 	case serials && (strings.Contains(c.name, "date") || slices.Contains(dateHeaders, c.name)):
@@ -298,7 +185,7 @@ func (l *layout) readNumbersAsTimes(k *clock) error {
 			return dateOf(t.Round(time.Second)), ok
 		}
 	default:
-		k.how = "Unix time in " + unit
+		k.how, k.unix = "Unix time in "+unit, true
 		size, found := epochUnits[unit], l.opts.TimeUnit == "" && !strings.HasSuffix(c.name, unit)
 		convert = func(cell string, v float64) (date, bool) {
 			millis := math.Round(v * float64(size) / 1e6)

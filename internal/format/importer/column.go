@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 	"unicode/utf8"
 )
 
@@ -26,12 +25,27 @@ type column struct {
 	firstWord string
 	timed     bool // some date has a time of day
 	manyWords bool // some word differs from the first
+	zoned     int  // dates with a zone
+	footnoted int  // numbers such as 8.5*
+
+	first    string   // the first cell that is not empty
+	previous string   // the cell of the row before
+	repeats  int      // cells that equal the one above
+	markers  []string // the first few that stand for no value
+
+	identifies bool // is a label, whatever it holds
+	ignored    bool
+	tenths     bool // holds values of NOAA's ISD
+
+	values    valueRange
+	sentinels []float64 // numbers that stand for no value
 
 	marks     marks
 	timeHints timeHints
 	orders    orders
 	decimal   byte   // once it is settled
 	unit      string // of the first number that has one
+	otherUnit string // the first that differs from it
 }
 
 // timeHints is what the numbers of a column show about being times.
@@ -39,9 +53,27 @@ type timeHints struct {
 	min, max  float64
 	fractions int // numbers that are not whole
 	compact   int // numbers that could be dates, such as 20240331
+	last      float64
+	steps     int  // numbers that are one more than the last
+	falls     int  // numbers below the last, other than those that start again from the least
+	offClock  bool // some number, such as 1275, is no time of day
 	// Read as years, some number is neither the start nor the middle of a month,
 	// or is not the middle of a year.
 	offMonths, offMidMonths, offMidYears bool
+}
+
+// see takes the column's cell of each row.
+func (c *column) see(cell string, firstRow, missing bool) {
+	if !firstRow && cell == c.previous {
+		c.repeats++
+	}
+	c.previous = cell
+	if c.first == "" {
+		c.first = strings.Clone(cell)
+	}
+	if missing && cell != "" && len(c.markers) < 4 && !slices.Contains(c.markers, cell) {
+		c.markers = append(c.markers, strings.Clone(cell))
+	}
 }
 
 func (c *column) count(cell string, line int, typed bool) {
@@ -54,10 +86,18 @@ func (c *column) count(cell string, line int, typed bool) {
 		c.calendar++
 		c.timed = c.timed || d.since != 0
 		c.orders.see(d, cell, line)
+		if d.offUTC {
+			c.zoned++
+		}
 	} else if n, ok := splitNumber(cell); ok {
 		c.marks.see(n, cell, line)
 		if c.unit == "" {
 			c.unit = strings.Clone(n.unit)
+		} else if c.otherUnit == "" && n.unit != c.unit {
+			c.otherUnit = strings.Clone(n.unit)
+		}
+		if trimFootnote(cell) != cell {
+			c.footnoted++
 		}
 		if !n.worded {
 			v, comma := n.value(',')
@@ -85,7 +125,14 @@ func (c *column) countNumber(cell string, v float64) {
 	c.numbers++
 	if c.numbers == 1 {
 		s.min, s.max = v, v
+	} else if v == s.last+1 {
+		s.steps++
+	} else if v < s.last && v != s.min {
+		s.falls++
 	}
+	s.last = v
+	s.offClock = s.offClock || int64(v)%100 >= 60
+	c.values.see(v)
 	s.min, s.max = min(s.min, v), max(s.max, v)
 	fraction := v - math.Floor(v)
 	if fraction != 0 {
@@ -125,28 +172,12 @@ func (c *column) is(name string) bool {
 
 func (c *column) isAny(names []string) bool { return slices.ContainsFunc(names, c.is) }
 
-// Headers that mark the time column. Small numbers under the first kind may be
-// Unix seconds; under the second they cannot.
-var (
-	instantHeaders = []string{"time", "timestamp", "time_stamp", "ts", "t", "datetime", "date_time",
-		"epoch", "unix", "unixtime", "unix_time", "unix_seconds", "unix_timestamp"}
-	dateHeaders = []string{"date", "ds", "day", "week", "month", "quarter", "year", "period", "decimal_year", "yr"}
-)
-
-func namesTime(name string) bool {
-	for _, unit := range []string{"_s", "_ms", "_us", "_ns"} {
-		if stem := strings.TrimSuffix(name, unit); stem != "t" && slices.Contains(instantHeaders, stem) {
-			return true
-		}
-	}
-	return name == "t" || slices.Contains(dateHeaders, name) || strings.HasSuffix(name, "_date") || strings.HasSuffix(name, "_at")
-}
-
 // eachRow calls visit for every row of data. A header that comes again, as in
 // files joined end to end, is skipped.
 func (l *layout) eachRow(ctx context.Context, visit func(row) error) error {
 	return l.rowSource.rows(ctx, func(r row) error {
-		if r.line < l.heading.dataLine || slices.Equal(r.cells, l.heading.header.cells) {
+		if r.line < l.heading.dataLine || !l.rowSource.typed && isComment(r.cells) || l.heading.repeatsHeader(r) {
+
 			return nil
 		}
 		return visit(r)
@@ -161,6 +192,9 @@ func (l *layout) countCells(ctx context.Context) (err error) {
 		}
 	}
 	l.grow(len(l.heading.header.cells))
+	if cells := l.heading.header.cells; len(cells) > 2 && strings.HasSuffix(cells[len(cells)-1], ":") && cells[len(cells)-2] == "" {
+		l.margin = len(cells) - 2
+	}
 	var misfit error
 	err = l.eachRow(ctx, func(r row) error {
 		if l.rowSource.keys != nil || l.heading.header.line == 0 && (l.rows == 0 || l.rowSource.typed) {
@@ -176,7 +210,9 @@ func (l *layout) countCells(ctx context.Context) (err error) {
 			if !utf8.ValidString(cell) && !c.isAny(l.opts.Skip) {
 				return l.errorf(r.line, c, notUTF8)
 			}
-			if !l.opts.isMissing(cell) {
+			missing := l.opts.isMissing(cell)
+			c.see(cell, l.rows == 1, missing)
+			if !missing {
 				c.count(cell, r.line, l.rowSource.typed && !l.rowSource.textual[i])
 			}
 		}
@@ -185,7 +221,12 @@ func (l *layout) countCells(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	l.byName, l.markedNumbers = map[string]*column{}, map[string]bool{}
 	for _, c := range l.columns {
+		l.byName[c.name] = c
+		for _, cell := range c.markers {
+			l.markedNumbers[cell] = l.markedNumbers[cell] || c.numbers > 0
+		}
 		if !utf8.ValidString(c.header) {
 			return l.errorf(l.heading.header.line, c, notUTF8)
 		}
@@ -196,7 +237,7 @@ func (l *layout) countCells(ctx context.Context) (err error) {
 	case l.rows == 0:
 		return l.errorf(0, nil, "there are no rows of data; the file needs a header such as time,value and a row for each time")
 	case len(l.columns) == 1:
-		return l.errorf(0, nil, "there is only one column; the file needs times and numbers, separated by commas, semicolons or tabs")
+		return l.errorf(0, nil, "there is only one column; the file needs times and numbers, separated by commas, semicolons, tabs or spaces")
 	case l.opts.Columns != nil && len(l.opts.Columns) != len(l.columns):
 		return l.errorf(0, nil, "--columns gives %d names, but there are %d columns; name each", len(l.opts.Columns), len(l.columns))
 	}
@@ -224,7 +265,7 @@ func (l *layout) grow(n int) {
 // headers at the end.
 func (l *layout) checkWidth(r row) error {
 	for i := len(r.cells); i < len(l.columns) && !l.rowSource.typed; i++ {
-		if c := l.columns[i]; c.header != "" || l.headless() && c.filled() > 0 {
+		if c := l.columns[i]; c.header != "" && (l.margin == 0 || i < l.margin) || l.headless() && c.filled() > 0 {
 			return l.errorf(r.line, c, "the row ends after %d of the table's %d columns; add the rest, leaving a cell empty where there is no value, or give --skip-bad-rows",
 				len(r.cells), len(l.columns))
 		}
@@ -236,48 +277,4 @@ func (l *layout) checkWidth(r row) error {
 		}
 	}
 	return nil
-}
-
-// orders is what dates such as 01/02/03 show about the order of their parts.
-type orders struct {
-	dayFirst, monthFirst int
-	open                 string // the first date that reads differently each way
-	openLine             int
-	undotted, longYear   bool
-	firsts, lasts        [100]bool // the values met in those places
-}
-
-func (o *orders) see(d date, cell string, line int) {
-	if !d.unordered {
-		return
-	}
-	o.undotted, o.longYear = o.undotted || !d.dotted, o.longYear || !d.shortYear
-	o.firsts[d.day], o.lasts[d.year%100] = true, true
-	_, dmy := d.in(time.UTC)
-	_, mdy := d.ordered("mdy").in(time.UTC)
-	switch {
-	case dmy == nil && mdy != nil:
-		o.dayFirst++
-	case dmy != nil && mdy == nil:
-		o.monthFirst++
-	case dmy == nil && d.day != d.month && o.open == "":
-		o.open, o.openLine = cell, line
-	}
-}
-
-// settle returns the order, or "" if the dates leave it open. Dots put the day
-// first wherever they are the custom.
-func (o *orders) settle() string {
-	met := func(values []bool) int {
-		return len(slices.DeleteFunc(slices.Clone(values), func(b bool) bool { return !b }))
-	}
-	switch {
-	case o.monthFirst > o.dayFirst:
-		return "mdy"
-	case !o.longYear && met(o.lasts[:]) > met(o.firsts[:]) && met(o.lasts[32:]) == 0: // 24/01/31
-		return ""
-	case o.dayFirst > 0 || o.open == "" || !o.undotted:
-		return "dmy"
-	}
-	return ""
 }

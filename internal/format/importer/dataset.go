@@ -26,7 +26,8 @@ type Summary struct {
 	Times           string // where they are and how they were read, in words
 	TimeColumn      string // empty if no column has a header for them
 	Metrics, Labels []string
-	Values, Missing int // cells of number columns with and without a number
+	Values, Missing int      // cells of number columns with and without a number
+	Markers         []string // the text in cells without a number, such as "---"
 	First, Last     time.Time
 }
 
@@ -41,6 +42,7 @@ type Dataset struct {
 	ids     map[string]int
 	key     []byte
 	sum     bool
+	inUTC   bool // no zone was given
 	grid    *slot.Grid
 	repeats map[place]struct{}
 }
@@ -55,7 +57,7 @@ func Scan(ctx context.Context, sources []Source, opts Options) (*Dataset, error)
 	if err != nil {
 		return nil, err
 	}
-	d := &Dataset{Notes: notes, sources: sources, ids: map[string]int{}, sum: opts.Sum}
+	d := &Dataset{Notes: notes, sources: sources, ids: map[string]int{}, sum: opts.Sum, inUTC: !opts.zoneGiven}
 	var spans []timeSpan
 	var cover *Coverage
 	if opts.Sum && !opts.Slot.IsZero() {

@@ -216,6 +216,9 @@ func FuzzScan(f *testing.F) {
 	f.Add("date,site,value\n2020-01-01,a,1\n2020-01-01,a,2\n")
 	f.Add("\ufeff,time,\"a b\",c,\r\n0,1577836800.5,NA,x\r\n1,60,1e3,\"y,\"\"\"\r\n")
 	f.Add("year,n\n1999,Inf\n")
+	for _, table := range savedTables {
+		f.Add(savedFile(f, table.name))
+	}
 	f.Add("Title\rYear;Jan;Feb\r2020;(1.234,5);X\r")
 	f.Add("a,1/22/20,1/23/20\nb,1,2\nTotal,1,2\n")
 	f.Add("year,week,n\n1997,53,1\n")

@@ -21,6 +21,10 @@ type layout struct {
 	heading   heading
 	columns   []*column
 	rows      int
+	byName    map[string]*column
+	margin    int // the empty column that sets notes off from the table, or 0
+	// markedNumbers holds the text that stands for no value in some number column.
+	markedNumbers map[string]bool
 
 	clock   *clock // nil if the headers are dates
 	times   string // where the times are, in words
@@ -45,6 +49,9 @@ func newLayout(ctx context.Context, src Source, g rowSource, opts *Options) (*la
 	} else if len(skipped) > 1 {
 		l.notef("%d lines above line %d are taken for titles or units, and skipped", len(skipped), l.heading.dataLine)
 	}
+	if err := l.findISD(); err != nil {
+		return nil, err
+	}
 	taken, err := l.findTimes(ctx)
 	if err != nil {
 		return nil, err
@@ -62,6 +69,17 @@ func newLayout(ctx context.Context, src Source, g rowSource, opts *Options) (*la
 	}
 	if err := cmp.Or(l.settleDecimals(), l.nameValueColumns()); err != nil {
 		return nil, err
+	}
+	if err := l.dropRemarks(ctx); err != nil {
+		return nil, err
+	}
+	if err := l.dropPosition(ctx); err != nil {
+		return nil, err
+	}
+	l.numberRepeatedHeaders()
+	l.findSentinels()
+	if marked := filter(l.metrics, func(c *column) bool { return c.footnoted > 0 }); len(marked) > 0 {
+		l.notef("a * or # after a number is ignored in %s", headers(marked))
 	}
 	return l, l.checkNames()
 }
@@ -106,6 +124,9 @@ func (l *layout) findTimes(ctx context.Context) (taken map[*column]bool, err err
 			l.times += ", " + l.clock.how
 		}
 		l.findMonthHeaders()
+		if err := l.findDirection(ctx); err != nil {
+			return nil, err
+		}
 	}
 	for _, c := range l.metrics {
 		taken[c] = true
@@ -133,7 +154,13 @@ func (l *layout) findDateHeaders() error {
 			return nil
 		}
 	}
-	parse, how, err := l.dateParser(all)
+	parse, how, err := l.dateParser(all, func(see func(date)) error {
+		for _, c := range dated {
+			d, _ := splitDate(c.header)
+			see(d)
+		}
+		return nil
+	})
 	if err != nil {
 		return err
 	}
@@ -181,76 +208,12 @@ func (l *layout) findMonthHeaders() {
 	l.times += " and a column per month"
 }
 
-// Headers of columns that tell rows apart rather than series, and of those that
-// name things even where they hold numbers.
-var (
-	rowHeaders = []string{"order_id", "order_no", "order_number", "invoice_id", "invoice_no", "invoice_number",
-		"transaction_id", "row_id", "line_id", "unnamed_0"}
-	nameHeaders = []string{"id", "sku", "code", "zip", "postcode", "product", "item", "store", "shop", "warehouse", "station", "sensor", "site"}
-)
-
-func (c *column) namesThings() bool {
-	return c.timeHints.fractions == 0 && (slices.Contains(nameHeaders, c.name) || strings.HasSuffix(c.name, "_id") || strings.HasSuffix(c.name, "_code"))
-}
-
-func (l *layout) assign(c *column) error {
-	if l.headless() {
-		c.name = fmt.Sprint("column_", c.index+1)
-	}
-	skip := func(why string) { l.notef("column %s %s and is skipped", headers([]*column{c}), why) }
-	switch wide := l.periods != nil; {
-	case c.isAny(l.opts.Skip), c.header == "" && c.filled() == 0:
-	case c.name == "" && c.index == 0 && c.words == 0:
-		l.notef("column 1 has no header, so it is taken for row numbers and skipped")
-	case c.name == "" && c.index == 0:
-		c.name = "series"
-		l.labels = append(l.labels, c)
-	case c.name == "":
-		return l.errorf(0, c, "the column has no name; give it a header with a letter or digit in it, or leave it out with --skip-column %d", c.index+1)
-	case c.isAny(l.opts.Labels):
-		l.labels = append(l.labels, c)
-	case c.isAny(l.opts.Values) && !wide:
-		l.metrics = append(l.metrics, c)
-	case c.filled() == 0:
-		skip("has no values")
-	case c.mostly(c.calendar) || c.mostly(c.clocks) || !wide && c.isCalendarPart():
-		skip("is another time")
-	case slices.Contains(rowHeaders, c.name):
-		skip("numbers the rows")
-	case c.mostly(c.measures) && l.opts.Values == nil && !wide:
-		return l.errorf(0, c, "the column holds numbers with a unit, such as %s; read them as numbers with --value-column %s, or as names with --label-column %[2]s", quote(c.firstWord), c.name)
-	case !c.holdsNumbers(), (wide || l.opts.Values != nil) && c.namesThings():
-		l.labels = append(l.labels, c)
-	case wide:
-		skip("has no date for a header")
-	case l.opts.Values == nil:
-		l.metrics = append(l.metrics, c)
-	}
-	return nil
-}
-
-// findIdentifiers makes labels of columns such as store_id, if a metric is left.
-func (l *layout) findIdentifiers() {
-	if l.opts.Values != nil || !slices.ContainsFunc(l.metrics, func(c *column) bool { return !c.namesThings() }) {
-		return
-	}
-	l.metrics = slices.DeleteFunc(l.metrics, func(c *column) bool {
-		// An id that counts up with the rows would give each a series of its own.
-		if c.name == "id" && l.rows > 2 && c.timeHints.max-c.timeHints.min+1 == float64(l.rows) {
-			l.notef("column %s numbers the rows and is skipped", quote(c.header))
-		} else if c.namesThings() {
-			l.labels = append(l.labels, c)
-		}
-		return c.namesThings()
-	})
-}
-
 // settleDecimals gives each column the decimal mark that its numbers show, or
 // else the one that the rest of the file shows.
 func (l *layout) settleDecimals() error {
 	var file marks
 	for _, c := range l.columns {
-		if c.holdsNumbers() {
+		if c.holdsNumbers() && !c.tenths && !c.ignored && !l.qualifies(c) {
 			file.point, file.comma = file.point+c.marks.point, file.comma+c.marks.comma
 		}
 	}
@@ -258,7 +221,7 @@ func (l *layout) settleDecimals() error {
 		m := c.marks
 		c.decimal = '.'
 		switch {
-		case l.rowSource.typed && m.point > 0, l.opts.Decimal == "point":
+		case c.tenths, l.rowSource.typed && m.point > 0, l.opts.Decimal == "point":
 		case l.opts.Decimal == "comma", m.comma > m.point:
 			c.decimal = ','
 		case m.point > 0 || m.open == "" || file.point > 0 && file.comma == 0:
@@ -325,7 +288,7 @@ func (l *layout) checkNames() error {
 }
 
 func (l *layout) describe() (Summary, []string) {
-	summary := Summary{Format: l.rowSource.format, Times: l.times, Metrics: names(l.seriesColumns()), Labels: names(l.labels)}
+	summary := Summary{Format: l.rowSource.format, Times: l.times, Metrics: names(l.seriesColumns()), Labels: names(l.labels), Markers: l.markersMet()}
 	if l.clock != nil {
 		summary.TimeColumn = l.clock.main.header
 	}

@@ -37,10 +37,14 @@ type spelledNumber struct {
 	worded   bool // the unit has letters, so the cell may as well be a name
 }
 
+// trimFootnote takes off the * or # that marks a number as an estimate or the like.
+func trimFootnote(cell string) string { return strings.TrimRight(cell, "*#") }
+
 func splitNumber(cell string) (n spelledNumber, ok bool) {
 	if len(cell) > 64 || !strings.ContainsFunc(cell, unicode.IsDigit) {
 		return n, false
 	}
+	cell = trimFootnote(cell)
 	s := strings.Map(func(r rune) rune {
 		switch {
 		case r == '−' || r == '–':

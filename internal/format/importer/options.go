@@ -32,14 +32,16 @@ type Options struct {
 	DateOrder string   // dmy, mdy or ymd
 	TimeUnit  string   // of times that are numbers: s, ms, us, ns, excel, year or date
 	Weeks     string   // iso or mmwr
-	Missing   []string // further cells that stand for no value
+	Missing   []string // further cells that stand for no value; "none" keeps numbers such as -999
 	SkipBad   bool     // leaves out bad rows, with a note, instead of failing
 
+	zoneGiven      bool      // Location is not the default
 	missingNumbers []float64 // of Missing, so that -1 also stands for -1.0
 }
 
 // prepare checks the options and fills in their defaults.
 func (o *Options) prepare() error {
+	o.zoneGiven = o.Location != nil
 	if o.Location == nil {
 		o.Location = time.UTC
 	}
@@ -69,5 +71,5 @@ func (o *Options) prepare() error {
 }
 
 func (o *Options) isMissing(cell string) bool {
-	return isMissing(cell) || slices.Contains(o.Missing, cell)
+	return isMissing(cell) || isMarker(cell) || slices.Contains(o.Missing, cell)
 }

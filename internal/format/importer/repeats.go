@@ -97,9 +97,13 @@ func (d *Dataset) noteRepeats(ctx context.Context) error {
 	}
 	for _, file := range files {
 		r := firsts[file]
+		advice := ""
+		if d.inUTC && mayBeClockChange(r.time) {
+			advice = ". If these are local times and the clocks went back, --input-tz keeps the two hours apart"
+		}
 		d.Notes = append(d.Notes, fmt.Sprintf(
-			"%s, line %d: %s has several rows at %s. Values that share a series and a time (%d in this file) are %s",
-			file, r.line, describe(d.Series[r.series]), time.UnixMilli(r.time).UTC().Format(time.RFC3339Nano), counts[file], merged))
+			"%s, line %d: %s has several rows at %s. Values that share a series and a time (%d in this file) are %s%s",
+			file, r.line, describe(d.Series[r.series]), time.UnixMilli(r.time).UTC().Format(time.RFC3339Nano), counts[file], merged, advice))
 	}
 	return err
 }

@@ -3,8 +3,8 @@ package importer
 import (
 	"cmp"
 	"context"
+	"math"
 	"slices"
-	"strconv"
 
 	"github.com/prometheus/common/model"
 	"github.com/prometheus/prometheus/model/labels"
@@ -18,8 +18,23 @@ func (r row) cell(c *column) string {
 	return r.cells[c.index]
 }
 
+// join appends the row's cells in the columns, as a key.
+func (r row) join(key []byte, columns []*column) []byte {
+	for _, c := range columns {
+		key = append(append(key, r.cell(c)...), 0xff) // never part of UTF-8
+	}
+	return key
+}
+
+// labelSet is what is known of the rows that share their labels.
+type labelSet struct {
+	series []int // 1 + the series of each of seriesColumns
+	// previous is the time of the last row, by which to tell the passes of a repeated hour.
+	previous int64
+}
+
 func (l *layout) each(ctx context.Context, identify func(labels.Labels) int, visit func(reading) error) (out leftOut, err error) {
-	known := map[string][]int{} // by label values: 1 + the series of each of seriesColumns
+	known := map[string]*labelSet{}
 	var joined []byte
 	var readings []reading
 	err = l.eachRow(ctx, func(r row) (err error) {
@@ -27,24 +42,28 @@ func (l *layout) each(ctx context.Context, identify func(labels.Labels) int, vis
 			out.totals++
 			return nil
 		}
-		if readings, err = l.readRow(r, readings[:0]); err != nil {
-			return out.forgive(err, l.opts)
+		var m moment
+		if readings, m, err = l.readRow(r, readings[:0]); err != nil {
+			return out.forgive(l.explainFault(r, err), l.opts)
 		}
 		out.missing += len(l.metrics) - len(readings)
-		joined = joined[:0]
-		for _, c := range l.labels {
-			joined = append(append(joined, r.cell(c)...), 0xff) // never part of UTF-8
-		}
-		series, ok := known[string(joined)]
+		joined = r.join(joined[:0], l.labels)
+		set, ok := known[string(joined)]
 		if !ok {
-			series = make([]int, len(l.seriesColumns()))
-			known[string(joined)] = series
+			set = &labelSet{series: make([]int, len(l.seriesColumns())), previous: math.MinInt64}
+			known[string(joined)] = set
+		}
+		if l.periods == nil {
+			set.previous = m.after(set.previous, l.clock.newestFirst)
 		}
 		for _, found := range readings {
-			if series[found.series] == 0 {
-				series[found.series] = 1 + identify(l.seriesLabels(r, l.metrics[found.series]))
+			if set.series[found.series] == 0 {
+				set.series[found.series] = 1 + identify(l.seriesLabels(r, l.metrics[found.series]))
 			}
-			found.series = series[found.series] - 1
+			found.series = set.series[found.series] - 1
+			if l.periods == nil {
+				found.time = set.previous
+			}
 			if err := visit(found); err != nil {
 				return err
 			}
@@ -52,6 +71,14 @@ func (l *layout) each(ctx context.Context, identify func(labels.Labels) int, vis
 		return nil
 	})
 	return out, err
+}
+
+// explainFault names the cause if a bad row is the header of another table.
+func (l *layout) explainFault(r row, fault error) error {
+	if len(r.cells) > 1 && !holdsData(r) && slices.ContainsFunc(r.cells, saysOnlyTime) {
+		return l.errorf(r.line, nil, "a second table starts here; save each table in a file of its own")
+	}
+	return fault
 }
 
 // isTotalRow recognizes a row that sums up others by "Total" in place of its time or,
@@ -65,27 +92,27 @@ func (l *layout) isTotalRow(r row) bool {
 		!slices.ContainsFunc(l.labels, func(c *column) bool { return r.cell(c) != "" && !isTotal(r.cell(c)) })
 }
 
-// readRow appends the row's numbers, each with its index in seriesColumns as its series.
-func (l *layout) readRow(r row, readings []reading) (_ []reading, err error) {
+// readRow appends the row's numbers, each with its index in seriesColumns as its
+// series. They have their times only in a wide table.
+func (l *layout) readRow(r row, readings []reading) (_ []reading, m moment, err error) {
 	if err := l.checkWidth(r); err != nil {
-		return nil, err
+		return nil, m, err
 	}
 	var day date
-	var t int64
 	if l.clock != nil {
-		if day, t, err = l.rowTime(r); err != nil {
-			return nil, err
+		if day, m, err = l.rowTime(r); err != nil {
+			return nil, m, err
 		}
 	}
 	for i, c := range l.metrics {
 		if l.opts.isMissing(r.cell(c)) {
 			continue
 		}
-		found := reading{series: i, time: t, line: r.line}
+		found := reading{series: i, line: r.line}
 		if found.value, err = l.number(r, c); err != nil {
-			return nil, err
+			return nil, m, err
 		}
-		if slices.Contains(l.opts.missingNumbers, found.value) {
+		if math.IsNaN(found.value) || slices.Contains(c.sentinels, found.value) || slices.Contains(l.opts.missingNumbers, found.value) {
 			continue
 		}
 		if l.periods != nil {
@@ -93,16 +120,23 @@ func (l *layout) readRow(r row, readings []reading) (_ []reading, err error) {
 			if l.clock != nil {
 				period.year, period.day = day.year, 1
 			}
-			moment, _ := period.in(l.opts.Location) // headers are checked, and every month has a first day
-			found.series, found.time = 0, moment.UnixMilli()
+			start, _ := period.in(l.opts.Location) // headers are checked, and every month has a first day
+			found.series, found.time = 0, start.UnixMilli()
 		}
 		readings = append(readings, found)
 	}
-	return readings, nil
+	return readings, m, nil
 }
 
 func (l *layout) number(r row, c *column) (float64, error) {
 	cell := r.cell(c)
+	if c.tenths {
+		v, ok := isdValue(cell)
+		if !ok {
+			return 0, l.errorf(r.line, c, "%s is not a value and a quality code like +0055,1; correct it, or give --skip-bad-rows", quote(cell))
+		}
+		return v, nil
+	}
 	if c.decimal == '.' || c.marks.point == 0 && c.marks.open == "" {
 		if v, ok := parseNumber(cell); ok {
 			return v, nil
@@ -111,7 +145,7 @@ func (l *layout) number(r row, c *column) (float64, error) {
 	n, ok := splitNumber(cell)
 	if !ok || n.worded && !c.isAny(l.opts.Values) {
 		return 0, l.errorf(r.line, c, "%s is not a number; write it like 1234.5, or leave the cell empty if there is no value "+
-			"(if it marks a missing value, give it to --missing; if the column names things, give --label-column %s)", quote(cell), cmp.Or(snakeCase(c.header), strconv.Itoa(c.index+1)))
+			"(if it marks a missing value, give it to --missing; if the column names things, give --label-column %s)", quote(cell), c.flagValue())
 	}
 	if n.unit != "" && n.unit != c.unit {
 		return 0, l.errorf(r.line, c, "%s is not in %s like the numbers above it; use one unit in a column", quote(cell), c.unit)
@@ -123,29 +157,32 @@ func (l *layout) number(r row, c *column) (float64, error) {
 	return v, nil
 }
 
-func (l *layout) rowTime(r row) (date, int64, error) {
+func (l *layout) rowTime(r row) (date, moment, error) {
 	main := l.clock.main
 	cell := r.cell(main)
 	if cell == "" {
-		return date{}, 0, l.errorf(r.line, main, "the time is empty; fill it in, or remove the row")
+		return date{}, moment{}, l.errorf(r.line, main, "the time is empty; fill it in, or remove the row")
 	}
 	d, err := l.clock.parse(cell)
 	if err != nil {
-		return d, 0, l.errorf(r.line, main, "%s %v", quote(cell), err)
+		return d, moment{}, l.errorf(r.line, main, "%s %v", quote(cell), err)
 	}
 	for _, part := range l.clock.parts {
 		if !part.set(&d, r.cell(part.column)) {
-			return d, 0, l.errorf(r.line, part.column, "%s is not %s; correct it, or remove the row", quote(r.cell(part.column)), part.want)
+			return d, moment{}, l.errorf(r.line, part.column, "%s is not %s; correct it, or remove the row", quote(r.cell(part.column)), part.want)
 		}
 	}
-	t, err := d.in(l.opts.Location)
+	t, err := d.in(cmp.Or(d.zone, l.clock.zone))
 	if err != nil {
-		return d, 0, l.errorf(r.line, main, "%s %v", quote(cell), err)
+		return d, moment{}, l.errorf(r.line, main, "%s %v", quote(cell), err)
 	}
 	if d.year <= 1 {
-		return d, 0, l.errorf(r.line, main, "%s is what programs write for an unknown time; fill in the real one, or remove the row", quote(cell))
+		return d, moment{}, l.errorf(r.line, main, "%s is what programs write for an unknown time; fill in the real one, or remove the row", quote(cell))
 	}
-	return d, t.UnixMilli(), nil
+	if !d.timed {
+		return d, moment{t.UnixMilli(), t.UnixMilli()}, nil
+	}
+	return d, passes(t), nil
 }
 
 // seriesLabels composes accents, so that text which looks the same is the same.

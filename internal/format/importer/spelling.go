@@ -179,7 +179,7 @@ func splitClock(text string) (c timeOfDay, ok bool) {
 		}
 	}
 	rest = strings.TrimLeft(rest, " \u202f")
-	if len(rest) >= 2 && (strings.EqualFold(rest[:2], "am") || strings.EqualFold(rest[:2], "pm")) {
+	if size := meridiem(rest); size > 0 {
 		if hour > 12 {
 			return c, false
 		}
@@ -187,14 +187,30 @@ func splitClock(text string) (c timeOfDay, ok bool) {
 		if rest[0]|0x20 == 'p' {
 			hour += 12
 		}
-		rest = rest[2:]
+		rest = rest[size:]
 	}
 	c.since += time.Duration(hour) * time.Hour
 	return c, c.timed && c.since <= 24*time.Hour && c.setZone(rest)
 }
 
-// setZone reads Z, UTC or an offset. Names such as CST mean several zones, so
-// they pass only after an offset, as Go writes them.
+// meridiem returns the length of the AM, p.m. or bare p that text starts with.
+func meridiem(text string) int {
+	if text == "" || text[0]|0x20 != 'a' && text[0]|0x20 != 'p' {
+		return 0
+	}
+	for _, ending := range []string{"m", ".m."} {
+		if len(text) > len(ending) && strings.EqualFold(text[1:1+len(ending)], ending) {
+			return 1 + len(ending)
+		}
+	}
+	if len(text) == 1 {
+		return 1
+	}
+	return 0
+}
+
+// setZone reads Z, UTC, an offset or a name such as CEST. Names such as CST mean
+// several zones, so they pass only after an offset, as Go writes them.
 func (c *timeOfDay) setZone(text string) bool {
 	text = strings.ToUpper(strings.TrimSpace(text))
 	if text == "" {
@@ -203,6 +219,10 @@ func (c *timeOfDay) setZone(text string) bool {
 	c.offUTC = true
 	text = strings.TrimPrefix(strings.TrimPrefix(text, "UTC"), "GMT")
 	if text == "" || text == "Z" {
+		return true
+	}
+	if hours, known := zoneHours[text]; known {
+		c.offset = int(3600 * hours)
 		return true
 	}
 	offset, name, _ := strings.Cut(text[1:], " ")

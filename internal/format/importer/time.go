@@ -47,6 +47,7 @@ type date struct {
 	unordered bool // day and month are the first two numbers, whichever they mean
 	shortYear bool
 	dotted    bool
+	zone      *time.Location // if the row names its own
 }
 
 // timeOfDay is what a clock showed, and perhaps its zone.

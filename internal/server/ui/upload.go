@@ -124,9 +124,11 @@ func tableOptions(form url.Values) (opts importer.Options, err error) {
 		Format: form.Get("input-format"), Encoding: form.Get("encoding"), Sheet: form.Get("sheet"), Decimal: form.Get("decimal"),
 		DateOrder: form.Get("date-order"), TimeUnit: form.Get("time-unit"), Weeks: form.Get("weeks"), SkipBad: form.Get("skip-bad-rows") == "yes",
 	}
-	var known bool
-	if opts.Location, known = slot.LoadZone(cmp.Or(form.Get("input-tz"), "UTC")); !known {
-		return opts, fmt.Errorf("the time zone %.60q is unknown; write it like Europe/Oslo", form.Get("input-tz"))
+	if name := form.Get("input-tz"); name != "" {
+		var known bool
+		if opts.Location, known = slot.LoadZone(name); !known {
+			return opts, fmt.Errorf("the time zone %.60q is unknown; write it like Europe/Oslo", name)
+		}
 	}
 	if text := form.Get("header-row"); text != "" {
 		if opts.HeaderRow, err = strconv.Atoi(text); err != nil || opts.HeaderRow < 1 {
