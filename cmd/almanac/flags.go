@@ -113,7 +113,7 @@ func (t *tableFlags) register(to *pflag.FlagSet) {
 	flags.StringVar(&t.opts.DateOrder, "date-order", "", "how to read 01/02/03: `dmy|mdy|ymd` (default: found)")
 	flags.StringVar(&t.opts.TimeUnit, "time-unit", "", "what times that are numbers count: `s|ms|us|ns|excel|year|date` (default: found)")
 	flags.StringVar(&t.opts.Weeks, "weeks", "", "how weeks are numbered: `iso|mmwr` (default: iso, unless the file shows otherwise)")
-	flags.StringArrayVar(&t.opts.Missing, "missing", nil, "further `text` that stands for no value, such as -999; repeatable")
+	flags.StringArrayVar(&t.opts.Missing, "missing", nil, "further `text` that stands for no value, such as Calm; repeatable (none: keep numbers such as -999)")
 	flags.BoolVar(&t.opts.SkipBad, "skip-bad-rows", false, "leave out bad rows with a warning, instead of failing")
 	t.flags = flags
 	to.AddFlagSet(flags)

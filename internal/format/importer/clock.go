@@ -141,7 +141,7 @@ func (l *layout) timeUnit(c *column) (string, error) {
 	case unix:
 	case c.within(1000, 2999):
 		return "year", nil
-	case s.compact == c.numbers && c.within(1e9, 1e10) && c.numbers < 3 && (instant || namesTime(c.name) || !mentionsTime(c.name)):
+	case s.compact == c.numbers && c.within(1e9, 1e10) && c.numbers < 3 && (instant || namesTime(c.name) || c.header == ""):
 	case s.compact == c.numbers || !instant && s.compact > 0 && s.max < 1e8, c.name == "week" && c.within(190001, 299953):
 		return "date", nil
 	case serials && (strings.Contains(c.name, "date") || slices.Contains(dateHeaders, c.name)):

@@ -71,7 +71,7 @@ func (c *column) see(cell string, firstRow, missing bool) {
 	if c.first == "" {
 		c.first = strings.Clone(cell)
 	}
-	if missing && cell != "" && len(c.markers) < 4 && !slices.Contains(c.markers, cell) {
+	if missing && cell != "" && len(c.markers) < maxMarkers && !slices.Contains(c.markers, cell) {
 		c.markers = append(c.markers, strings.Clone(cell))
 	}
 }
@@ -202,7 +202,7 @@ func (l *layout) countCells(ctx context.Context) (err error) {
 		}
 		misfit = l.checkWidth(r)
 		if misfit != nil {
-			return new(leftOut).forgive(misfit, l.opts)
+			return new(leftOut).forgive(l.explainFault(r, misfit), l.opts)
 		}
 		l.rows++
 		for i, c := range l.columns[:min(len(l.columns), len(r.cells))] {

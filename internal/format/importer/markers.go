@@ -37,7 +37,8 @@ type valueRange struct {
 	low, high float64
 	seen      bool
 	fractions bool
-	suspects  map[float64]int // how often each of sentinels came
+	name      string           // of the metric
+	suspects  map[float64]bool // those of sentinels that came
 }
 
 func (r *valueRange) see(v float64) {
@@ -46,9 +47,9 @@ func (r *valueRange) see(v float64) {
 		return
 	}
 	if r.suspects == nil {
-		r.suspects = map[float64]int{}
+		r.suspects = map[float64]bool{}
 	}
-	r.suspects[v]++
+	r.suspects[v] = true
 }
 
 func (r *valueRange) widen(v float64) {
@@ -67,16 +68,23 @@ func (r *valueRange) beyond(v, widths float64) bool {
 // rulesOut reports whether v is too unlike the other numbers to be one of them. A
 // large positive number needs the most evidence, as counts and latencies have real spikes.
 func (r *valueRange) rulesOut(v float64) bool {
+	weather := hasWord(r.name, weatherWords)
 	switch {
+	case !weather && (hasWord(r.name, balanceWords) || v > 0 && hasWord(r.name, moneyWords)):
+		return false
 	case !r.seen:
-		return v <= -999
+		return v <= -999 || v >= 999 && weather && !strings.Contains(r.name, "press")
 	case v <= -999:
 		return r.low >= 0 || r.beyond(v, 3) && r.low > v/2
 	case v == -99:
 		return r.high > 0 && r.beyond(v, 2)
 	case v < 0:
 		return r.high >= 0 && r.beyond(v, 1)
-	case v < 999, v == 999 && !r.fractions && r.suspects[v] == 1:
+	case v < 999:
+		return false
+	case weather:
+		return r.beyond(v, 1) && v > 2*r.high
+	case v == 999 && !r.fractions:
 		return false
 	}
 	return r.beyond(v, 10) && v > 5*r.high
@@ -95,7 +103,7 @@ func (l *layout) ranges() []valueRange {
 	for i, c := range l.metrics {
 		r := &all[min(i, len(all)-1)]
 		if r.suspects == nil {
-			r.suspects = map[float64]int{}
+			r.suspects, r.name = map[float64]bool{}, c.name
 		}
 		if c.values.seen {
 			r.widen(c.values.low)
@@ -106,9 +114,7 @@ func (l *layout) ranges() []valueRange {
 			r.widen(1000 * c.values.low)
 			r.widen(1000 * c.values.high)
 		}
-		for v, n := range c.values.suspects {
-			r.suspects[v] += n
-		}
+		maps.Copy(r.suspects, c.values.suspects)
 	}
 	return all
 }
@@ -172,12 +178,15 @@ func (l *layout) declaredSentinels() map[float64]bool {
 	return found
 }
 
+// maxMarkers is how many markers a summary shows.
+const maxMarkers = 5
+
 // markersMet lists the text that stood for no value in the metrics.
 func (l *layout) markersMet() []string {
 	var all []string
 	for _, c := range l.metrics {
 		for _, cell := range c.markers {
-			if !slices.Contains(all, cell) {
+			if len(all) < maxMarkers && !slices.Contains(all, cell) {
 				all = append(all, cell)
 			}
 		}

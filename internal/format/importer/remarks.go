@@ -22,7 +22,8 @@ type textRows struct {
 }
 
 func (c *column) namesSeries() bool {
-	return hasWord(c.name, nameWords) && !hasWord(c.name, flagWords) && !hasWord(c.name, remarkWords) || c.holdsNumbers() || c.identifies
+	describes := hasWord(c.name, flagWords) || hasWord(c.name, remarkWords) && !strings.Contains(c.name, "station")
+	return hasWord(c.name, nameWords) && !describes || c.holdsNumbers() || c.identifies
 }
 
 // isFlag reports whether a column qualifies values, even if it never changes.
@@ -31,11 +32,14 @@ func (c *column) isFlag() bool {
 	return hasWord(c.name, flagWords) || compass
 }
 
+func (l *layout) mayBeRemarks(c *column) bool {
+	constant := c.repeats == l.rows-1
+	return !c.isAny(l.opts.Labels) && !c.namesSeries() && (!constant || c.isFlag())
+}
+
 // dropRemarks takes from the labels the text that describes rows and names no series.
 func (l *layout) dropRemarks(ctx context.Context) error {
-	doubtful := slices.DeleteFunc(slices.Clone(l.labels), func(c *column) bool {
-		return c.isAny(l.opts.Labels) || c.namesSeries() || c.repeats == l.rows-1 && !c.isFlag()
-	})
+	doubtful := filter(l.labels, l.mayBeRemarks)
 	if len(doubtful) == 0 || l.periods != nil {
 		return nil
 	}
@@ -43,14 +47,12 @@ func (l *layout) dropRemarks(ctx context.Context) error {
 	if err == nil && len(remarks) > 0 && l.rows > trialRows {
 		remarks, err = l.findRemarks(ctx, doubtful, l.rows)
 	}
-	l.labels = slices.DeleteFunc(l.labels, func(c *column) bool {
-		if !slices.Contains(remarks, c) {
-			return false
-		}
+	for _, c := range remarks {
+		c.ignored = true
 		l.notef("column %s tells no rows of the same time apart, so it is taken for remarks and skipped; if it names series, give --label-column %s",
 			headers([]*column{c}), c.flagValue())
-		return true
-	})
+	}
+	l.labels = filter(l.labels, func(c *column) bool { return !c.ignored })
 	return err
 }
 
@@ -62,24 +64,25 @@ func (l *layout) findRemarks(ctx context.Context, doubtful []*column, limit int)
 		return nil, err
 	}
 	for _, c := range l.labels {
-		if !slices.Contains(doubtful, c) {
+		if !l.mayBeRemarks(c) {
 			rows.split(c)
 		}
 	}
-	suspicion := func(c *column) int {
+	// 0 for a column like any label, and up to 3 for one that is surely none.
+	suspicion := map[*column]int{}
+	for _, c := range doubtful {
 		switch {
 		case c.isFlag():
-			return 3
+			suspicion[c] = 3
 		case hasWord(c.name, remarkWords):
-			return 2
+			suspicion[c] = 2
 		case slices.Contains(rows.cells[c], 0):
-			return 1
+			suspicion[c] = 1
 		}
-		return 0
 	}
 	var spare []*column
 	order := rows.sorted()
-	for _, c := range slices.SortedStableFunc(slices.Values(doubtful), func(a, b *column) int { return suspicion(a) - suspicion(b) }) {
+	for _, c := range slices.SortedStableFunc(slices.Values(doubtful), func(a, b *column) int { return suspicion[a] - suspicion[b] }) {
 		if !rows.tellsApart(c, order) {
 			spare = append(spare, c)
 			continue
@@ -95,10 +98,12 @@ func (l *layout) findRemarks(ctx context.Context, doubtful []*column, limit int)
 			return false
 		case !rows.variesInSeries(c, order):
 			return true
-		case suspicion(c) > 0:
+		case slices.Contains(rows.cells[c], 0):
 			return false
+		case c.index < l.metrics[0].index: // labels usually stand before the numbers
+			return suspicion[c] == 0 || !even
 		}
-		return longTable || !even || rows.followsPlan(c, order, c.index < l.metrics[0].index)
+		return suspicion[c] == 0 && (longTable || !even || rows.followsPlan(c, order))
 	}), nil
 }
 
@@ -120,7 +125,7 @@ func (l *layout) readText(ctx context.Context, limit int) (*textRows, error) {
 				}
 				rows.cells[c] = append(rows.cells[c], id)
 			}
-			if m.early != m.late || l.clock.zone.String() == "UTC" && mayBeClockChange(m.early) {
+			if m.early != m.late || !l.opts.zoneGiven && mayBeClockChange(m.early) {
 				rows.twice = append(rows.twice, m.early)
 			}
 		}
@@ -202,7 +207,7 @@ func (t *textRows) evenlySpaced(order []int) bool {
 	for a, b := range t.neighbors(order) {
 		gaps = append(gaps, t.times[b]-t.times[a])
 	}
-	if len(gaps) < 2 {
+	if len(gaps) == 0 {
 		return false
 	}
 	slices.Sort(gaps)
@@ -217,8 +222,8 @@ func (t *textRows) evenlySpaced(order []int) bool {
 
 // followsPlan reports whether the column's values take turns, as sensors that are
 // polled do, or come one after another, as a station and its successor do. Weather
-// may do either for a few rows, so a column behind the numbers needs more of them.
-func (t *textRows) followsPlan(c *column, order []int, leading bool) bool {
+// may do either for a few rows, so it takes three rows for each value.
+func (t *textRows) followsPlan(c *column, order []int) bool {
 	cells := t.cells[c]
 	next, distinct := map[int32]int32{}, map[int32]bool{}
 	changes, pairs, turns := 0, 0, 0
@@ -234,9 +239,5 @@ func (t *textRows) followsPlan(c *column, order []int, leading bool) bool {
 		}
 		next[cells[a]] = cells[b]
 	}
-	rowsEach := 3
-	if leading {
-		rowsEach = 1
-	}
-	return pairs >= rowsEach*len(distinct) && (10*turns >= 9*pairs || changes < len(distinct))
+	return pairs >= 3*len(distinct) && (10*turns >= 9*pairs || changes < len(distinct))
 }

@@ -15,7 +15,7 @@ import (
 func (c *column) namesThings() bool {
 	code := len(c.first) > 4 && c.first[0] == '0' && allDigits(c.first) && c.timeHints.min > 0 && c.timeHints.min == c.timeHints.max && c.numbers > 1
 	named := slices.Contains(nameHeaders, c.name) || strings.HasSuffix(c.name, "_id") || strings.HasSuffix(c.name, "_code") || stationNumber.MatchString(c.name)
-	return c.timeHints.fractions == 0 && (named || code)
+	return c.timeHints.fractions == 0 && (named || code) && !weatherCode.MatchString(c.name)
 }
 
 // countsRows reports whether a column such as RECORD goes up by one in most rows.

@@ -73,12 +73,15 @@ func (l *layout) each(ctx context.Context, identify func(labels.Labels) int, vis
 	return out, err
 }
 
-// explainFault names the cause if a bad row is the header of another table.
+// explainFault names the cause if a bad row is a footnote, or the header of another table.
 func (l *layout) explainFault(r row, fault error) error {
-	if len(r.cells) > 1 && !holdsData(r) && slices.ContainsFunc(r.cells, saysOnlyTime) {
+	switch {
+	case holdsData(r):
+		return fault
+	case len(r.cells) > 1 && slices.ContainsFunc(r.cells, saysOnlyTime):
 		return l.errorf(r.line, nil, "a second table starts here; save each table in a file of its own")
 	}
-	return fault
+	return l.errorf(r.line, nil, "the row holds no time and no number; remove it, or give --skip-bad-rows")
 }
 
 // isTotalRow recognizes a row that sums up others by "Total" in place of its time or,

@@ -114,7 +114,7 @@ func (c *column) holdsUnixTimes() bool {
 
 // holdsNumberedTimes reports whether both the header and the numbers speak of times.
 func (c *column) holdsNumberedTimes() bool {
-	instant := slices.Contains(instantHeaders, c.name) || saysOnlyTime(c.header) && c.name != "data" || hasWord(c.name, []string{"timestamp", "epoch", "unix"})
+	instant := slices.Contains(instantHeaders, c.name) || saysOnlyTime(c.header) && bareName(c.header) != "data" || hasWord(c.name, momentWords)
 	return c.holdsCompactDates() && mentionsTime(c.name) || c.holdsUnixTimes() && instant
 }
 

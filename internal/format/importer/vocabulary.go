@@ -13,6 +13,7 @@ var (
 	instantHeaders = strings.Fields("time timestamp time_stamp ts t datetime date_time epoch unix unixtime unix_time unix_seconds unix_timestamp")
 	dateHeaders    = strings.Fields("date ds day week month quarter year period decimal_year yr")
 	timeWords      = strings.Fields("time timestamp datetime date datum zeit uhrzeit zeitstempel zeitpunkt tid tijd dato fecha hora heure horodatage data ora czas")
+	momentWords    = strings.Fields("timestamp epoch unix start end created updated") // of Unix times
 
 	yearHeaders      = strings.Fields("year yr yyyy yy iso_year mmwr_year epi_year jahr jjjj année annee aaaa año ano anno jaar år rok")
 	weekHeaders      = strings.Fields("week wk week_number iso_week mmwr_week epi_week")
@@ -30,7 +31,7 @@ var (
 
 	// rowHeaders tell rows apart rather than series. counterHeaders do if they count up.
 	rowHeaders     = strings.Fields("order_id order_no order_number invoice_id invoice_no invoice_number transaction_id row_id line_id entry_id unnamed_0")
-	counterHeaders = strings.Fields("record rec recno recnum rec_no rec_num record_no record_number record_id row rowid row_number index idx no nr lfd_nr seq sequence scan sample_no sample_number")
+	counterHeaders = strings.Fields("record rec recno recnum rec_no rec_num record_no record_number record_id row rowid row_number index idx no nr lfd_nr seq sequence scan sample sample_no sample_number")
 
 	// nameHeaders name things even where they hold numbers.
 	nameHeaders   = strings.Fields("id sku code zip postcode product item store shop warehouse station sensor site stn staid wban usaf num_poste ean")
@@ -45,8 +46,17 @@ var (
 	flagWords = strings.Fields(`attributes flag flags quality qualifier qc qa kvalitet qualität qualité calidad
 		remark remarks comment comments note notes bemerkung bemerkungen kommentar notiz remarque remarques commentaire observaciones opmerking`)
 	remarkWords = strings.Fields(`event events condition conditions weather summary icon sky trend forecast dir direction status
-		wetter ereignis richtung windrichtung météo temps tiempo weer väder`)
+		wetter wetterlage ereignis ereignisse eventos richtung windrichtung météo temps tiempo weer väder`)
 	qualityLevel = regexp.MustCompile(`^qn(_\d+)?$`) // the DWD's Qualitätsniveau
+
+	// weatherCode is a reading, though its header ends as that of an identifier does.
+	weatherCode = regexp.MustCompile(`^(weather|condition)_(code|id)`)
+
+	// weatherWords mark quantities that have no spikes of a hundredfold, moneyWords
+	// those in which 999.99 is ordinary, and balanceWords those in which -999 is.
+	weatherWords = strings.Fields("temp temperature temperatur humidity hum rh feuchte dew wind gust direction dir pressure rain precip precipitation snow")
+	moneyWords   = strings.Fields("price amount cost sales revenue total preis betrag prix precio")
+	balanceWords = strings.Fields("balance profit net change delta saldo")
 
 	latitudeHeaders  = strings.Fields("lat latitude latitude_y")
 	longitudeHeaders = strings.Fields("lon long lng longitude longitude_x")

@@ -23,7 +23,7 @@ var (
 	unclearZones = []string{"CST", "IST", "BST", "AST"}
 
 	zoneName   = regexp.MustCompile(`\b[A-Z][a-zA-Z]+(/[A-Z][\w+-]+){1,2}`)
-	zoneOffset = regexp.MustCompile(`(?i)(?:^|[^a-z])(?:UTC|GMT) ?([+-]) ?(\d{1,2}(?::?\d\d)?(?:\.\d+)?)|(?:^|[(\[ ])([+-])(\d\d:?\d\d)(?:$|[)\] ])`)
+	zoneOffset = regexp.MustCompile(`(?i)(?:^|[^a-z])(?:UTC|GMT) ?([+-]) ?(\d{1,2}(?::?\d\d)?(?:\.\d+)?)|(?:^|[(\[ ])([+-])((?:0\d|1[0-4]):?\d\d)(?:$|[)\] ])`)
 	zoneKey    = regexp.MustCompile(`(?i)\b(time[ _]?zone|tz|zeitzone|fuseau horaire|zona horaria|tijdzone|tidszon|(utc|gmt)[ _]offset\w*)\b["']?\s*[:=]?`)
 	zoneProse  = regexp.MustCompile(`(?i)\b(times?|timestamps?|dates|zeiten|zeitangaben|heures)\b[^\d]{0,30}?(\b(in|are|is|en)\b|[:(])`)
 )
