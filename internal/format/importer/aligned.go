@@ -46,11 +46,14 @@ func splitFields(line string) []field {
 
 // isAlignedData reports whether a line is mostly numbers and times, with no other separator.
 func isAlignedData(fields []field) bool {
-	numbers, words := 0, 0
+	numbers, dates, words := 0, 0, 0
 	for i, f := range fields {
 		switch k := kindOf(f.text); {
 		case strings.ContainsAny(f.text, ";|") || strings.HasSuffix(f.text, ",") || f.text[0] == ',' || i == 0 && f.text[0] == '#':
 			return false
+		case k == kindDate:
+			numbers++
+			dates++
 		case k >= kindNumber:
 			numbers++
 		case k == kindMissing || isMarker(f.text):
@@ -59,7 +62,7 @@ func isAlignedData(fields []field) bool {
 		}
 	}
 	startsWithDate := numbers > 0 && len(fields) > 1 && kindOf(fields[0].text) == kindDate
-	return numbers >= 2 && words < 2 || startsWithDate && words == 0
+	return numbers >= 2 && words < 2 || dates == 1 && numbers > 1 && words <= numbers || startsWithDate && words == 0
 }
 
 // isRule recognizes a line of dashes, as is drawn under a header.
@@ -80,36 +83,45 @@ type alignedTable struct {
 	measured             bool
 }
 
+// maxPreambleRows is how many lines of numbers, such as a station's position, may stand above a table.
+const maxPreambleRows = 3
+
 // findAligned looks for such a table in the start of a file, and counts its rows there.
 func findAligned(head []byte) (t *alignedTable, rows int) {
 	lines := strings.SplitN(string(head), "\n", sampleRows+1)
 	lines = lines[:min(len(lines), sampleRows)]
 	t = &alignedTable{}
+	var first []field
+	interrupted := false
 	for i, line := range lines {
 		if isRule(line) {
 			continue
 		}
 		fields := splitFields(line)
 		if strings.Contains(line, "\t") || !isAlignedData(fields) {
-			if rows == 1 && i+1 < len(lines) && lines[i+1] != "" { // a lone line of numbers is part of the preamble
+			interrupted = true
+			if rows <= maxPreambleRows && !strings.Contains(line, ", ") && strings.ContainsAny(line, ",;|\t") {
 				rows = 0
 			}
 			continue
 		}
+		alike := slices.EqualFunc(first, fields, func(a, b field) bool { return (kindOf(a.text) == kindWord) == (kindOf(b.text) == kindWord) })
+		if rows == 0 || rows <= maxPreambleRows && interrupted && !alike {
+			first, rows, t.dataLine = fields, 0, i+1
+		}
+		interrupted = false
 		rows++
-		if rows > 1 {
-			continue
-		}
-		t.dataLine, t.width, t.clock = i+1, len(fields), 0
-		for j := 1; j < len(fields); j++ {
-			if kindOf(fields[j-1].text) == kindDate && kindOf(fields[j].text) == kindClock {
-				t.clock = j
-			}
+	}
+	if rows == 0 {
+		return t, 0
+	}
+	t.width = len(first)
+	for i := 1; i < len(first); i++ {
+		if kindOf(first[i-1].text) == kindDate && kindOf(first[i].text) == kindClock {
+			t.clock = i
 		}
 	}
-	if rows > 0 {
-		t.findHeader(lines)
-	}
+	t.findHeader(lines)
 	return t, rows
 }
 

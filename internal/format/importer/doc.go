@@ -9,7 +9,7 @@
 // as the order of day and month, is an [*Error] that names the flag to give.
 //
 // Reading has three layers. A format (format.go) turns bytes into rows of cells,
-// a layout (header.go, column.go, layout.go, clock.go, rows.go) turns rows into
+// a layout (header.go, timecolumns.go, roles.go, layout.go, rows.go) turns rows into
 // samples, and a dataset (dataset.go) joins the samples of several files into
 // series. Formats that name their own series (samples.go) need no layout.
 package importer

@@ -1,7 +1,6 @@
 package importer
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -263,62 +262,6 @@ func looksLikeData(r row, kinds []kind) bool {
 	}
 	return numbers > others && !slices.Contains(kinds, kindDate) && (numbers > 1 || len(kinds) <= 2)
 }
-
-// findWideHeader returns the index of the first row of times, or -1. Values such as 2019
-// and 2020 can be mistaken for years, so a row does not count if it is below an ordinary
-// header, which has a word in each column.
-func findWideHeader(rows []row) int {
-	wide := slices.IndexFunc(rows[:len(rows)-1], namesPeriods)
-	for _, r := range rows[:max(wide, 0)] {
-		if len(r.cells) >= len(rows[wide].cells) && !slices.ContainsFunc(r.cells[:len(rows[wide].cells)], func(cell string) bool { return kindOf(cell) != kindWord }) {
-			return -1
-		}
-	}
-	return wide
-}
-
-func namesPeriods(r row) bool {
-	dates := 0
-	for _, cell := range r.cells {
-		if kindOf(cell) == kindDate {
-			dates++
-		}
-	}
-	return dates > 2 || countPeriods(r.cells) > 0
-}
-
-// countPeriods counts the cells of a row whose numbers are all years, compact
-// dates, a spreadsheet's days or month numbers in sequence, as in the header of a wide table.
-func countPeriods(cells []string) int {
-	var numbers []int
-	dated, size := true, 0
-	for _, cell := range cells {
-		if kindOf(cell) == kindNumber {
-			_, ok := compactDate(cell)
-			size = cmp.Or(size, len(cell))
-			numbers, dated = append(numbers, atoi(cell)), dated && ok && len(cell) == size
-		}
-	}
-	if len(numbers) < 2 || kindOf(cells[0]) == kindNumber {
-		return 0
-	}
-	step := numbers[1] - numbers[0]
-	days := len(numbers) > 2 && isSerial(numbers[0]) && max(step, -step) <= 366
-	for i := 1; i < len(numbers); i++ {
-		gap := numbers[i] - numbers[i-1]
-		days = days && max(gap-step, step-gap) <= 3
-		if gap*step <= 0 || numbers[0] < 10_000 && (gap != step || max(gap, -gap) > 10) {
-			return 0
-		}
-	}
-	if dated || days || len(numbers) == 12 && numbers[0] == 1 && step == 1 {
-		return len(numbers)
-	}
-	return 0
-}
-
-// isSerial reports whether n is a spreadsheet's number for a day from 1954 to 2064.
-func isSerial(n int) bool { return 20_000 <= n && n <= 60_000 }
 
 // headerScore prefers a row full of words, and one that names a time column. A title gets 0.
 func headerScore(r row) int {

@@ -56,6 +56,8 @@ func TestRemarksAreToldFromLabels(t *testing.T) {
 	for text, want := range map[string]string{
 		daily("n,himmel", "1,klar", "2,klar", "3,trüb", "4,klar"):       "n 1 2 3 4",
 		daily("weather,n", "sun,1", "rain,2"):                           "n 1 2",
+		daily("n,Host Connected", "1,", "2,Logged"):                     "n 1 2",
+		daily("SensorId,n", "12.5,1", "12.5,2"):                         `n{sensor_id="12.5"} 1 2`,
 		daily("what,n", ",1", "cleaned,2"):                              "n 1 2",
 		daily("n,weather_code", "1,3", "2,61"):                          "n 1 2; weather_code 3 61",
 		daily("fruit,n", "fig,1", "pear,2", "pear,3"):                   `n{fruit="fig"} 1 - -; n{fruit="pear"} - 2 3`,
@@ -96,6 +98,7 @@ func TestStatedZones(t *testing.T) {
 		{"Time (UTC+5.5)", Options{}, "04:30"},
 		{"Station: a, b, c\nTime zone,UTC+05:30\nStart,2022-01-01 10:00\ntime", Options{}, "04:30"},
 		{"# timezone: America/Denver\ntime", Options{}, "17:00"},
+		{"Mast 2 (UTC+01:00)\ntime", Options{}, "09:00"},
 		{"All times are in UTC+2\ntime", Options{}, "08:00"},
 		{"Export time: 2022-05-01 10:00 UTC+9\nDates: 2001 -2020\ntime", Options{}, "10:00"},
 		{"Time (UTC)", tokyo, "10:00"},
@@ -193,7 +196,7 @@ func TestAlignedColumnsMatchCSV(t *testing.T) {
 			table = append(table, cells)
 		}
 		layout := []string{"%11s", "%-11s", " %s"}[rng.IntN(3)]
-		aligned, csv := []string{"", "Station 12, at 100 m\n", "Report\n\n"}[rng.IntN(3)], ""
+		aligned, csv := []string{"", "Station 12, at 100 m\n", "Position 50.1 8.2\nHeight 100 2\n\n"}[rng.IntN(3)], ""
 		for _, cells := range table {
 			csv += strings.Join(cells, ",") + "\n"
 			for _, cell := range cells {

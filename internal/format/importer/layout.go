@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/prometheus/common/model"
 )
@@ -132,80 +131,6 @@ func (l *layout) findTimes(ctx context.Context) (taken map[*column]bool, err err
 		taken[c] = true
 	}
 	return taken, nil
-}
-
-// findDateHeaders recognizes a table with a column per date.
-func (l *layout) findDateHeaders() error {
-	if l.opts.TimeColumn != "" {
-		return nil
-	}
-	all := &column{index: -1}
-	var dated, numbered []*column
-	var numbers []string
-	for _, c := range l.columns {
-		switch k := kindOf(c.header); {
-		case c.isAny(l.opts.Skip) || c.isAny(l.opts.Labels):
-		case k == kindDate:
-			dated = append(dated, c)
-			all.count(c.header, l.heading.header.line, false)
-		case k == kindNumber:
-			numbered, numbers = append(numbered, c), append(numbers, c.header)
-		case c.mostly(c.calendar) && namesTime(c.name):
-			return nil
-		}
-	}
-	parse, how, err := l.dateParser(all, func(see func(date)) error {
-		for _, c := range dated {
-			d, _ := splitDate(c.header)
-			see(d)
-		}
-		return nil
-	})
-	if err != nil {
-		return err
-	}
-	if len(dated) == 0 && countPeriods(append([]string{""}, numbers...)) > 0 && numbers[0] != "1" {
-		dated, parse = numbered, func(header string) (date, error) {
-			if isSerial(atoi(header)) {
-				return dateOf(excelEpoch.AddDate(0, 0, atoi(header))), nil
-			}
-			d, _ := compactDate(header)
-			return d, nil
-		}
-	}
-	for _, c := range dated {
-		d, err := parse(c.header)
-		if err == nil {
-			_, err = d.in(l.opts.Location)
-		}
-		if err != nil {
-			return l.errorf(l.heading.header.line, c, "the header %v", err)
-		}
-		l.metrics, l.periods = append(l.metrics, c), append(l.periods, d)
-	}
-	l.times = strings.TrimSuffix("a column per date, "+how, ", ")
-	return nil
-}
-
-// findMonthHeaders recognizes a table with a year per row and a column per month.
-func (l *layout) findMonthHeaders() {
-	if len(l.clock.parts) > 0 || !l.clock.main.within(1000, 2999) {
-		return
-	}
-	for _, c := range l.columns {
-		month := monthNumber(c.header)
-		if allDigits(c.header) && len(l.columns) > 12 {
-			month = atoi(c.header)
-		}
-		if 1 <= month && month <= 12 && !c.isAny(l.opts.Skip) {
-			l.metrics, l.periods = append(l.metrics, c), append(l.periods, date{month: month})
-		}
-	}
-	if len(l.periods) < 2 {
-		l.metrics, l.periods = nil, nil
-		return
-	}
-	l.times += " and a column per month"
 }
 
 // settleDecimals gives each column the decimal mark that its numbers show, or

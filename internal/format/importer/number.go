@@ -41,7 +41,7 @@ type spelledNumber struct {
 func trimFootnote(cell string) string { return strings.TrimRight(cell, "*#") }
 
 func splitNumber(cell string) (n spelledNumber, ok bool) {
-	if len(cell) > 64 || !strings.ContainsFunc(cell, unicode.IsDigit) {
+	if cell == "" || len(cell) > 64 || 'a' <= cell[0]|0x20 && cell[0]|0x20 <= 'z' || !strings.ContainsFunc(cell, unicode.IsDigit) {
 		return n, false
 	}
 	cell = trimFootnote(cell)

@@ -100,8 +100,11 @@ func (s *spacing) isEven(order string) bool {
 	switch {
 	case len(gaps) == 0:
 		return false
-	case s.step > 0: // a row may be late, or missing at midnight
-		return slices.Max(gaps) <= 2*s.step
+	case s.step > 0:
+		// Most nights must be bridged. A logger may be late or miss a row, which
+		// cannot be told from chance if it writes only a few times a day.
+		slices.Sort(gaps)
+		return gaps[(len(gaps)-1)/2] <= s.step+min(s.step, time.Hour)
 	}
 	// February is to January as 28 is to 31, less an hour where the clocks change.
 	return slices.Min(gaps).Hours()/slices.Max(gaps).Hours() > 27.0/31

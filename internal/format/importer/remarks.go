@@ -34,7 +34,8 @@ func (c *column) isFlag() bool {
 
 func (l *layout) mayBeRemarks(c *column) bool {
 	constant := c.repeats == l.rows-1
-	return !c.isAny(l.opts.Labels) && !c.namesSeries() && (!constant || c.isFlag())
+	sparse := 2*c.filled() <= l.rows && c.numbers == 0 && !c.identifies // as a logger's "Host Connected" is
+	return !c.isAny(l.opts.Labels) && (sparse || !c.namesSeries()) && (!constant || c.isFlag())
 }
 
 // dropRemarks takes from the labels the text that describes rows and names no series.
@@ -43,9 +44,12 @@ func (l *layout) dropRemarks(ctx context.Context) error {
 	if len(doubtful) == 0 || l.periods != nil {
 		return nil
 	}
-	remarks, err := l.findRemarks(ctx, doubtful, trialRows)
+	remarks, unsure, err := l.findRemarks(ctx, doubtful, trialRows)
 	if err == nil && len(remarks) > 0 && l.rows > trialRows {
-		remarks, err = l.findRemarks(ctx, doubtful, l.rows)
+		remarks, unsure, err = l.findRemarks(ctx, doubtful, l.rows)
+	}
+	for _, c := range unsure {
+		l.notef("column %s is taken for a label, though it tells no rows of the same time apart; if it holds remarks, give --skip-column %s", headers([]*column{c}), c.flagValue())
 	}
 	for _, c := range remarks {
 		c.ignored = true
@@ -57,11 +61,12 @@ func (l *layout) dropRemarks(ctx context.Context) error {
 }
 
 // findRemarks keeps the columns that are needed to tell rows of one time apart,
-// trying the likeliest labels first, and judges the others.
-func (l *layout) findRemarks(ctx context.Context, doubtful []*column, limit int) ([]*column, error) {
+// trying the likeliest labels first, and judges the others. Those that are
+// unsure stay labels.
+func (l *layout) findRemarks(ctx context.Context, doubtful []*column, limit int) (remarks, unsure []*column, err error) {
 	rows, err := l.readText(ctx, limit)
 	if err != nil || len(rows.times) == 0 {
-		return nil, err
+		return nil, nil, err
 	}
 	for _, c := range l.labels {
 		if !l.mayBeRemarks(c) {
@@ -92,19 +97,22 @@ func (l *layout) findRemarks(ctx context.Context, doubtful []*column, limit int)
 	}
 	longTable := len(l.metrics) == 1 && bareName(l.metrics[0].header) == valueColumn
 	even := rows.evenlySpaced(order)
-	return slices.DeleteFunc(spare, func(c *column) bool {
+	for _, c := range spare {
+		leading := c.index < l.metrics[0].index // as labels usually are
 		switch {
 		case c.isFlag() || slices.Max(rows.cells[c]) == 0:
-			return false
+			remarks = append(remarks, c)
 		case !rows.variesInSeries(c, order):
-			return true
-		case slices.Contains(rows.cells[c], 0):
-			return false
-		case c.index < l.metrics[0].index: // labels usually stand before the numbers
-			return suspicion[c] == 0 || !even
+		case slices.Contains(rows.cells[c], 0), suspicion[c] > 0 && (even || !leading):
+			remarks = append(remarks, c)
+		case leading || longTable || rows.followsPlan(c, order):
+		case even:
+			remarks = append(remarks, c)
+		case len(rows.times) < limit || limit == l.rows: // later rows may need it
+			unsure = append(unsure, c)
 		}
-		return suspicion[c] == 0 && (longTable || !even || rows.followsPlan(c, order))
-	}), nil
+	}
+	return remarks, unsure, nil
 }
 
 func (l *layout) readText(ctx context.Context, limit int) (*textRows, error) {

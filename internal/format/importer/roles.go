@@ -14,14 +14,16 @@ import (
 // their being one code with leading zeros.
 func (c *column) namesThings() bool {
 	code := len(c.first) > 4 && c.first[0] == '0' && allDigits(c.first) && c.timeHints.min > 0 && c.timeHints.min == c.timeHints.max && c.numbers > 1
-	named := slices.Contains(nameHeaders, c.name) || strings.HasSuffix(c.name, "_id") || strings.HasSuffix(c.name, "_code") || stationNumber.MatchString(c.name)
-	return c.timeHints.fractions == 0 && (named || code) && !weatherCode.MatchString(c.name)
+	named := slices.Contains(nameHeaders, c.name) || strings.HasSuffix(c.name, "_id") || strings.HasSuffix(c.name, "_code")
+	return stationNumber.MatchString(c.name) || c.timeHints.fractions == 0 && (named || code) && !weatherCode.MatchString(c.name)
 }
 
-// countsRows reports whether a column such as RECORD goes up by one in most rows.
+// countsRows reports whether a column such as RECORD counts up.
 func (c *column) countsRows() bool {
 	steps := c.timeHints.steps
-	return slices.Contains(counterHeaders, c.name) && c.timeHints.fractions == 0 && (steps > 0 && 2*steps >= c.numbers-1 || c.name == "record" && c.numbers == 1)
+	byOne := steps > 0 && 2*steps >= c.numbers-1
+	withGaps := c.name == "record" && c.timeHints.falls == 0 && c.repeats == 0
+	return slices.Contains(counterHeaders, c.name) && c.timeHints.fractions == 0 && (byOne || withGaps)
 }
 
 // qualifies reports whether a column holds the flags of another, as TMAX_ATTRIBUTES,

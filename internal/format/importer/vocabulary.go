@@ -40,12 +40,12 @@ var (
 	nameWords = strings.Fields(`id sku code zip postcode product item store shop warehouse station sensor site name series entity device host hostname
 		instance job server service node meter channel probe logger location place room zone area city county province region country
 		metric parameter variable element field measurement unit units term category customer account brand model symbol ticker currency
-		ort standort raum gerät produkt artikel filiale nom ville lieu capteur produit nombre ciudad estación producto`)
+		ort standort raum gerät produkt artikel filiale nom ville lieu capteur produit nombre ciudad estación`)
 
 	// flagWords mark what qualifies a value, and remarkWords what describes a moment.
 	flagWords = strings.Fields(`attributes flag flags quality qualifier qc qa kvalitet qualität qualité calidad
 		remark remarks comment comments note notes bemerkung bemerkungen kommentar notiz remarque remarques commentaire observaciones opmerking`)
-	remarkWords = strings.Fields(`event events condition conditions weather summary icon sky trend forecast dir direction status
+	remarkWords = strings.Fields(`event events cond wx condition conditions weather summary icon sky trend forecast dir direction status
 		wetter wetterlage ereignis ereignisse eventos richtung windrichtung météo temps tiempo weer väder`)
 	qualityLevel = regexp.MustCompile(`^qn(_\d+)?$`) // the DWD's Qualitätsniveau
 

@@ -22,10 +22,12 @@ var (
 	// unclearZones mean several zones each.
 	unclearZones = []string{"CST", "IST", "BST", "AST"}
 
-	zoneName   = regexp.MustCompile(`\b[A-Z][a-zA-Z]+(/[A-Z][\w+-]+){1,2}`)
-	zoneOffset = regexp.MustCompile(`(?i)(?:^|[^a-z])(?:UTC|GMT) ?([+-]) ?(\d{1,2}(?::?\d\d)?(?:\.\d+)?)|(?:^|[(\[ ])([+-])((?:0\d|1[0-4]):?\d\d)(?:$|[)\] ])`)
-	zoneKey    = regexp.MustCompile(`(?i)\b(time[ _]?zone|tz|zeitzone|fuseau horaire|zona horaria|tijdzone|tidszon|(utc|gmt)[ _]offset\w*)\b["']?\s*[:=]?`)
-	zoneProse  = regexp.MustCompile(`(?i)\b(times?|timestamps?|dates|zeiten|zeitangaben|heures)\b[^\d]{0,30}?(\b(in|are|is|en)\b|[:(])`)
+	zoneName     = regexp.MustCompile(`\b[A-Z][a-zA-Z]+(/[A-Z][\w+-]+){1,2}`)
+	zoneOffset   = regexp.MustCompile(`(?i)(?:^|[^a-z])(?:UTC|GMT) ?([+-]) ?(\d{1,2}(?::?\d\d)?(?:\.\d+)?)|(?:^|[(\[ ])([+-])((?:0\d|1[0-4]):?\d\d)(?:$|[)\] ])`)
+	zoneKey      = regexp.MustCompile(`(?i)\b(time[ _]?zone|tz|zeitzone|fuseau horaire|zona horaria|tijdzone|tidszon|(utc|gmt)[ _]offset\w*)\b["']?\s*[:=]?`)
+	clockInText  = regexp.MustCompile(`\d:\d\d`)
+	offsetInText = regexp.MustCompile(`\b(UTC|GMT) ?[+-] ?\d`)
+	zoneProse    = regexp.MustCompile(`(?i)\b(times?|timestamps?|dates|zeiten|zeitangaben|heures)\b[^\d]{0,30}?(\b(in|are|is|en)\b|[:(])`)
 )
 
 // statedZone is a zone that a file names. It is nil if the name is unclear.
@@ -122,7 +124,7 @@ func (l *layout) headerZone(k *clock) (statedZone, bool) {
 }
 
 // preambleZone returns the zone that stands after a key such as "Time zone", or under
-// it. The zone of some other time, such as that of the export, does not count.
+// it, or else in a sentence. The zone of some other time, such as that of the export, does not count.
 func (l *layout) preambleZone() (statedZone, bool) {
 	rows := l.heading.preamble
 	for i, r := range rows {
@@ -148,16 +150,22 @@ func (l *layout) preambleZone() (statedZone, bool) {
 	}
 	for _, r := range rows {
 		line := strings.Join(r.cells, " ")
-		if at := zoneProse.FindStringIndex(line); at != nil && !clockInText.MatchString(zoneOffset.ReplaceAllString(line, "")) {
-			if stated, ok := findZone(line[at[1]:]); ok {
-				return stated, true
-			}
+		if clockInText.MatchString(zoneOffset.ReplaceAllString(line, "")) {
+			continue
+		}
+		at := zoneProse.FindStringIndex(line)
+		if at == nil {
+			at = offsetInText.FindStringIndex(line)
+		}
+		if at == nil {
+			continue
+		}
+		if stated, ok := findZone(line[at[0]:]); ok {
+			return stated, true
 		}
 	}
 	return statedZone{}, false
 }
-
-var clockInText = regexp.MustCompile(`\d:\d\d`)
 
 // settleZone chooses the zone of times that have none. A firm statement in the
 // header comes first, then --input-tz, then any other statement. A date without
