@@ -78,8 +78,8 @@ func detectDialect(head []byte) dialect {
 func openCSV(src Source, encoding string, head []byte) rowSource {
 	d := detectDialect(head)
 	table, rows := findAligned(head)
-	decimalCommas := d.separator == ',' && rows == d.dataRows && table.headerLine < table.dataLine && !bytes.Contains(lineOf(head, table.headerLine), []byte(","))
-	if rows > 0 && (rows > d.dataRows || decimalCommas) {
+	decimalCommas := d.separator == ',' && rows > 0 && rows == d.dataRows && table.headerLine < table.dataLine && !bytes.Contains(lineOf(head, table.headerLine), []byte(","))
+	if rows > d.dataRows || decimalCommas {
 		table.src, table.encoding = src, encoding
 		return rowSource{format: alignedFormat, rows: table.rows}
 	}

@@ -3,6 +3,7 @@ package importer
 import (
 	"fmt"
 	"maps"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"slices"
@@ -136,5 +137,25 @@ func TestISDIsNotReadWithDecimalCommas(t *testing.T) {
 	for _, decimal := range []string{"", "comma", "point"} {
 		got, _ := tabulate(t, savedFile(t, "files/noaa-isd.csv"), Options{Values: []string{"tmp"}, Skip: []string{"name", "station"}, Decimal: decimal})
 		require.Equal(t, "2022-03-14 02:00; tmp 5.5 4", got)
+	}
+}
+
+// However an export is damaged, it is read, or refused with an [Error].
+func TestDamagedTablesAreReadOrRefused(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 2))
+	scraps := []string{"", "\n", ",", ";", " ", "   ", "\t", `"`, "#", "-999", "---", "x", "2022", "12:00", "2022-01-01", "Time zone", `="1"`, "*"}
+	for range 1500 {
+		text := savedFile(t, savedTables[rng.IntN(len(savedTables))].name)
+		for range 1 + rng.IntN(4) {
+			from := rng.IntN(len(text) + 1)
+			to := min(len(text), from+[]int{0, 1, 5, 40, 400}[rng.IntN(5)])
+			text = text[:from] + scraps[rng.IntN(len(scraps))] + text[to:]
+		}
+		d, err := Scan(t.Context(), []Source{Bytes("f.csv", []byte(text))}, Options{SkipBad: rng.IntN(2) == 0})
+		if err != nil {
+			require.ErrorAs(t, err, new(*Error), text)
+			continue
+		}
+		require.NoError(t, d.Each(t.Context(), func(Sample) error { return nil }), text)
 	}
 }
