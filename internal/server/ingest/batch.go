@@ -207,12 +207,19 @@ func (b *Batch) addFloat(lset labels.Labels, st, t int64, v float64, opts storag
 	if b.transient != nil {
 		return
 	}
-	if _, err := b.app.Append(0, lset, st, t, v, nil, nil, opts); err != nil {
+	if err := b.appendFloat(lset, st, t, v, opts); err != nil {
 		b.refuse(1, err)
-		return
+	}
+}
+
+// appendFloat leaves it to the caller to count a refusal.
+func (b *Batch) appendFloat(lset labels.Labels, st, t int64, v float64, opts storage.AppendV2Options) error {
+	if _, err := b.app.Append(0, lset, st, t, v, nil, nil, opts); err != nil {
+		return err
 	}
 	b.Floats++
 	b.added(lset, 0)
+	return nil
 }
 
 // addHistogram takes h or fh. One that is finer than can be stored is coarsened,

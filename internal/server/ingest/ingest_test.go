@@ -74,7 +74,9 @@ func TestOTLPWorkIsBounded(t *testing.T) {
 	batch := NewBatch(t.Context(), &recorder{}, 1000)
 	require.NoError(t, batch.OTLPProto(body, noHistory()))
 	require.Equal(t, 2+maxTargetInfo, batch.Floats)
-	require.ErrorContains(t, batch.Fault(), "shorter span")
+	require.NoError(t, batch.Fault(), "both points are stored")
+	require.Len(t, batch.Warnings, 1)
+	require.Contains(t, batch.Warnings[0], "shorter span")
 
 	for range maxNesting {
 		attributes = attributes.PutEmptyMap("inner")

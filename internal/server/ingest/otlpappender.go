@@ -8,11 +8,13 @@ import (
 	"github.com/prometheus/prometheus/model/histogram"
 	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/storage"
+
+	"github.com/almanac/almanac/store"
 )
 
-// errNoTargetInfo stops the translator from covering the time since 1970. It is no fault of
-// its own: the point that has no time is refused.
-var errNoTargetInfo = errors.New("target_info is left out for a resource that has a point without a time")
+// errNoTargetInfo stops the translator from making up more of a resource's target_info. The
+// sender did not send those samples, so it is not counted as a refusal.
+var errNoTargetInfo = errors.New("the rest of target_info is left out")
 
 const overlapRemedy = "give each its own service.instance.id, or name the resource attribute that differs with --otlp-promote"
 
@@ -25,7 +27,8 @@ type otlpAppender struct {
 	resource           uint64 // the hash of the one that is being translated
 	targetInfo         int
 	refused            map[pointKey]bool // of histograms and summaries
-	warned             bool
+	warnedOfOverlap    bool
+	warnedOfTargetInfo bool
 }
 
 // pointKey is the same for all the samples that one histogram or summary point becomes.
@@ -61,16 +64,36 @@ func (a *otlpAppender) Append(_ storage.SeriesRef, lset labels.Labels, st, t int
 	return 0, nil
 }
 
+// addTargetInfo stores a sample that the translator made up. Its faults are only warnings, as
+// rejected_data_points counts what was sent.
 func (a *otlpAppender) addTargetInfo(lset labels.Labels, t int64, v float64, opts storage.AppendV2Options) error {
 	a.targetInfo++
 	if a.targetInfo > maxTargetInfo {
-		return fmt.Errorf("target_info needs more than %d samples to cover the request; send a shorter span of time", maxTargetInfo)
-	}
-	if t == 0 {
+		a.warnOfTargetInfo(fmt.Errorf("it needs more than %d samples to cover the request; send a shorter span of time", maxTargetInfo))
 		return errNoTargetInfo
 	}
-	a.batch.addFloat(lset, 0, t, v, opts)
+	// The point that has no time is refused by itself.
+	if t == 0 || a.batch.stopped() {
+		return errNoTargetInfo
+	}
+	err := a.batch.appendFloat(lset, 0, t, v, opts)
+	switch {
+	case err == nil:
+	case errors.Is(err, storage.ErrTooOldSample): // as is the point that it goes with
+	case errors.Is(err, store.ErrClosed):
+		a.batch.transient = err
+	default:
+		a.warnOfTargetInfo(err)
+		return errNoTargetInfo
+	}
 	return nil
+}
+
+func (a *otlpAppender) warnOfTargetInfo(cause error) {
+	if !a.warnedOfTargetInfo {
+		a.warnedOfTargetInfo = true
+		a.batch.Warnings = append(a.batch.Warnings, fmt.Sprintf("target_info is incomplete: %.500s", cause.Error()))
+	}
 }
 
 // check returns why a sample must be refused, and warns if its series mixes senders.
@@ -82,8 +105,8 @@ func (a *otlpAppender) check(lset labels.Labels, t int64) error {
 	if overlap == sameTime {
 		return fmt.Errorf("two senders have a point of %.200s at the same time; %s", lset.String(), overlapRemedy)
 	}
-	if overlap == takingTurns && !a.warned {
-		a.warned = true
+	if overlap == takingTurns && !a.warnedOfOverlap {
+		a.warnedOfOverlap = true
 		a.batch.Warnings = append(a.batch.Warnings, fmt.Sprintf("several senders are mixed in %.200s; %s", lset.String(), overlapRemedy))
 	}
 	return nil
