@@ -71,6 +71,10 @@ func TestOTLPSendersStayApart(t *testing.T) {
 			[]string{"container.name=a container.id=1 container.image.name=x", "container.name=b container.id=2", "container.id=3"},
 			[]string{"container_name=a => 0", "container_name=b => 1", "container_id=3 => 2"},
 		},
+		"senders without names": {
+			[]string{"host.mac=1 host.ip=9", "host.ip=2", "k8s.pod.uid=3 k8s.pod.ip=9", "container.image.name=x", "host.name=a host.mac=9 host.ip=9"},
+			[]string{"host_mac=1 => 0", "host_ip=2 => 1", "k8s_pod_uid=3 => 2", "container_image_name=x => 3", "host_name=a => 4"},
+		},
 		"services without a name": {
 			[]string{"service.name=unknown_service:node host.name=a process.pid=7 telemetry.sdk.name=x", "service.name=unknown_service:node host.name=b"},
 			[]string{"host_name=a job=unknown_service:node => 0", "host_name=b job=unknown_service:node => 1"},

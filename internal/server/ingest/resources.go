@@ -32,8 +32,20 @@ const (
 // is: by OpenTelemetry's semantic conventions they describe its software or hardware, or they
 // change when it restarts. The service's name and instance are labels already.
 var incidental = regexp.MustCompile(`^(process|telemetry|os|webengine|host_cpu|host_image|container_image|container_command|oci)(_|$)` +
-	`|^(job|instance|service_(name|namespace|instance_id)|host_(arch|ip|mac|type)|k8s_pod_ip|` + promotedLabel + `)$` +
+	`|^(job|instance|service_(name|namespace|instance_id)|host_(arch|type)|` + promotedLabel + `)$` +
 	`|^k8s_.*_uid$|(^|_)(version|pid|start_time|restart_count)$`)
+
+// betterNames lists the attributes that identify a sender only if it has none of some others.
+// A container that is made anew keeps its name and gets another id, and a host may get another
+// address; but a sender that gives nothing else must still be told from its neighbours.
+var betterNames = map[string][]string{
+	"container_id":         {"container_name", "k8s_container_name"},
+	"container_image_name": {"container_name", "k8s_container_name", "container_id"},
+	"host_mac":             {"host_name", "host_id"},
+	"host_ip":              {"host_name", "host_id", "host_mac"},
+	"k8s_pod_uid":          {"k8s_pod_name"},
+	"k8s_pod_ip":           {"k8s_pod_name", "k8s_pod_uid"},
+}
 
 // labelNamer spells an attribute as the translator does.
 var labelNamer = otlptranslator.LabelNamer{UnderscoreLabelSanitization: true, PreserveMultipleUnderscores: true} //nolint:staticcheck // stored series have these names
@@ -111,15 +123,21 @@ func (rs *Resources) describe(attributes pcommon.Map) sender {
 
 // identityOf takes the attributes of a resource, or the labels of its target_info.
 func identityOf(lset labels.Labels) labels.Labels {
-	// A container that is made anew keeps its name and gets another id.
-	namedContainer := lset.Has("container_name") || lset.Has("k8s_container_name")
 	identity := labels.NewScratchBuilder(0)
 	lset.Range(func(l labels.Label) {
-		if l.Value != "" && l.Name != model.MetricNameLabel && !incidental.MatchString(l.Name) && (l.Name != "container_id" || !namedContainer) {
+		if l.Value != "" && identifies(l.Name, lset) {
 			identity.Add(l.Name, l.Value)
 		}
 	})
 	return identity.Labels()
+}
+
+// identifies reports whether an attribute, among all those of a resource, says which sender it is.
+func identifies(name string, all labels.Labels) bool {
+	if better, found := betterNames[name]; found {
+		return !slices.ContainsFunc(better, all.Has)
+	}
+	return name != model.MetricNameLabel && !incidental.MatchString(name)
 }
 
 // needsLabels reports whether the identity of s must become labels. shared tells that the
@@ -186,41 +204,6 @@ func (rs *Resources) readHistory(ctx context.Context, s sender) (past history, e
 		}
 	}
 	return past, set.Err()
-}
-
-// seriesWriters is the last two resources that wrote a series, by their hashes.
-type seriesWriters struct {
-	last, before uint64
-	t            int64 // of the last sample
-}
-
-// overlap is how a sample meets those of another resource in its series.
-type overlap int
-
-const (
-	noOverlap   overlap = iota // or one resource took over from another, as after a restart
-	sameTime                   // it would replace the other's sample
-	takingTurns                // its resource wrote, then another, and now it does again
-)
-
-func (rs *Resources) noteWriter(series, resource uint64, t int64) overlap {
-	rs.writersMu.Lock()
-	defer rs.writersMu.Unlock()
-	w, known := rs.writers[series]
-	result := noOverlap
-	if known && w.last != resource {
-		if w.t == t {
-			return sameTime
-		}
-		if w.before == resource {
-			result = takingTurns
-		}
-		w.before = w.last
-	}
-	w.last = resource
-	w.t = t
-	remember(rs.writers, series, w)
-	return result
 }
 
 // remember sets a key. In a full map it takes the place of an arbitrary one.
