@@ -53,8 +53,9 @@ const (
 	mostAhead = time.Minute
 	// mostBehind is the default lookback: rules never see a reading that is older when it arrives.
 	mostBehind = 5 * time.Minute
-	// longestBacklog is more than a station's logger holds. A clock that was reset is further off.
-	longestBacklog = 365 * 24 * time.Hour
+	// lastResetYear is the later of the two years in which clocks that were never set start,
+	// 1970 and 2000. Any report after it may be history that its owner sends again.
+	lastResetYear = 2000
 	// maxLateStations bounds the memory of Clocks.
 	maxLateStations = 1000
 )
@@ -86,7 +87,7 @@ func (c *Clocks) place(report station.Report, now time.Time) (t time.Time, doubt
 		return report.Time, ""
 	}
 	says := report.Time.UTC().Format(time.DateTime) + " UTC"
-	if delay < 0 || delay > longestBacklog || c.staysLate(report.Station, lateReport{now, delay}) {
+	if delay < 0 || report.Time.Year() <= lastResetYear || c.staysLate(report.Station, lateReport{now, delay}) {
 		return now, "its clock says " + says + remedy
 	}
 	return report.Time, "a late report is stored at its own time, " + says

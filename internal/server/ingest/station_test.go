@@ -20,6 +20,7 @@ func TestClocks(t *testing.T) {
 		"reset":   {{0, -27 * 365 * 24 * hour, 0}},
 		"behind":  {{0, -5 * hour, -5 * hour}, {minute, -5*hour + 59*second, minute}, {2 * minute, -5*hour + 2*minute, 2 * minute}},
 		"backlog": {{0, -hour, -hour}, {second, -55 * minute, -55 * minute}, {2 * second, -50 * minute, -50 * minute}},
+		"history": {{0, -20_000 * hour, -20_000 * hour}, {second, -19_999 * hour, -19_999 * hour}},
 		"retried": {{0, -hour, -hour}, {15 * second, -hour, -hour}},
 	} {
 		var clocks Clocks
