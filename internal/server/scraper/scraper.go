@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/url"
 	"sync"
 	"time"
 
@@ -146,7 +147,7 @@ func (s *Scraper) logHealth(ctx context.Context) {
 				fault := target.LastError()
 				switch {
 				case fault != nil && !wasDown[target]:
-					s.config.Logger.Warn("cannot scrape a target", "job", job, "instance", target.GetValue(model.InstanceLabel), "err", fault)
+					s.config.Logger.Warn("cannot scrape a target", "job", job, "instance", target.GetValue(model.InstanceLabel), "err", withoutURL(fault))
 				case fault == nil && wasDown[target]:
 					s.config.Logger.Info("a target is up again", "job", job, "instance", target.GetValue(model.InstanceLabel))
 				}
@@ -157,4 +158,12 @@ func (s *Scraper) logHealth(ctx context.Context) {
 		}
 		wasDown = down
 	}
+}
+
+// withoutURL returns the cause of a failed request, as the URL's query may hold a key.
+func withoutURL(fault error) error {
+	if request, ok := errors.AsType[*url.Error](fault); ok {
+		return request.Err
+	}
+	return fault
 }
