@@ -193,21 +193,34 @@ func (p *objectParser) add(name, key, text string, depth int) {
 	}
 }
 
-// snakeCase makes outTemp_C into out_temp_c, and PM2.5 into pm2_5.
+// snakeCase makes outTemp_C into out_temp_c, UVIndex into uv_index, and PM2.5 into pm2_5.
 func snakeCase(key string) string {
 	var name strings.Builder
-	var previous rune
-	for _, r := range key {
-		if isInWord(r) {
-			startsWord := !isInWord(previous) || unicode.IsLower(previous) && unicode.IsUpper(r)
-			if startsWord && name.Len() > 0 {
-				name.WriteByte('_')
-			}
-			name.WriteRune(unicode.ToLower(r))
+	runes := []rune(key)
+	for i, r := range runes {
+		if !isInWord(r) {
+			continue
 		}
-		previous = r
+		if name.Len() > 0 && startsWord(runes[i-1], runes[i:]) {
+			name.WriteByte('_')
+		}
+		name.WriteRune(unicode.ToLower(r))
 	}
 	return name.String()
+}
+
+// startsWord reports whether rest, which follows previous, starts a new word. After a capital
+// or a digit that takes a capital and two small letters, so DS18B20 and MHz stay whole.
+func startsWord(previous rune, rest []rune) bool {
+	switch {
+	case !isInWord(previous):
+		return true
+	case !unicode.IsUpper(rest[0]):
+		return false
+	case unicode.IsLower(previous):
+		return true
+	}
+	return len(rest) > 2 && unicode.IsLower(rest[1]) && unicode.IsLower(rest[2])
 }
 
 func isInWord(r rune) bool { return unicode.In(r, unicode.Letter, unicode.Digit, unicode.Mark) }

@@ -52,6 +52,7 @@ var deviceMessages = []struct {
 	{"mqtt_statestream's attribute", "homeassistant/weather/home/pressure", `"1013.2"`, `value=1013.2`},
 	{"weewx-mqtt", "weather/loop", `{"dateTime": "1767537266.0", "outTemp_C": "3.5", "windDir": "None", "UV": "0.0"}`, `out_temp_c=3.5 uv=0 timed`},
 	{"a string in C", "home/attic", "\ufeff +1.5e1\r\n\x00", `value=15`},
+	{"abbreviations", "home/attic", `{"UVIndex":1,"CO2Level":2,"cpuMHz":3}`, `uv_index=1 co2_level=2 cpu_mhz=3`},
 	{"an uptime", "home/attic", `{"ts":5000,"Größe":1}`, `ts=5000 größe=1`},
 }
 
