@@ -61,6 +61,7 @@ func New(cfg Config) *Client {
 		limiter:      newSeriesLimiter(),
 		skips:        newSkipCounter(c.logger, metrics),
 		clockWarning: rate.Sometimes{Interval: warningInterval},
+		lateWarning:  rate.Sometimes{Interval: warningInterval},
 	}
 	c.connected = metrics.NewGauge(prometheus.GaugeOpts{
 		Name: "almanac_mqtt_connected",

@@ -3,6 +3,7 @@ package mqtt
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"slices"
 	"time"
@@ -20,6 +21,8 @@ const (
 	topicLabel   = "topic"
 	// clockTolerance is how far ahead a device's clock may be without a warning.
 	clockTolerance = time.Minute
+	// mostBehind is the default lookback: rules never see a reading that is older when it arrives.
+	mostBehind = 5 * time.Minute
 )
 
 // Store is what a client needs of a [store.Store].
@@ -44,6 +47,7 @@ type writer struct {
 	limiter      *seriesLimiter
 	skips        *skipCounter
 	clockWarning rate.Sometimes
+	lateWarning  rate.Sometimes
 }
 
 // batch is one attempt to commit some messages.
@@ -128,12 +132,16 @@ func (w *writer) appendValue(b *batch, m *message, from origin, series labels.La
 	return nil
 }
 
-// checkClock warns of a stated time that is far from plausible.
+// checkClock warns of a stated time that is far from the time of arrival.
 func (w *writer) checkClock(m *message) {
-	if m.time.IsZero() || isPlausible(m.time, m.arrival.Add(clockTolerance)) {
-		return
+	warn := func(limit *rate.Sometimes, text string) {
+		limit.Do(func() { w.logger.Warn(text, "topic", fmt.Sprintf("%.200s", m.topic), "stated", m.time) })
 	}
-	w.clockWarning.Do(func() {
-		w.logger.Warn("a device's clock is wrong, so its MQTT messages are stored at their time of arrival", "topic", m.topic, "stated", m.time)
-	})
+	switch {
+	case m.time.IsZero():
+	case !isPlausible(m.time, m.arrival.Add(clockTolerance)):
+		warn(&w.clockWarning, "a device's clock is wrong, so its MQTT messages are stored at their time of arrival")
+	case m.arrival.Sub(m.time) > mostBehind:
+		warn(&w.lateWarning, "a late MQTT message is stored at its own time, where rules may not see it; if this goes on, set the device's clock and time zone")
+	}
 }

@@ -179,3 +179,14 @@ func TestWhatTheStoreRefusesCostsOnlyItself(t *testing.T) {
 	require.Equal(t, 2, skipped(c, refused))
 	require.Contains(t, db.logged(), "limit on label size")
 }
+
+func TestAClockThatIsBehindIsLogged(t *testing.T) {
+	db := openDatabase(t, store.Options{})
+	c := db.client(&Broker{})
+	now := time.Now()
+	stating := func(age time.Duration) string { return fmt.Sprintf(`{"time":%d,"a":1}`, now.Add(-age).Unix()) }
+	deliver(t, c, now, "porch", stating(time.Minute))
+	require.Empty(t, db.logged())
+	deliver(t, c, now, "shed", stating(time.Hour))
+	require.Regexp(t, "late MQTT message.*topic=shed", db.logged())
+}
