@@ -42,7 +42,8 @@ func newServeCommand(c console) *cobra.Command {
 		Use:   "serve {--db FILE | --upstream URL}",
 		Short: "Serve a database or an upstream: a web page, and Prometheus's HTTP API",
 		Long: `Serve a web page and Prometheus's HTTP API, and take writes by remote write, OTLP
-and InfluxDB's line protocol. The file is created if it does not exist. There is no
+and InfluxDB's line protocol. It also collects from weather stations, an MQTT broker
+and exporters. The file is created if it does not exist. There is no
 authentication by default, so the server listens on loopback unless told otherwise.
 Ctrl-C or SIGTERM stops it cleanly.
 
@@ -53,6 +54,7 @@ VictoriaMetrics. --db is then optional, and keeps models and recorded series.`,
   almanac serve --db weather.db --rules 'rules/*.yml' --alertmanager http://127.0.0.1:9093
   almanac serve --db weather.db --rules 'rules/*.yml' --webhook https://chat.example.com/hooks/KEY
   almanac serve --db node.db --scrape localhost:9100 --rules examples/rules/disk.yml --webhook https://chat.example.com/hooks/KEY
+  almanac serve --db home.db --mqtt mqtt://broker --mqtt-topic 'zigbee2mqtt/#'
   almanac serve --db weather.db --listen :9490 --token-file token.txt --web-config web.yml
   almanac serve --upstream http://127.0.0.1:9090
   almanac serve --upstream https://mimir.example.com/prometheus --upstream-header 'X-Scope-OrgID: ops' --db models.db`,
