@@ -1,6 +1,8 @@
 package almanac_test
 
 import (
+	"go/parser"
+	"go/token"
 	"io/fs"
 	"maps"
 	"os"
@@ -66,26 +68,51 @@ func TestTheManualsLinksResolve(t *testing.T) {
 	require.Subset(t, listed, manual, "the README lists every page")
 }
 
-var packageRow = regexp.MustCompile("(?m)^\\| \\[?`([a-z/]+)`")
-
-func TestTheArchitecturePageNamesEveryPackage(t *testing.T) {
-	packages := map[string]bool{}
+// goFiles lists the repository's Go files by their folder.
+func goFiles(t *testing.T) map[string][]string {
+	t.Helper()
+	files := map[string][]string{}
 	require.NoError(t, fs.WalkDir(os.DirFS("."), ".", func(name string, entry fs.DirEntry, err error) error {
 		switch {
 		case err != nil:
 			return err
-		case entry.IsDir() && name != "." && (entry.Name() == "testdata" || strings.HasPrefix(entry.Name(), ".")):
+		case entry.IsDir() && name != "." && strings.HasPrefix(entry.Name(), "."):
 			return fs.SkipDir
-		case path.Ext(name) == ".go" && path.Dir(name) == ".":
-			packages["almanac"] = true
+		case entry.IsDir() && (entry.Name() == "testdata" || entry.Name() == "node_modules"):
+			return fs.SkipDir
 		case path.Ext(name) == ".go":
-			packages[path.Dir(name)] = true
+			files[path.Dir(name)] = append(files[path.Dir(name)], name)
 		}
 		return nil
 	}))
+	return files
+}
+
+var (
+	folderRow = regexp.MustCompile("(?m)^\\| \\[?`([a-z/.]+)`")
+	topFolder = regexp.MustCompile(`^(internal/)?[^/]+`)
+)
+
+func TestTheArchitecturePageNamesEveryFolder(t *testing.T) {
+	folders := map[string]bool{}
+	for folder := range goFiles(t) {
+		folders[topFolder.FindString(folder)] = true
+	}
 	var named []string
-	for _, row := range packageRow.FindAllStringSubmatch(prose(t, "docs/architecture.md"), -1) {
+	for _, row := range folderRow.FindAllStringSubmatch(prose(t, "docs/architecture.md"), -1) {
 		named = append(named, row[1])
 	}
-	require.ElementsMatch(t, slices.Collect(maps.Keys(packages)), named, "docs/architecture.md has one row for each package")
+	require.ElementsMatch(t, slices.Collect(maps.Keys(folders)), named, "docs/architecture.md has one row for each folder at the top or in internal")
+}
+
+// The architecture page leaves single packages to their doc comments.
+func TestArchitectureIsDocumentedInEveryPackage(t *testing.T) {
+	hasDocComment := func(name string) bool {
+		file, err := parser.ParseFile(token.NewFileSet(), name, nil, parser.PackageClauseOnly|parser.ParseComments)
+		require.NoError(t, err)
+		return file.Doc.Text() != ""
+	}
+	for folder, files := range goFiles(t) {
+		require.True(t, slices.ContainsFunc(files, hasDocComment), "the package in %s has no doc comment", folder)
+	}
 }

@@ -1,3 +1,4 @@
+// The tests here compare what almanac offers with the lists beside them, which every release keeps.
 package api_test
 
 import (
