@@ -7,4 +7,8 @@
 //
 // With a Store, appends also advance and refit the models in the background, and
 // the models are saved for the next start.
+//
+// A query may be given a wrapper of the store. Series that it passes on unchanged use
+// their live models, and a subquery stays live if it also passes on the store's queriers.
+// Series that it replaces, or cuts to a shorter range, are read in full by every query.
 package query

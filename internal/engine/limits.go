@@ -1,5 +1,5 @@
 // Package engine holds the limits of queries that the engine, the server and the
-// flags all start from. docs/operating.md states them.
+// flags all start from. The help of serve states them.
 package engine
 
 import "time"

@@ -102,7 +102,7 @@ type Limits struct {
 	ShutdownTimeout time.Duration
 }
 
-// DefaultLimits returns the limits that docs/operating.md states for 4 GiB of memory.
+// DefaultLimits returns the default limits for 4 GiB of memory.
 func DefaultLimits() Limits {
 	return Limits{
 		RequestMemory: 1900 << 20, Connections: 4096, HeaderBytes: http.DefaultMaxHeaderBytes,

@@ -7,6 +7,19 @@
 // minute fetches a week of samples once, and then only the last few minutes. Now and then
 // an audit compares the older points with the upstream's, and patches those that differ.
 //
+// An entry holds about two and a half windows, and is filled newest first. If all its
+// series fall behind together they are waited for, however long that takes. That does not
+// hold for a subquery that has points without data, as with "or vector(0)", or that has
+// a range of over an hour inside it.
+//
+// An audit takes a selector's samples from the other replica of a pair for no change. It
+// cannot tell that of a subquery's points, so it may replace those, and their models are
+// then fitted again.
+//
+// A quiet outage is noticed only by an entry that loses all its series. One that begins or
+// ends between the requests of a single evaluation can still resolve an alert, which a
+// rule's keep_firing_for bridges.
+//
 // Times are Unix milliseconds, and ranges include both ends.
 package upstream
 
@@ -29,7 +42,7 @@ type Limits struct {
 	Memory  int64 // bytes that all cache entries may hold
 }
 
-// DefaultLimits returns the limits that docs/upstream.md states.
+// DefaultLimits returns the defaults of the --upstream flags.
 func DefaultLimits() Limits {
 	return Limits{Timeout: 30 * time.Second, Retries: 2, Overlap: 5 * time.Minute, Memory: 1 << 30}
 }
