@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -18,39 +19,62 @@ import (
 	"github.com/almanac/almanac/promql"
 )
 
-var update = flag.Bool("update", false, "rewrite docs/functions.md from the table")
+var update = flag.Bool("update", false, "rewrite the generated part of docs/functions.md from the tables")
 
-func manual() string {
-	var b strings.Builder
-	b.WriteString("# Functions\n\n" +
-		"<!-- Generated from internal/engine/catalog and internal/model/option by: go test ./promql -update -->\n\n" +
-		"almanac speaks all of PromQL, plus these. `v` and `x` are range vectors: selectors or subqueries. Each series of\n" +
-		"`v` takes every series of `x` that agrees with it on the label names that both have. `h` is seconds\n" +
-		"ahead, so `3600`, `1h` and `4*3600` all work. [Options](#options) are trailing `\"key=value\"` strings. Results keep\n" +
-		"the labels and drop the metric name. [What a forecast means](forecasts.md) has the rules that they all follow.\n\n" +
-		"The examples run in `almanac demo`, but for those with `heating_watts`. For the result of another function, such as a\n" +
-		"counter's `rate`, write a subquery: `arima_forecast(rate(requests_total[5m])[7d:5m], 1h)`.\n")
+const (
+	manualPath = "../docs/functions.md"
+	// marker ends the part of the page that is written by hand.
+	marker = "<!-- The rest is generated from internal/engine/catalog and internal/model/option by: go test ./promql -update -->\n"
+)
+
+// universal are the options that the page gives once, as every function takes them.
+var universal = []string{"slot", "agg", "tz", "max_age"}
+
+// readManual returns the page's text before the marker, and after it.
+func readManual(t *testing.T) (written, generated string) {
+	t.Helper()
+	page, err := os.ReadFile(manualPath)
+	require.NoError(t, err)
+	written, generated, found := strings.Cut(strings.ReplaceAll(string(page), "\r\n", "\n"), marker)
+	require.True(t, found, "the page lacks the line %s", marker)
+	return written, generated
+}
+
+// reference describes every function and option.
+func reference(t *testing.T) string {
+	t.Helper()
 	functions := promql.Functions()
 	for i, f := range functions {
-		fmt.Fprintf(&b, "\n## `%s`\n\n%s Options: %s.\n\n```promql\n%s\n```\n", f.Signature, f.Help, optionsOf(f, functions[:i]), f.Example)
+		require.Subset(t, f.Options, universal, f.Name)
+		functions[i].Options = slices.DeleteFunc(f.Options, func(name string) bool { return slices.Contains(universal, name) })
 	}
-	b.WriteString("\n## Options\n\nThe [command line](command-line.md#forecast) has those for forecasts as flags, such as `--level 0.99`.\n\n| Option | Meaning | Values | Default |\n|---|---|---|---|\n")
+	var b strings.Builder
+	fmt.Fprintf(&b, "\nEvery function takes the options %s. Its entry lists any others.\n", codeList(universal))
+	for i, f := range functions {
+		fmt.Fprintf(&b, "\n### `%s`\n\n%s", f.Signature, f.Help)
+		if len(f.Options) > 0 {
+			fmt.Fprintf(&b, " Options: %s.", optionsOf(f, functions[:i]))
+		}
+		fmt.Fprintf(&b, "\n\n```promql\n%s\n```\n", f.Example)
+	}
+	b.WriteString("\n## Options\n\n| Option | Meaning | Values | Default |\n|---|---|---|---|\n")
 	for _, o := range promql.Options() {
 		fmt.Fprintf(&b, "| `%s` | %s | %s | %s |\n", o.Name, o.Help, strings.ReplaceAll(o.Values, "[", `\[`), o.Default)
 	}
 	return b.String()
 }
 
+func codeList(names []string) string { return "`" + strings.Join(names, "`, `") + "`" }
+
 // optionsOf lists a function's options, by way of an earlier function where that saves a long list.
 func optionsOf(f promql.Function, earlier []promql.Function) string {
 	const longest = 6
-	list := func(names []string) string { return "`" + strings.Join(names, "`, `") + "`" }
-	text, left := list(f.Options), len(f.Options)
+	text, left := codeList(f.Options), len(f.Options)
 	for _, e := range earlier {
 		more := slices.DeleteFunc(slices.Clone(f.Options), func(name string) bool { return slices.Contains(e.Options, name) })
 		if len(e.Options) > longest && len(e.Options)+len(more) == len(f.Options) && len(more) < left {
 			if text, left = "those of `"+e.Name+"`", len(more); left > 0 {
-				text += ", and " + list(more)
+				text += ", and " + codeList(more)
 			}
 		}
 	}
@@ -58,16 +82,18 @@ func optionsOf(f promql.Function, earlier []promql.Function) string {
 }
 
 func TestManualIsCurrent(t *testing.T) {
-	const path = "../docs/functions.md"
 	if *update {
-		require.NoError(t, os.WriteFile(path, []byte(manual()), 0o644))
+		written, _ := readManual(t)
+		require.NoError(t, os.WriteFile(manualPath, []byte(written+marker+reference(t)), 0o644))
 	}
-	saved, err := os.ReadFile(path)
-	require.NoError(t, err)
-	require.Equal(t, manual(), strings.ReplaceAll(string(saved), "\r\n", "\n"), "run: go test ./promql -update")
+	_, generated := readManual(t)
+	require.Equal(t, reference(t), generated, "run: go test ./promql -update")
 }
 
-// TestExamplesGiveResults runs every example of the manual, which has no others.
+// answer finds the expression in a row of the table "Which function do I want?".
+var answer = regexp.MustCompile("(?m)\\? \\| `(.+)` \\|$")
+
+// TestExamplesGiveResults runs each function's example, and the answer to each of the page's questions.
 func TestExamplesGiveResults(t *testing.T) {
 	db, err := almanac.Open(filepath.Join(t.TempDir(), "examples.db"), nil)
 	require.NoError(t, err)
@@ -77,17 +103,36 @@ func TestExamplesGiveResults(t *testing.T) {
 	for ago := range 10 * 48 {
 		at, celsius := now.Add(-time.Duration(ago)*30*time.Minute), 8+5*math.Sin(2*math.Pi*float64(ago)/48)+rng.NormFloat64()/2
 		samples = append(samples, almanac.Sample{Metric: "temperature_celsius", Time: at, Value: celsius},
-			almanac.Sample{Metric: "heating_watts", Time: at, Value: 2000 - 100*celsius + 20*rng.NormFloat64()})
+			almanac.Sample{Metric: "heating_watts", Time: at, Value: 2000 - 100*celsius + 20*rng.NormFloat64()},
+			almanac.Sample{Metric: "disk_free_bytes", Time: at, Value: 1e9 + 1e7*float64(ago)})
+	}
+	requests := 0.0
+	for at := now.Add(-3 * 24 * time.Hour); !at.After(now); at = at.Add(time.Minute) {
+		requests += float64(50 + rng.IntN(20))
+		samples = append(samples, almanac.Sample{Metric: "requests_total", Time: at, Value: requests})
 	}
 	require.NoError(t, db.Append(t.Context(), samples...))
+
+	var examples []string
 	for _, f := range promql.Functions() {
-		result, err := db.Query(t.Context(), f.Example, now)
-		require.NoError(t, err, f.Example)
-		require.NotEmpty(t, result.Series, f.Example)
-		require.Empty(t, result.Warnings, f.Example)
 		require.Regexp(t, `\b`+f.Name+`\(`, f.Example)
+		examples = append(examples, f.Example)
+	}
+	written, _ := readManual(t)
+	answers := answer.FindAllStringSubmatch(written, -1)
+	require.NotEmpty(t, answers)
+	require.Len(t, answers, strings.Count(written, "? |"))
+	for _, row := range answers {
+		// With bool, an alert's condition gives a result while all is normal too.
+		examples = append(examples, strings.Replace(row[1], " != ", " != bool ", 1))
+	}
+	for _, example := range examples {
+		result, err := db.Query(t.Context(), example, now)
+		require.NoError(t, err, example)
+		require.NotEmpty(t, result.Series, example)
+		require.Empty(t, result.Warnings, example)
 		for _, series := range result.Series {
-			require.False(t, math.IsNaN(series.Points[0].Value), f.Example)
+			require.False(t, math.IsNaN(series.Points[0].Value), example)
 		}
 	}
 }

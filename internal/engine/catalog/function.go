@@ -19,7 +19,7 @@ type Function struct {
 var Functions = []Function{
 	{
 		Name: "arima_forecast", Scalar: "h", Scope: option.Forecast,
-		Help:    "The ARIMA forecast for h seconds ahead.",
+		Help:    "The value to expect h seconds ahead, by ARIMA with seasons.",
 		Example: `arima_forecast(temperature_celsius[7d], 1h)`,
 	},
 	{
@@ -34,7 +34,7 @@ var Functions = []Function{
 	},
 	{
 		Name: "forecast", Scalar: "h", Scope: option.AnyModel,
-		Help:    "The forecast for h seconds ahead from any model, by default the automatic choice.",
+		Help:    "The value to expect h seconds ahead, by any model. The default chooses one for you.",
 		Example: `forecast(temperature_celsius[7d], 1h)`,
 	},
 	{
@@ -49,12 +49,12 @@ var Functions = []Function{
 	},
 	{
 		Name: "forecast_info", Scope: option.AnyModel,
-		Help:    "The model behind forecast, as arima_info gives it, with its name under the label model. It shows what model=auto chose.",
+		Help:    "Like arima_info, for the model that forecast uses. The label model has its name.",
 		Example: `forecast_info(temperature_celsius[7d])`,
 	},
 	{
 		Name: "forecast_error", Scalar: "h", Scope: option.Accuracy,
-		Help:    "How wrong forecast(v, h) has been about the latest slots of the window, each forecast from h before it.",
+		Help:    "How far off forecast(v, h) has lately been.",
 		Example: `forecast_error(temperature_celsius[7d], 1h, "model=theta", "measure=mase")`,
 	},
 	{
@@ -64,42 +64,42 @@ var Functions = []Function{
 	},
 	{
 		Name: "anomaly_expected", Scope: option.Expected,
-		Help:    "What anomaly holds the newest sample against or, with bound=, an edge of normal. During an incident it goes on as if there had been none.",
+		Help:    "The value that anomaly expects now or, with bound=, an edge of the normal range. It does not follow an incident.",
 		Example: `anomaly_expected(temperature_celsius[28d], "bound=upper")`,
 	},
 	{
 		Name: "anomaly_score", Scope: option.Score,
-		Help:    "The newest sample against its forecast: 0 on it, +1 at the upper bound and -1 at the lower. It is infinite outside a band of no width.",
+		Help:    "Where the newest sample lies in its band: 0 on the forecast, +1 at the upper bound and -1 at the lower. It is infinite outside a band of no width.",
 		Example: `abs(anomaly_score(temperature_celsius[7d], "level=0.99"))`,
 	},
 	{
 		Name: "time_until", Scalar: "threshold", Scope: option.Until,
-		Help:    "Seconds until the forecast reaches the threshold, from the side that the newest sample is on, or +Inf if it does not in time.",
+		Help:    "Seconds until the forecast rises or falls to the threshold, or +Inf if it does not in time.",
 		Example: `time_until(temperature_celsius[7d], 3, "bound=lower", "within=1d")`,
 	},
 	{
 		Name: "seasonal_period", Scope: option.Seasonal,
-		Help:    "The strongest season, in seconds. A series without one gives no result.",
+		Help:    "The length of the strongest season in seconds: 86400 for a daily one. A series without one gives no result.",
 		Example: `seasonal_period(temperature_celsius[7d])`,
 	},
 	{
 		Name: "stl_trend", Scope: option.Seasonal,
-		Help:    "The trend in the newest slot, by STL over the window.",
+		Help:    "The newest value's trend. STL splits each value into trend, season and remainder.",
 		Example: `stl_trend(temperature_celsius[7d])`,
 	},
 	{
 		Name: "stl_seasonal", Scope: option.Seasonal,
-		Help:    "The seasons' share of the newest slot.",
+		Help:    "What the seasons add to the newest value.",
 		Example: `stl_seasonal(temperature_celsius[7d], "season=1d")`,
 	},
 	{
 		Name: "stl_remainder", Scope: option.Seasonal,
-		Help:    "What is left of the newest slot without its trend and seasons.",
+		Help:    "The newest value minus its trend and seasons.",
 		Example: `stl_remainder(temperature_celsius[7d])`,
 	},
 	{
 		Name: "arimax_forecast", Paired: true, Scalar: "h", Scope: option.Regression,
-		Help:    "The forecast of a regression on the series of x, with ARIMA errors. x is read up to the target's slot, and forecast where it is not stored that far.",
+		Help:    "Forecasts v with the help of up to 256 series of x, by regression with ARIMA errors. It uses future values of x if they are stored, and otherwise forecasts them.",
 		Example: `arimax_forecast(heating_watts[7d], temperature_celsius[7d], 6h)`,
 	},
 	{
@@ -124,7 +124,7 @@ var Functions = []Function{
 	},
 	{
 		Name: "acf", Scalar: "lag", Scope: option.Window,
-		Help:    "The autocorrelation at a lag, counted in slots.",
+		Help:    "The autocorrelation, from -1 to 1: how much the series resembles itself lag slots earlier.",
 		Example: `acf(temperature_celsius[7d], 24, "slot=1h")`,
 	},
 	{

@@ -37,7 +37,7 @@ var errInvalid = errors.New("invalid value")
 var Options = []Option{
 	{
 		Name: "level", Values: "a share between 0 and 1, such as 0.99", Default: "0.95",
-		Help:   "Coverage of the bounds.",
+		Help:   "The share of values that the band should hold.",
 		scopes: Forecast | choosing, readout: anywhere,
 		set: func(s *Settings, v string) (err error) {
 			s.Level, err = strconv.ParseFloat(v, 64)
@@ -52,7 +52,7 @@ var Options = []Option{
 	},
 	{
 		Name: "order", Values: "(p,d,q), (p,d,q)(P,D,Q)[period] or auto", Default: "none",
-		Help:   "Asks for the textbook ARIMA model of that order, with Gaussian bounds for the slot's value.",
+		Help:   "Asks for the textbook ARIMA model of this order, as in R.",
 		scopes: forecasts, models: []string{"arima"},
 		set: func(s *Settings, v string) error {
 			s.Textbook = true
@@ -81,7 +81,7 @@ var Options = []Option{
 	},
 	{
 		Name: "holidays", Values: "countries such as US, dates of every year such as 12-24 and single dates such as 2027-03-05, separated by commas", Default: "none",
-		Help:   "Days off, in the time zone, for the default forecast and for anomaly.",
+		Help:   "Days off, for the default forecast and for anomaly.",
 		scopes: forecasts&^Regression | detecting, models: []string{"auto", "arima"},
 		set: func(s *Settings, v string) (err error) {
 			s.Holidays, err = holiday.Parse(v)
@@ -99,7 +99,7 @@ var Options = []Option{
 	},
 	{
 		Name: "wrap", Values: "a positive number such as 360", Default: "none",
-		Help:   "The values are angles, and this is a full turn. Results are from 0 up to it, so a lower bound may be above the upper.",
+		Help:   "The values are angles, and this is a full turn.",
 		scopes: forecasts | detecting,
 		set: func(s *Settings, v string) (err error) {
 			s.Wrap, err = strconv.ParseFloat(v, 64)
@@ -108,7 +108,7 @@ var Options = []Option{
 	},
 	{
 		Name: "lambda", Values: "a number from -2 to 2, or auto", Default: "none; without an order, logarithms if they fit clearly better",
-		Help:   "Fits the model to the Box-Cox power of the values, where 0 is the logarithm. auto uses Guerrero's method.",
+		Help:   "A Box-Cox transform, for swings that grow with the level: 0 is the logarithm, 0.5 the square root.",
 		scopes: forecasts,
 		set: func(s *Settings, v string) error {
 			if v == "auto" {
@@ -191,7 +191,7 @@ var Options = []Option{
 	},
 	{
 		Name: "agg", Values: "mean, sum or hold", Default: "mean",
-		Help:   "How the samples in a slot are combined. Under hold a value lasts until the next one, and a slot is its mean over time.",
+		Help:   "How the samples in a slot are combined. Use hold for a sensor that reports only changes.",
 		scopes: anywhere,
 		set: func(s *Settings, v string) error {
 			s.Sum = v == "sum"
@@ -201,7 +201,7 @@ var Options = []Option{
 	},
 	{
 		Name: "tz", Values: "an IANA time zone, such as Asia/Ho_Chi_Minh", Default: "the server's --tz, or else UTC",
-		Help:   "The time zone that slots are aligned in, and whose clock the seasons follow.",
+		Help:   "The time zone whose clock the slots and seasons follow.",
 		scopes: anywhere,
 		set: func(s *Settings, v string) error {
 			zone, ok := slot.LoadZone(v)
@@ -232,7 +232,7 @@ var Options = []Option{
 	},
 	{
 		Name: "trend", Values: "none, constant or trend", Default: "constant",
-		Help:   "The deterministic terms of the test's regression. KPSS has at least a constant.",
+		Help:   "What a test lets the series vary around: zero (not in KPSS), a constant or a line.",
 		scopes: Stationarity, readout: Stationarity,
 		set: func(s *Settings, v string) error {
 			trend, ok := map[string]stattest.Trend{"none": stattest.NoTrend, "constant": stattest.Constant, "trend": stattest.LinearTrend}[v]
@@ -306,7 +306,7 @@ var Options = []Option{
 	},
 	{
 		Name: "separate_penalties", Values: "true or false", Default: "false",
-		Help:   "Whether ARGO's lags and helpers each get a strength of their own.",
+		Help:   "Whether ARGO penalises the past of v and the series of x separately.",
 		scopes: Nowcast,
 		set: func(s *Settings, v string) error {
 			s.SeparatePenalties = v == "true"
@@ -321,7 +321,7 @@ var Options = []Option{
 	},
 	{
 		Name: "holdout", Values: "a share from 0 to 0.4", Default: "0.2",
-		Help:   "The latest share of the window's slots that forecast_error judges.",
+		Help:   "How much of the window's end forecast_error is measured on.",
 		scopes: Accuracy, readout: anywhere,
 		set: func(s *Settings, v string) (err error) {
 			s.Holdout, err = strconv.ParseFloat(v, 64)
