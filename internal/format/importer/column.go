@@ -55,7 +55,8 @@ type timeHints struct {
 	compact   int // numbers that could be dates, such as 20240331
 	last      float64
 	steps     int  // numbers that are one more than the last
-	falls     int  // numbers below the last, other than those that start again from the least
+	restarts  int  // numbers below the last that start again from the least
+	falls     int  // other numbers below the last
 	offClock  bool // some number, such as 1275, is no time of day
 	// Read as years, some number is neither the start nor the middle of a month,
 	// or is not the middle of a year.
@@ -123,11 +124,14 @@ func (c *column) count(cell string, line int, typed bool) {
 func (c *column) countNumber(cell string, v float64) {
 	s := &c.timeHints
 	c.numbers++
-	if c.numbers == 1 {
+	switch {
+	case c.numbers == 1:
 		s.min, s.max = v, v
-	} else if v == s.last+1 {
+	case v == s.last+1:
 		s.steps++
-	} else if v < s.last && v != s.min {
+	case v < s.last && v == s.min:
+		s.restarts++
+	case v < s.last:
 		s.falls++
 	}
 	s.last = v
@@ -177,7 +181,6 @@ func (c *column) isAny(names []string) bool { return slices.ContainsFunc(names, 
 func (l *layout) eachRow(ctx context.Context, visit func(row) error) error {
 	return l.rowSource.rows(ctx, func(r row) error {
 		if r.line < l.heading.dataLine || !l.rowSource.typed && isComment(r.cells) || l.heading.repeatsHeader(r) {
-
 			return nil
 		}
 		return visit(r)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"strings"
 	"time"
 
 	"github.com/prometheus/prometheus/model/labels"
@@ -63,8 +64,20 @@ func Scan(ctx context.Context, sources []Source, opts Options) (*Dataset, error)
 	if opts.Sum && !opts.Slot.IsZero() {
 		cover = NewCoverage(slot.NewGrid(opts.Slot, opts.Location))
 	}
+	var tables []*layout
 	for _, src := range sources {
-		err := d.add(ctx, src, &opts, func(r reading) {
+		file, err := newReader(ctx, src, &opts)
+		if err != nil {
+			return nil, err
+		}
+		d.readers = append(d.readers, file)
+		if table := tableOf(file); table != nil {
+			tables = append(tables, table)
+		}
+	}
+	shareRemarks(tables)
+	for i, src := range sources {
+		err := d.check(ctx, src, d.readers[i], &opts, func(r reading) {
 			for r.series >= len(spans) {
 				spans = append(spans, timeSpan{})
 			}
@@ -78,6 +91,7 @@ func Scan(ctx context.Context, sources []Source, opts Options) (*Dataset, error)
 		}
 	}
 	d.noteLookalikes()
+	d.noteSplitMetric()
 	if opts.Slot.IsZero() {
 		err = d.findRepeats(ctx, spans)
 	} else {
@@ -92,12 +106,8 @@ func Scan(ctx context.Context, sources []Source, opts Options) (*Dataset, error)
 	return d, nil
 }
 
-// add checks one source, and shows see each of its numbers.
-func (d *Dataset) add(ctx context.Context, src Source, opts *Options, see func(reading)) error {
-	file, err := newReader(ctx, src, opts)
-	if err != nil {
-		return err
-	}
+// check reads one source, and shows see each of its numbers.
+func (d *Dataset) check(ctx context.Context, src Source, file reader, opts *Options, see func(reading)) error {
 	values, first, last := 0, int64(math.MaxInt64), int64(math.MinInt64)
 	out, err := file.each(ctx, d.identify, func(r reading) error {
 		see(r)
@@ -122,8 +132,32 @@ func (d *Dataset) add(ctx context.Context, src Source, opts *Options, see func(r
 	for _, note := range notes {
 		d.Notes = append(d.Notes, src.name+": "+note)
 	}
-	d.readers, d.Files = append(d.readers, file), append(d.Files, summary)
+	d.Files = append(d.Files, summary)
 	return nil
+}
+
+// noteSplitMetric warns if files that follow each other in time, as months do, each
+// give their name to a metric.
+func (d *Dataset) noteSplitMetric() {
+	var earlier *Summary
+	for i, file := range d.readers {
+		table := tableOf(file)
+		if table == nil || !table.namedAfterFile {
+			continue
+		}
+		later := &d.Files[i]
+		if earlier != nil && differInDigits(earlier.Metrics[0], later.Metrics[0]) && earlier.Last.Before(later.First) {
+			d.Notes = append(d.Notes, fmt.Sprintf("%s and %s cover different times, but each gives its name to a metric of its own; "+
+				"if they hold the same one, name it with --metric", earlier.Name, later.Name))
+			return
+		}
+		earlier = later
+	}
+}
+
+func differInDigits(a, b string) bool {
+	const digits = "0123456789_"
+	return a != b && strings.Trim(a, digits) == strings.Trim(b, digits)
 }
 
 func (d *Dataset) identify(series labels.Labels) int {

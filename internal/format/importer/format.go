@@ -78,7 +78,9 @@ type rowSource struct {
 	// textual marks the columns of a typed rowSource that have a number such as 1.234
 	// stored as text, where its point may separate thousands.
 	textual map[int]bool
-	commas  bool // separate the cells, so that a bare 1.234 has a decimal point
+	// tagged marks the columns that the file puts under "labels" or "tags".
+	tagged map[int]bool
+	commas bool // separate the cells, so that a bare 1.234 has a decimal point
 }
 
 var (
@@ -199,6 +201,15 @@ func openText(ctx context.Context, src Source, opts *Options) (reader, error) {
 		g = openCSV(src, opts.Encoding, head)
 	}
 	return newLayout(ctx, src, g, opts)
+}
+
+// tableOf returns the layout of a file that has rows and columns, and nil for any other.
+func tableOf(file reader) *layout {
+	if wrapped, ok := file.(annotated); ok {
+		file = wrapped.reader
+	}
+	table, _ := file.(*layout)
+	return table
 }
 
 // annotated is a reader with more to say about the file's format.

@@ -29,10 +29,12 @@ type objects struct {
 	columns map[string]int // by key, and by its snake case so that spellings agree
 	cells   []string
 	textual map[int]bool
+	tagged  map[int]bool
+	inTags  bool // the keys being read are under "labels" or "tags"
 }
 
 func openJSON(src Source, encoding string) rowSource {
-	o := &objects{columns: map[string]int{}, textual: map[int]bool{}}
+	o := &objects{columns: map[string]int{}, textual: map[int]bool{}, tagged: map[int]bool{}}
 	rows := func(ctx context.Context, visit func(row) error) error {
 		return eachObject(ctx, src, encoding, func(line int, text []byte) error {
 			if !json.Valid(text) {
@@ -51,7 +53,7 @@ func openJSON(src Source, encoding string) rowSource {
 			return nil
 		})
 	}
-	return rowSource{format: "JSON Lines", rows: rows, keys: func() []string { return o.keys }, typed: true, textual: o.textual}
+	return rowSource{format: "JSON Lines", rows: rows, keys: func() []string { return o.keys }, typed: true, textual: o.textual, tagged: o.tagged}
 }
 
 // eachObject finds the outermost objects. They may span lines, or be in an array.
@@ -108,6 +110,8 @@ func (o *objects) flatten(text []byte, prefix string, depth int) error {
 		switch kind {
 		case jsonparser.Object:
 			if depth == 1 && slices.Contains(groupingKeys, string(key)) {
+				o.inTags = string(key) != "fields"
+				defer func() { o.inTags = false }()
 				return o.flatten(value, "", depth+1)
 			}
 			return o.flatten(value, prefix+string(key)+".", depth+1)
@@ -136,6 +140,9 @@ func (o *objects) flatten(text []byte, prefix string, depth int) error {
 		}
 		if kind == jsonparser.String && pointMayGroup(cell) {
 			o.textual[i] = true
+		}
+		if o.inTags {
+			o.tagged[i] = true
 		}
 		o.cells[i] = cell
 		return nil

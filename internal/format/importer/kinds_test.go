@@ -98,6 +98,8 @@ func TestStatedZones(t *testing.T) {
 		{"Time (UTC+5.5)", Options{}, "04:30"},
 		{"Station: a, b, c\nTime zone,UTC+05:30\nStart,2022-01-01 10:00\ntime", Options{}, "04:30"},
 		{"# timezone: America/Denver\ntime", Options{}, "17:00"},
+		{"Fuso horário: America/Sao_Paulo\ntime", Options{}, "13:00"},
+		{"Time (Local Standard Time)", Options{}, "10:00"},
 		{"Mast 2 (UTC+01:00)\ntime", Options{}, "09:00"},
 		{"All times are in UTC+2\ntime", Options{}, "08:00"},
 		{"Export time: 2022-05-01 10:00 UTC+9\nDates: 2001 -2020\ntime", Options{}, "10:00"},
@@ -109,7 +111,7 @@ func TestStatedZones(t *testing.T) {
 		got, _ := tabulate(t, c.head+body, c.opts)
 		require.Equal(t, "2022-01-01T"+c.want+"; n 1", got, c.head)
 	}
-	for _, head := range []string{"Time (CST)", "Time (CET/CEST)", "Time zone: Pacific\ntime"} {
+	for _, head := range []string{"Time (CST)", "Time (CET/CEST)", "Time zone: Pacific\ntime", "# Times are Pacific Standard Time\ntime"} {
 		_, err := Scan(t.Context(), []Source{Bytes("f", []byte(head+body))}, Options{})
 		require.ErrorContains(t, err, "--input-tz", head)
 	}
@@ -142,6 +144,9 @@ func TestRepeatedHourIsKeptApart(t *testing.T) {
 func TestTimesInSeveralColumns(t *testing.T) {
 	for text, want := range map[string]string{
 		"Jahr;Monat;Tag;Stunde;T\n2022;3;14;10;4,5\n":                    "2022-03-14T10:00; t 4.5",
+		"Rok;Miesiąc;Dzień;T\n2022;3;14;4,5\n":                           "2022-03-14; t 4.5",
+		"Y,M,D,H,T\n2022,3,14,9,4.5\n2022,3,14,10,4\n":                   "2022-03-14T09:00 10:00; t 4.5 4",
+		"year,m,f\n2022,3,14\n":                                          "2022-01-01; f 14; m 3",
 		"date,time,T\n20220314,0950,4.5\n":                               "2022-03-14T09:50; t 4.5",
 		"year,doy,hhmm,T\n2022,32,30,4.5\n":                              "2022-02-01T00:30; t 4.5",
 		"YEAR,MO,DY,HR,TS\n2022,1,2,3,4.5\n":                             "2022-01-02T03:00; ts 4.5",

@@ -25,10 +25,12 @@ type layout struct {
 	// markedNumbers holds the text that stands for no value in some number column.
 	markedNumbers map[string]bool
 
-	clock   *clock // nil if the headers are dates
-	times   string // where the times are, in words
-	labels  []*column
-	metrics []*column
+	clock          *clock // nil if the headers are dates
+	times          string // where the times are, in words
+	labels         []*column
+	metrics        []*column
+	remarks        []*column // text columns that are skipped
+	namedAfterFile bool      // some metric is
 	// periods holds, in a wide table, the time of each of metrics: a date, or a
 	// month of the row's year. They are then all of one series.
 	periods []date
@@ -138,7 +140,7 @@ func (l *layout) findTimes(ctx context.Context) (taken map[*column]bool, err err
 func (l *layout) settleDecimals() error {
 	var file marks
 	for _, c := range l.columns {
-		if c.holdsNumbers() && !c.tenths && !c.ignored && !l.qualifies(c) {
+		if c.holdsNumbers() && !c.tenths && !c.ignored && !l.holdsAttributes(c) {
 			file.point, file.comma = file.point+c.marks.point, file.comma+c.marks.comma
 		}
 	}
@@ -176,6 +178,7 @@ func (l *layout) nameValueColumns() error {
 			return l.errorf(0, c, "the metric has no name; give one with --metric, such as --metric rainfall_mm")
 		}
 		named = true
+		l.namedAfterFile = l.opts.Metric == ""
 		if l.headless() && i > 0 {
 			c.name = metric + "_" + c.name
 		} else {

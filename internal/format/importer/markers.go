@@ -37,8 +37,8 @@ type valueRange struct {
 	low, high float64
 	seen      bool
 	fractions bool
-	name      string           // of the metric
-	suspects  map[float64]bool // those of sentinels that came
+	name      string          // of the metric
+	suspects  map[float64]int // how often each of sentinels came
 }
 
 func (r *valueRange) see(v float64) {
@@ -47,9 +47,9 @@ func (r *valueRange) see(v float64) {
 		return
 	}
 	if r.suspects == nil {
-		r.suspects = map[float64]bool{}
+		r.suspects = map[float64]int{}
 	}
-	r.suspects[v] = true
+	r.suspects[v]++
 }
 
 func (r *valueRange) widen(v float64) {
@@ -72,14 +72,18 @@ func (r *valueRange) rulesOut(v float64) bool {
 	switch {
 	case !weather && (hasWord(r.name, balanceWords) || v > 0 && hasWord(r.name, moneyWords)):
 		return false
+	case v > 0 && hasWord(r.name, spikyWords):
+		return false
 	case !r.seen:
 		return v <= -999 || v >= 999 && weather && !strings.Contains(r.name, "press")
+	case v < 0 && r.suspects[v] >= 3 && r.high >= 0 && r.beyond(v, 0.5): // real extremes do not recur with nothing near them
+		return true
 	case v <= -999:
 		return r.low >= 0 || r.beyond(v, 3) && r.low > v/2
 	case v == -99:
 		return r.high > 0 && r.beyond(v, 2)
 	case v < 0:
-		return r.high >= 0 && r.beyond(v, 1)
+		return (r.high >= 0 || weather) && r.beyond(v, 1)
 	case v < 999:
 		return false
 	case weather:
@@ -103,7 +107,7 @@ func (l *layout) ranges() []valueRange {
 	for i, c := range l.metrics {
 		r := &all[min(i, len(all)-1)]
 		if r.suspects == nil {
-			r.suspects, r.name = map[float64]bool{}, c.name
+			r.suspects, r.name = map[float64]int{}, c.name
 		}
 		if c.values.seen {
 			r.widen(c.values.low)
@@ -114,7 +118,9 @@ func (l *layout) ranges() []valueRange {
 			r.widen(1000 * c.values.low)
 			r.widen(1000 * c.values.high)
 		}
-		maps.Copy(r.suspects, c.values.suspects)
+		for v, count := range c.values.suspects {
+			r.suspects[v] += count
+		}
 	}
 	return all
 }

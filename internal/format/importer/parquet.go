@@ -153,7 +153,6 @@ func (t *parquetTable) findCodes(ctx context.Context, opts *Options) (codes []st
 		return nil, nil
 	}
 	digits, others := make([]bool, len(t.columns)), make([]bool, len(t.columns))
-	enough := errors.New("enough rows")
 	const lookedAt = 1000
 	err = t.rows(ctx, func(r row) error {
 		for i, cell := range r.cells {
@@ -162,11 +161,11 @@ func (t *parquetTable) findCodes(ctx context.Context, opts *Options) (codes []st
 			others[i] = others[i] || cell != "" && !isCode
 		}
 		if r.line >= lookedAt {
-			return enough
+			return errEnough
 		}
 		return nil
 	})
-	if err != nil && !errors.Is(err, enough) {
+	if err != nil && !errors.Is(err, errEnough) {
 		return nil, err
 	}
 	for i, header := range t.headers {

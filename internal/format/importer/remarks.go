@@ -3,8 +3,6 @@ package importer
 import (
 	"cmp"
 	"context"
-	"errors"
-	"iter"
 	"slices"
 	"strings"
 )
@@ -12,33 +10,26 @@ import (
 // trialRows is how many rows show whether the whole file is worth searching for remarks.
 const trialRows = 20_000
 
-// textRows holds the time and the text columns of each row that has a value.
-// A cell is a number that stands for its text, and 0 if it is blank.
-type textRows struct {
-	times []int64
-	twice []int64 // those of times that the clocks may have shown twice, sorted
-	cells map[*column][]int32
-	group []int32 // the row's series, by the columns taken for labels so far
-}
-
 func (c *column) namesSeries() bool {
 	describes := hasWord(c.name, flagWords) || hasWord(c.name, remarkWords) && !strings.Contains(c.name, "station")
 	return hasWord(c.name, nameWords) && !describes || c.holdsNumbers() || c.identifies
 }
 
-// isFlag reports whether a column qualifies values, even if it never changes.
+// isFlag reports whether the header says that a column qualifies values, or it holds points of the compass.
 func (c *column) isFlag() bool {
 	compass := strings.Trim(c.first, "NESWO") == "" && hasWord(c.name, remarkWords)
-	return hasWord(c.name, flagWords) || compass
+	return hasWord(c.name, flagWords) || compass || usgsFlags.MatchString(c.header)
 }
 
 func (l *layout) mayBeRemarks(c *column) bool {
 	constant := c.repeats == l.rows-1
 	sparse := 2*c.filled() <= l.rows && c.numbers == 0 && !c.identifies // as a logger's "Host Connected" is
-	return !c.isAny(l.opts.Labels) && (sparse || !c.namesSeries()) && (!constant || c.isFlag())
+	declared := c.isAny(l.opts.Labels) || l.rowSource.tagged[c.index]
+	return !declared && !constant && (sparse || !c.namesSeries())
 }
 
 // dropRemarks takes from the labels the text that describes rows and names no series.
+// Text that never changes within a series splits none, and so stays a label.
 func (l *layout) dropRemarks(ctx context.Context) error {
 	doubtful := filter(l.labels, l.mayBeRemarks)
 	if len(doubtful) == 0 || l.periods != nil {
@@ -51,201 +42,131 @@ func (l *layout) dropRemarks(ctx context.Context) error {
 	for _, c := range unsure {
 		l.notef("column %s is taken for a label, though it tells no rows of the same time apart; if it holds remarks, give --skip-column %s", headers([]*column{c}), c.flagValue())
 	}
+	l.skipRemarks(remarks)
+	return err
+}
+
+func (l *layout) skipRemarks(remarks []*column) {
 	for _, c := range remarks {
 		c.ignored = true
 		l.notef("column %s tells no rows of the same time apart, so it is taken for remarks and skipped; if it names series, give --label-column %s",
 			headers([]*column{c}), c.flagValue())
 	}
+	l.remarks = append(l.remarks, remarks...)
 	l.labels = filter(l.labels, func(c *column) bool { return !c.ignored })
-	return err
 }
 
-// findRemarks keeps the columns that are needed to tell rows of one time apart,
-// trying the likeliest labels first, and judges the others. Those that are
-// unsure stay labels.
+// shareRemarks skips a column that is remarks in one table in those where it never
+// changes. A month of nothing but "Rain" would otherwise get series of its own.
+func shareRemarks(tables []*layout) {
+	remarks := map[string]bool{}
+	for _, l := range tables {
+		for _, c := range l.remarks {
+			remarks[c.header] = c.header != ""
+		}
+	}
+	for _, l := range tables {
+		l.skipRemarks(filter(l.labels, func(c *column) bool {
+			return remarks[c.header] && c.repeats == l.rows-1 && !c.namesSeries()
+		}))
+	}
+}
+
+// suspicion is how much a text column looks like remarks.
+type suspicion int
+
+const (
+	likeLabel suspicion = iota
+	hasBlanks
+	namedLikeRemarks
+	namedLikeFlags
+)
+
+func suspect(c *column, rows *textRows) suspicion {
+	switch {
+	case c.isFlag():
+		return namedLikeFlags
+	case hasWord(c.name, remarkWords):
+		return namedLikeRemarks
+	case slices.Contains(rows.cells[c], 0):
+		return hasBlanks
+	}
+	return likeLabel
+}
+
+// measures reports whether some metric's name has one of the words.
+func (l *layout) measures(words []string) bool {
+	return slices.ContainsFunc(l.metrics, func(c *column) bool { return hasWord(c.name, words) })
+}
+
+// spareColumns groups the rows by the doubtful columns that are needed to tell rows
+// of one time apart, trying the likeliest labels first, and returns the others.
+func (l *layout) spareColumns(rows *textRows, doubtful []*column, suspicions map[*column]suspicion) (spare []*column) {
+	isNeeded := func(c *column) bool {
+		tolerated := 0
+		if suspicions[c] >= namedLikeRemarks && l.measures(weatherWords) { // a day that was entered twice makes no label of "Events"
+			tolerated = len(rows.times) / 100
+		}
+		return rows.toldApart(c) > tolerated
+	}
+	labels := filter(l.labels, func(c *column) bool { return !l.mayBeRemarks(c) })
+	rows.groupBy(labels...)
+	var needed []*column
+	for _, c := range slices.SortedStableFunc(slices.Values(doubtful), func(a, b *column) int { return cmp.Compare(suspicions[a], suspicions[b]) }) {
+		if isNeeded(c) {
+			needed = append(needed, c)
+			rows.groupBy(c)
+		} else {
+			spare = append(spare, c)
+		}
+	}
+	if len(needed) < 2 {
+		return spare
+	}
+	// Remarks that were tried before the stations' names told some rows apart by chance.
+	clear(rows.group)
+	rows.groupBy(slices.Concat(labels, needed[1:])...)
+	if !isNeeded(needed[0]) {
+		return append(spare, needed[0])
+	}
+	rows.groupBy(needed[0])
+	return spare
+}
+
+// findRemarks judges the columns that tell no rows of one time apart. Those that
+// are unsure stay labels.
 func (l *layout) findRemarks(ctx context.Context, doubtful []*column, limit int) (remarks, unsure []*column, err error) {
 	rows, err := l.readText(ctx, limit)
 	if err != nil || len(rows.times) == 0 {
 		return nil, nil, err
 	}
-	for _, c := range l.labels {
-		if !l.mayBeRemarks(c) {
-			rows.split(c)
-		}
-	}
-	// 0 for a column like any label, and up to 3 for one that is surely none.
-	suspicion := map[*column]int{}
+	suspicions := map[*column]suspicion{}
 	for _, c := range doubtful {
-		switch {
-		case c.isFlag():
-			suspicion[c] = 3
-		case hasWord(c.name, remarkWords):
-			suspicion[c] = 2
-		case slices.Contains(rows.cells[c], 0):
-			suspicion[c] = 1
-		}
+		suspicions[c] = suspect(c, rows)
 	}
-	var spare []*column
-	order := rows.sorted()
-	for _, c := range slices.SortedStableFunc(slices.Values(doubtful), func(a, b *column) int { return suspicion[a] - suspicion[b] }) {
-		if !rows.tellsApart(c, order) {
-			spare = append(spare, c)
-			continue
-		}
-		rows.split(c)
-		order = rows.sorted()
-	}
+	spare := l.spareColumns(rows, doubtful, suspicions)
+	weather := l.measures(weatherWords)
+	trade := l.measures(moneyWords) && !weather
 	longTable := len(l.metrics) == 1 && bareName(l.metrics[0].header) == valueColumn
-	even := rows.evenlySpaced(order)
+	even := rows.evenlySpaced()
+	complete := len(rows.times) < limit || limit == l.rows // else later rows may need the column
 	for _, c := range spare {
 		leading := c.index < l.metrics[0].index // as labels usually are
-		switch {
-		case c.isFlag() || slices.Max(rows.cells[c]) == 0:
+		usualLabel := trade || longTable || leading && !weather
+		switch level := suspicions[c]; {
+		case slices.Max(rows.cells[c]) == 0:
 			remarks = append(remarks, c)
-		case !rows.variesInSeries(c, order):
-		case slices.Contains(rows.cells[c], 0), suspicion[c] > 0 && (even || !leading):
+		case !rows.variesInSeries(c):
+		case level == namedLikeFlags, level == namedLikeRemarks && (even || !leading):
 			remarks = append(remarks, c)
-		case leading || longTable || rows.followsPlan(c, order):
-		case even:
+		case slices.Contains(rows.cells[c], 0) && (level > hasBlanks || !trade || !leading):
 			remarks = append(remarks, c)
-		case len(rows.times) < limit || limit == l.rows: // later rows may need it
+		case rows.followsPlan(c), !even && (leading || longTable):
+		case even && !usualLabel:
+			remarks = append(remarks, c)
+		case complete:
 			unsure = append(unsure, c)
 		}
 	}
 	return remarks, unsure, nil
-}
-
-func (l *layout) readText(ctx context.Context, limit int) (*textRows, error) {
-	rows := &textRows{cells: map[*column][]int32{}}
-	ids := map[string]int32{"": 0, "-": 0, "--": 0, "---": 0}
-	var readings []reading
-	err := l.eachRow(ctx, func(r row) error {
-		var m moment
-		var fault error // reported when the samples are read
-		readings, m, fault = l.readRow(r, readings[:0])
-		if fault == nil && len(readings) > 0 {
-			rows.times = append(rows.times, m.early)
-			for _, c := range l.labels {
-				id, known := ids[r.cell(c)]
-				if !known {
-					id = int32(len(ids))
-					ids[strings.Clone(r.cell(c))] = id
-				}
-				rows.cells[c] = append(rows.cells[c], id)
-			}
-			if m.early != m.late || !l.opts.zoneGiven && mayBeClockChange(m.early) {
-				rows.twice = append(rows.twice, m.early)
-			}
-		}
-		if len(rows.times) == limit {
-			return errEnough
-		}
-		return nil
-	})
-	if errors.Is(err, errEnough) {
-		err = nil
-	}
-	rows.group = make([]int32, len(rows.times))
-	slices.Sort(rows.twice)
-	return rows, err
-}
-
-// split makes the column a label.
-func (t *textRows) split(c *column) {
-	groups := map[[2]int32]int32{}
-	for i, cell := range t.cells[c] {
-		key := [2]int32{t.group[i], cell}
-		if _, known := groups[key]; !known {
-			groups[key] = int32(len(groups))
-		}
-		t.group[i] = groups[key]
-	}
-}
-
-// sorted returns the rows' numbers by series, and then by time.
-func (t *textRows) sorted() []int {
-	order := make([]int, len(t.times))
-	for i := range order {
-		order[i] = i
-	}
-	slices.SortFunc(order, func(a, b int) int {
-		return cmp.Or(cmp.Compare(t.group[a], t.group[b]), cmp.Compare(t.times[a], t.times[b]), a-b)
-	})
-	return order
-}
-
-// neighbors yields each two rows that follow each other in a series.
-func (t *textRows) neighbors(order []int) iter.Seq2[int, int] {
-	return func(yield func(a, b int) bool) {
-		for i := 1; i < len(order); i++ {
-			if t.group[order[i-1]] == t.group[order[i]] && !yield(order[i-1], order[i]) {
-				return
-			}
-		}
-	}
-}
-
-// tellsApart reports whether two rows of one series and time differ in the column.
-// The hour that the clocks repeat does not count, unless the file has no other.
-func (t *textRows) tellsApart(c *column, order []int) bool {
-	for a, b := range t.neighbors(order) {
-		if t.times[a] != t.times[b] || t.cells[c][a] == t.cells[c][b] {
-			continue
-		}
-		if _, twice := slices.BinarySearch(t.twice, t.times[a]); !twice || len(t.twice) == len(t.times) && !hasWord(c.name, remarkWords) && !c.isFlag() {
-			return true
-		}
-	}
-	return false
-}
-
-func (t *textRows) variesInSeries(c *column, order []int) bool {
-	for a, b := range t.neighbors(order) {
-		if t.cells[c][a] != t.cells[c][b] {
-			return true
-		}
-	}
-	return false
-}
-
-// evenlySpaced reports whether the rows come at a steady pace, as one logger writes
-// them: three gaps in four are within a quarter of the median gap.
-func (t *textRows) evenlySpaced(order []int) bool {
-	var gaps []int64
-	for a, b := range t.neighbors(order) {
-		gaps = append(gaps, t.times[b]-t.times[a])
-	}
-	if len(gaps) == 0 {
-		return false
-	}
-	slices.Sort(gaps)
-	median, steady := gaps[len(gaps)/2], 0
-	for _, gap := range gaps {
-		if 4*max(gap-median, median-gap) <= median {
-			steady++
-		}
-	}
-	return 4*steady >= 3*len(gaps)
-}
-
-// followsPlan reports whether the column's values take turns, as sensors that are
-// polled do, or come one after another, as a station and its successor do. Weather
-// may do either for a few rows, so it takes three rows for each value.
-func (t *textRows) followsPlan(c *column, order []int) bool {
-	cells := t.cells[c]
-	next, distinct := map[int32]int32{}, map[int32]bool{}
-	changes, pairs, turns := 0, 0, 0
-	for a, b := range t.neighbors(order) {
-		distinct[cells[a]], distinct[cells[b]] = true, true
-		pairs++
-		if cells[a] == cells[b] {
-			continue
-		}
-		changes++
-		if expected, known := next[cells[a]]; !known || expected == cells[b] {
-			turns++
-		}
-		next[cells[a]] = cells[b]
-	}
-	return pairs >= 3*len(distinct) && (10*turns >= 9*pairs || changes < len(distinct))
 }

@@ -15,33 +15,39 @@ import (
 func (c *column) namesThings() bool {
 	code := len(c.first) > 4 && c.first[0] == '0' && allDigits(c.first) && c.timeHints.min > 0 && c.timeHints.min == c.timeHints.max && c.numbers > 1
 	named := slices.Contains(nameHeaders, c.name) || strings.HasSuffix(c.name, "_id") || strings.HasSuffix(c.name, "_code")
-	return stationNumber.MatchString(c.name) || c.timeHints.fractions == 0 && (named || code) && !weatherCode.MatchString(c.name)
+	if c.timeHints.fractions > 0 { // sensor_no may be nitric oxide
+		return stationNumber.MatchString(c.name) && strings.HasSuffix(c.name, "id")
+	}
+	return stationNumber.MatchString(c.name) || (named || code) && !weatherCode.MatchString(c.name)
 }
 
-// countsRows reports whether a column such as RECORD counts up.
-func (c *column) countsRows() bool {
-	steps := c.timeHints.steps
-	byOne := steps > 0 && 2*steps >= c.numbers-1
-	withGaps := c.name == "record" && c.timeHints.falls == 0 && c.repeats == 0
-	return slices.Contains(counterHeaders, c.name) && c.timeHints.fractions == 0 && (byOne || withGaps)
+// countsRows reports whether a column numbers the rows: nine in ten of its numbers
+// add one or start again. Campbell's RECORD only has to rise. An index that is the
+// table's only number is a reading, however it moves.
+func (l *layout) countsRows(c *column) bool {
+	hints := c.timeHints
+	if !slices.Contains(counterHeaders, c.name) || hints.fractions > 0 {
+		return false
+	}
+	byOne := hints.steps > 0 && 10*(hints.steps+hints.restarts) >= 9*(c.numbers-1)
+	rises := c.header == "RECORD" && hints.falls == 0 && c.repeats == 0
+	isOtherNumber := func(other *column) bool {
+		isTime := l.clock != nil && slices.Contains(l.clock.columns(), other)
+		return other != c && other.holdsNumbers() && !isTime
+	}
+	return (byOne || rises) && slices.ContainsFunc(l.columns, isOtherNumber)
 }
 
-// qualifies reports whether a column holds the flags of another, as TMAX_ATTRIBUTES,
-// 00060_cd and Météo-France's QRR do.
-func (l *layout) qualifies(c *column) bool {
-	if qualityLevel.MatchString(c.name) && c.within(0, 10) && c.timeHints.fractions == 0 {
-		return true
+// holdsAttributes reports whether a column holds a weather service's codes for how
+// another was measured, as NOAA's TMAX_ATTRIBUTES and the DWD's QN_9 do. Other flags
+// are metrics if they are numbers, and are judged as remarks if they are text.
+func (l *layout) holdsAttributes(c *column) bool {
+	if qualityLevel.MatchString(c.header) {
+		return c.timeHints.fractions == 0 && c.timeHints.max <= 10
 	}
-	var other *column
-	for _, suffix := range []string{"_attributes", "_flag", "_qc", "_cd"} {
-		if stem, ok := strings.CutSuffix(c.name, suffix); ok {
-			other = l.byName[stem]
-		}
-	}
-	if c.index > 0 && c.header == "Q"+l.columns[c.index-1].header && c.within(0, 9) && c.timeHints.fractions == 0 {
-		other = l.columns[c.index-1]
-	}
-	return other != nil && other.words <= other.numbers
+	stem, found := strings.CutSuffix(c.name, "_attributes")
+	other := l.byName[stem]
+	return found && other != nil && other.words <= other.numbers
 }
 
 // assign makes a column a label or a metric, or skips it.
@@ -70,11 +76,11 @@ func (l *layout) assign(c *column) error {
 		skip("has no values")
 	case c.mostly(c.calendar) || c.mostly(c.clocks) || !wide && (c.isCalendarPart() || c.holdsNumberedTimes()):
 		skip("is another time")
-	case slices.Contains(rowHeaders, c.name) || c.countsRows():
+	case slices.Contains(rowHeaders, c.name) || l.countsRows(c):
 		skip("numbers the rows")
 	case c.first == c.header && c.repeats == l.rows-1:
 		skip("only repeats its header")
-	case !wide && l.qualifies(c):
+	case !wide && l.holdsAttributes(c):
 		skip("holds flags of quality")
 	case l.margin > 0 && c.index > l.margin && strings.HasSuffix(c.header, ":") && c.numbers == 0:
 		skip("holds notes beside the table")
@@ -93,7 +99,8 @@ func (l *layout) assign(c *column) error {
 // holdsOneName reports whether a column of nothing but a marker means it as a name,
 // as a size of M does. It does not if number columns have that marker too.
 func (l *layout) holdsOneName(c *column) bool {
-	return (c.first == "M" || strings.EqualFold(c.first, "unknown")) && !l.markedNumbers[c.first]
+	mayBeName := c.first == "M" || strings.EqualFold(c.first, "unknown") || isMarker(c.first) && !isMissing(c.first) && hasWord(c.name, nameWords)
+	return mayBeName && !l.markedNumbers[c.first]
 }
 
 // refuseUnits names the flags that read numbers with units, if any can.
@@ -104,14 +111,27 @@ func (l *layout) refuseUnits(c *column) error {
 		switch {
 		case other.isAny(l.opts.Skip) || other.isAny(l.opts.Labels) || slices.Contains(l.clock.columns(), other):
 		case measured && other.otherUnit != "":
-			return l.errorf(0, other, "the column holds numbers in several units, such as %s and %s; export it unformatted, as plain numbers in one unit "+
-				"(in Grafana, turn off \"Formatted data\"), or read them as names with --label-column %s", quote(other.unit), quote(other.otherUnit), other.flagValue())
+			return l.errorf(0, other, "the column holds numbers in several units, such as %s and %s; %s, or read them as names with --label-column %s",
+				quote(other.unit), quote(other.otherUnit), exportUnformatted, other.flagValue())
+		case measured && other.mixesScales():
+			return l.refuseScales(0, other)
 		case measured || other.holdsNumbers() && !other.namesThings():
 			flags = append(flags, "--value-column "+other.flagValue())
 		}
 	}
 	return l.errorf(0, c, "the column holds numbers with a unit, such as %s; read them as numbers with %s, or as names with --label-column %s",
 		quote(c.firstWord), strings.Join(flags, " "), c.flagValue())
+}
+
+const exportUnformatted = `export it unformatted, as plain numbers in one unit (in Grafana, turn off "Formatted data")`
+
+// mixesScales reports whether a column has both 980 and 1.02 K.
+func (c *column) mixesScales() bool {
+	return c.numbers > 0 && slices.Contains(scaleWords, c.unit)
+}
+
+func (l *layout) refuseScales(line int, c *column) error {
+	return l.errorf(line, c, "only some numbers of the column are shortened with %s; %s", quote(c.unit), exportUnformatted)
 }
 
 // flagValue is how a flag names the column.
@@ -138,8 +158,13 @@ func (l *layout) findIdentifiers() {
 	})
 }
 
-// dropPosition skips latitude, longitude and elevation if no series moves.
+// dropPosition skips the latitude, longitude and elevation with which a weather
+// service's archive describes a station that does not move. Such an archive is known
+// by its attributes. In other tables they are metrics like any number column.
 func (l *layout) dropPosition(ctx context.Context) error {
+	if !slices.ContainsFunc(l.columns, l.holdsAttributes) {
+		return nil
+	}
 	among := func(names []string) []*column {
 		return slices.DeleteFunc(slices.Clone(l.metrics), func(c *column) bool { return !slices.Contains(names, c.name) })
 	}

@@ -146,9 +146,16 @@ func (l *layout) number(r row, c *column) (float64, error) {
 		}
 	}
 	n, ok := splitNumber(cell)
+	if n.worded && c.mixesScales() {
+		return 0, l.refuseScales(r.line, c)
+	}
 	if !ok || n.worded && !c.isAny(l.opts.Values) {
+		otherwise := "if the column names things, give --label-column " + c.flagValue()
+		if len(l.metrics) == 1 { // as a label it would leave nothing to read
+			otherwise = "to leave out such rows, give --skip-bad-rows"
+		}
 		return 0, l.errorf(r.line, c, "%s is not a number; write it like 1234.5, or leave the cell empty if there is no value "+
-			"(if it marks a missing value, give it to --missing; if the column names things, give --label-column %s)", quote(cell), c.flagValue())
+			"(if it marks a missing value, give it to --missing; %s)", quote(cell), otherwise)
 	}
 	if n.unit != "" && n.unit != c.unit {
 		return 0, l.errorf(r.line, c, "%s is not in %s like the numbers above it; use one unit in a column", quote(cell), c.unit)

@@ -83,9 +83,9 @@ var savedTables = []struct{ name, note, want string }{
 	{"exports/cumulus.txt", "--columns", "2022-03-14T10:00 10:10; f 4.5 4.75; f_column_4 81 80"},
 	{"exports/davis-tabs.txt", "Wind Dir", "2022-03-14T11:30 13:00; hi_temp 6.75 -; low_temp 6.25 -; temp_out 6.5 7"},
 	{"exports/ecowitt.csv", "", "2022-03-14T10:00 10:05; outdoor_humidity - 81; outdoor_temperature_c 4.5 -"},
-	{"exports/environment-canada.csv", "--input-tz", `2022-03-14T10:00 12:00; temp_c{climate_id="6100001", station_name="TESTVILLE"} 1.5 2.5`},
+	{"exports/environment-canada.csv", "--input-tz", `2022-03-14T10:00 11:00 12:00; latitude_y{climate_id="6100001", station_name="TESTVILLE"} 43.67 43.67 43.67; ` +
+		`longitude_x{climate_id="6100001", station_name="TESTVILLE"} -79.4 -79.4 -79.4; temp_c{climate_id="6100001", station_name="TESTVILLE"} 1.5 - 2.5`},
 	{"exports/govee.csv", "", "2022-03-14T10:00 10:15; relative_humidity 99.9 53.5; temperature_celsius 20.5 20.75"},
-	{"exports/meteo-france.csv", "fixed position", `2022-03-14T10:00 11:00; rr1{nom_usuel="ICI", num_poste="01000001"} 0.5 0; t{nom_usuel="ICI", num_poste="01000001"} 4.5 -; t{nom_usuel="LA", num_poste="01000002"} 6.5 -`},
 	{"exports/meteostat.csv", "", "2022-03-14T22:00 23:00 2022-03-15 01:00; f 4.5 4 3.5 3"},
 	{"exports/meteoswiss.csv", "day first", `2022-03-01T23:40 23:50 2022-03-02; rre150z0{station_abbr="TST"} 0 - -; tre200s0{station_abbr="TST"} 5.5 5.25 5`},
 	{"exports/ndbc.txt", "VIS", "2022-03-14T10:00 10:10; atmp - 12.5; pres 1015 1015.5; wdir - 230; wspd 3.5 3; wvht 1.5 -"},
@@ -94,7 +94,7 @@ var savedTables = []struct{ name, note, want string }{
 	{"exports/nsrdb.csv", "UTC-07:00", "2022-03-14T17:00 17:30; ghi 500 550"},
 	{"exports/smhi.csv", "Kvalitet", "2022-03-14T10:00 11:00 12:00; lufttemperatur -4.5 -4 -3.5"},
 	{"exports/thingspeak.csv", "entry_id", "2022-03-14T10:00:01 10:00:17; field1 21.5 21.75"},
-	{"exports/usgs.rdb", "flags", `2022-11-06T05:30 06:30 07:00; _111_00060{agency_cd="USGS", site_no="01000001"} 86 87 88`},
+	{"exports/usgs.rdb", "tz_cd", `2022-11-06T05:30 06:30 07:00; _111_00060{agency_cd="USGS", site_no="01000001"} 86 87 88`},
 	{"exports/weathercloud.csv", "Europe/Madrid", "2022-03-14T10:00 10:20; bar_h_pa 1013.5 999.9; temp_c 4.5 5"},
 	{"exports/weatherlink.csv", "Wind Direction", "2022-03-14T10:00 10:30; temp_c 4.5 5"},
 	{"exports/weewx.csv", "UV", "2022-03-14T10:00 10:05; interval 5 5; out_temp 40.5 -; rain 0 0.01; us_units 1 1"},
@@ -109,6 +109,11 @@ func TestSavedTables(t *testing.T) {
 			require.Contains(t, notes, c.note)
 		})
 	}
+}
+
+func TestSavedStationsWithNumberedFlags(t *testing.T) {
+	got, _ := tabulate(t, savedFile(t, "exports/meteo-france.csv"), Options{Skip: []string{"lat", "lon", "alti", "nom_usuel", "qt"}})
+	require.Equal(t, `2022-03-14T10:00 11:00; qrr1{num_poste="01000001"} 1 1; rr1{num_poste="01000001"} 0.5 0; t{num_poste="01000001"} 4.5 -; t{num_poste="01000002"} 6.5 -`, got)
 }
 
 func TestSavedClockChange(t *testing.T) {

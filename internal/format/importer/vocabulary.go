@@ -15,16 +15,20 @@ var (
 	timeWords      = strings.Fields("time timestamp datetime date datum zeit uhrzeit zeitstempel zeitpunkt tid tijd dato fecha hora heure horodatage data ora czas")
 	momentWords    = strings.Fields("timestamp epoch unix start end created updated") // of Unix times
 
-	yearHeaders      = strings.Fields("year yr yyyy yy iso_year mmwr_year epi_year jahr jjjj année annee aaaa año ano anno jaar år rok")
+	yearHeaders      = strings.Fields("year yr yyyy yy iso_year mmwr_year epi_year jahr jjjj année annee aaaa año ano anno jaar år rok vuosi")
 	weekHeaders      = strings.Fields("week wk week_number iso_week mmwr_week epi_week")
-	monthHeaders     = strings.Fields("mm mnth monat mois mes mês mese maand månad måned mnd")
-	dayHeaders       = strings.Fields("dd da tag tt jour jj dia día giorno dag")
+	monthHeaders     = strings.Fields("m mm mnth monat mois mes mês mese maand månad måned mnd miesiąc měsíc kk kuukausi")
+	dayHeaders       = strings.Fields("d dd da tag tt jour jj dia día giorno dag dzień den pv päivä")
 	dayOfYearHeaders = strings.Fields("doy day_of_year dayofyear yday jday julian_day julian jd ddd day")
-	hourHeaders      = strings.Fields("hh hh24 h hour hr stunde std heure hora ora uur timme")
+	hourHeaders      = strings.Fields("hh hh24 h hour hr stunde std heure hora ora uur timme godzina hodina")
 	minuteHeaders    = strings.Fields("mm mi mn min minute minuto minuut minut")
 	secondHeaders    = strings.Fields("ss sec second sekunde")
 	hhmmHeaders      = strings.Fields("hhmm hrmn hour_minute hour hr hh")
-	zoneHeaders      = strings.Fields("tz tz_cd timezone time_zone zeitzone utc_offset")
+	// ambiguousParts also stand for rain, wind direction, temperature, height, households and standard deviation.
+	ambiguousParts = strings.Fields("mm dd tt day h hh std")
+	// patternParts spell a date's pattern, so that an ambiguous part beside one belongs to it.
+	patternParts = strings.Fields("yyyy yy jjjj aaaa mm dd tt jj")
+	zoneHeaders  = strings.Fields("tz tz_cd timezone time_zone zeitzone utc_offset")
 
 	// eventWords mark a time of day that is not the row's, such as that of the day's highest gust.
 	eventWords = strings.Fields("sunrise sunset moonrise moonset sonnenaufgang sonnenuntergang max min maximum minimum high low peak gust duration length daylight")
@@ -46,17 +50,24 @@ var (
 	flagWords = strings.Fields(`attributes flag flags quality qualifier qc qa kvalitet qualität qualité calidad
 		remark remarks comment comments note notes bemerkung bemerkungen kommentar notiz remarque remarques commentaire observaciones opmerking`)
 	remarkWords = strings.Fields(`event events cond wx condition conditions weather summary icon sky trend forecast dir direction status
+		witterung himmel phénomène ciel cielo meteo
 		wetter wetterlage ereignis ereignisse eventos richtung windrichtung météo temps tiempo weer väder`)
-	qualityLevel = regexp.MustCompile(`^qn(_\d+)?$`) // the DWD's Qualitätsniveau
+	usgsFlags    = regexp.MustCompile(`^[\d_]+_cd$`) // a parameter's number, and "code"
+	qualityLevel = regexp.MustCompile(`^QN(_\d+)?$`) // the DWD's Qualitätsniveau
 
 	// weatherCode is a reading, though its header ends as that of an identifier does.
 	weatherCode = regexp.MustCompile(`^(weather|condition)_(code|id)`)
 
-	// weatherWords mark quantities that have no spikes of a hundredfold, moneyWords
-	// those in which 999.99 is ordinary, and balanceWords those in which -999 is.
-	weatherWords = strings.Fields("temp temperature temperatur humidity hum rh feuchte dew wind gust direction dir pressure rain precip precipitation snow")
+	// weatherWords mark quantities that have no spikes of a hundredfold, spikyWords those
+	// that do, moneyWords those in which 999.99 is ordinary, and balanceWords those in which -999 is.
+	weatherWords = strings.Fields(`temp temperature temperatur température temperatura temperatuur tmin tmax tavg humidity hum rh feuchte dew
+		wind gust direction dir pressure rain rainfall precip precipitation prcp niederschlag snow`)
+	spikyWords   = strings.Fields("latency duration ms requests errors count bytes power energy")
 	moneyWords   = strings.Fields("price amount cost sales revenue total preis betrag prix precio")
 	balanceWords = strings.Fields("balance profit net change delta saldo")
+
+	// scaleWords stand for thousands, millions and so on, as in Grafana's "short" unit.
+	scaleWords = strings.Fields("k K M Mil Bil Tri")
 
 	latitudeHeaders  = strings.Fields("lat latitude latitude_y")
 	longitudeHeaders = strings.Fields("lon long lng longitude longitude_x")

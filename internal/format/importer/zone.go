@@ -24,7 +24,8 @@ var (
 
 	zoneName     = regexp.MustCompile(`\b[A-Z][a-zA-Z]+(/[A-Z][\w+-]+){1,2}`)
 	zoneOffset   = regexp.MustCompile(`(?i)(?:^|[^a-z])(?:UTC|GMT) ?([+-]) ?(\d{1,2}(?::?\d\d)?(?:\.\d+)?)|(?:^|[(\[ ])([+-])((?:0\d|1[0-4]):?\d\d)(?:$|[)\] ])`)
-	zoneKey      = regexp.MustCompile(`(?i)\b(time[ _]?zone|tz|zeitzone|fuseau horaire|zona horaria|tijdzone|tidszon|(utc|gmt)[ _]offset\w*)\b["']?\s*[:=]?`)
+	zoneKey      = regexp.MustCompile(`(?i)\b(time[ _]?zone|tz|zeitzone|fuseau horaire|zona horaria|fuso orario|fuso horário|strefa czasowa|tidssone|tijdzone|tidszon|(utc|gmt)[ _]offset\w*)\b["']?\s*[:=]?`)
+	spelledZone  = regexp.MustCompile(`\b([A-Z][a-z]+ )+(Standard|Daylight|Summer) Time\b|\b(Pacific|Mountain|Central|Eastern|European) Time\b`)
 	clockInText  = regexp.MustCompile(`\d:\d\d`)
 	offsetInText = regexp.MustCompile(`\b(UTC|GMT) ?[+-] ?\d`)
 	zoneProse    = regexp.MustCompile(`(?i)\b(times?|timestamps?|dates|zeiten|zeitangaben|heures)\b[^\d]{0,30}?(\b(in|are|is|en)\b|[:(])`)
@@ -74,7 +75,10 @@ func findZone(text string) (statedZone, bool) {
 			found = append(found, statedZone{text: word})
 		}
 	}
+	spelled := spelledZone.FindString(text)
 	switch {
+	case len(found) == 0 && spelled != "" && !strings.Contains(spelled, "Local"):
+		return statedZone{text: spelled}, true
 	case len(found) == 0:
 		return statedZone{}, false
 	case found[0].text != found[len(found)-1].text && (!found[0].firm || !found[len(found)-1].firm): // such as CET/CEST
@@ -180,6 +184,7 @@ func (l *layout) settleZone(k *clock) error {
 	if c := l.named(zoneHeaders...); c != nil && !stated.firm {
 		if _, ok := findZone(c.first); ok {
 			k.parts = append(k.parts, l.zonePart(c))
+			l.notef("times are read in the zone that column %s names; if it names series instead, give --label-column %s", headers([]*column{c}), c.flagValue())
 			return nil
 		}
 	}
