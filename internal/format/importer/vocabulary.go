@@ -60,7 +60,7 @@ var (
 
 	// weatherWords mark quantities that have no spikes of a hundredfold, spikyWords those
 	// that do, moneyWords those in which 999.99 is ordinary, and balanceWords those in which -999 is.
-	weatherWords = strings.Fields(`temp temperature temperatur température temperatura temperatuur tmin tmax tavg humidity hum rh feuchte dew
+	weatherWords = strings.Fields(`temp temperature temperatur température temperatura tmin tmax tavg humidity hum rh feuchte dew
 		wind gust direction dir pressure rain rainfall precip precipitation prcp niederschlag snow`)
 	spikyWords   = strings.Fields("latency duration ms requests errors count bytes power energy")
 	moneyWords   = strings.Fields("price amount cost sales revenue total preis betrag prix precio")
