@@ -20,12 +20,13 @@ import (
 // forecaster names the PromQL functions of a forecast and its bounds.
 type forecaster struct {
 	point, lower, upper string
+	window              string
 	worstOverall        float64 // the highest overall score that is accepted
 }
 
 var forecasters = []forecaster{
-	{"forecast", "forecast_lower", "forecast_upper", 0.58},
-	{"arima_forecast", "arima_lower", "arima_upper", 0.62},
+	{"forecast", "forecast_lower", "forecast_upper", "28d", 0.58},
+	{"arima_forecast", "arima_lower", "arima_upper", "28d", 0.62},
 }
 
 func TestFieldForecastsBeatTheSeasonalNaive(t *testing.T) {
@@ -91,6 +92,27 @@ func BenchmarkFieldForecast(b *testing.B) {
 				b.ReportMetric(overall(heldOut), "held-out")
 			})
 		})
+	}
+}
+
+// BenchmarkFieldWindows scores the default forecast from windows of several lengths.
+// model.UsualWindow follows it.
+func BenchmarkFieldWindows(b *testing.B) {
+	for _, set := range fieldSets {
+		series := readFieldSet(b, set)
+		for _, window := range []string{"7d", "14d", "28d", "56d", "365d"} {
+			b.Run(set+"/"+window, func(b *testing.B) {
+				f := forecasters[0]
+				f.window = window
+				var each []seriesScore
+				for b.Loop() {
+					each = scoreSet(b, series, f)[f]
+				}
+				b.ReportMetric(overall(map[string]fieldScore{set: summarize(each)}), "all")
+				each = slices.DeleteFunc(each, func(s seriesScore) bool { return !s.series.heldOut() })
+				b.ReportMetric(overall(map[string]fieldScore{set: summarize(each)}), "held-out")
+			})
+		}
 	}
 }
 
@@ -241,7 +263,7 @@ func (f forecaster) forecast(db database, s *fieldSeries, tr trial) []quantiles 
 
 	forecasts := make([]quantiles, len(tr.targets))
 	for q, call := range calls {
-		expr := fmt.Sprintf(`%s(x[28d] @ %d, 0, "level=%g")`, call.function, tr.origin, call.level)
+		expr := fmt.Sprintf(`%s(x[%s] @ %d, 0, "level=%g")`, call.function, f.window, tr.origin, call.level)
 		path := db.queryRange(expr, tr.origin+tr.step, tr.origin+week, tr.step)
 		for i, target := range tr.targets {
 			value, found := path[target.time]

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -20,12 +21,13 @@ import (
 	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/present/text"
 	"github.com/almanac/almanac/internal/server"
+	"github.com/almanac/almanac/internal/server/rules"
 )
 
-// The simulated station starts with the history that its examples read.
+// The simulation starts with the history that anomaly learns most from.
 const (
-	stationInterval = 10 * time.Second
-	stationHistory  = 7 * day
+	demoInterval = 30 * time.Second
+	demoHistory  = 28 * day
 )
 
 type demoCommand struct {
@@ -37,9 +39,10 @@ func newDemoCommand(c console) *cobra.Command {
 	d := &demoCommand{console: c}
 	cmd := &cobra.Command{
 		Use:   "demo",
-		Short: "Forecast real rainfall, then serve a simulated weather station",
+		Short: "Forecast real rainfall, then serve a simulated station and service",
 		Long: `Load twenty years of real rainfall and print the next year's forecast. Then serve
-it, while a simulated weather station appends readings, until Ctrl-C.`,
+it until Ctrl-C, beside a simulated weather station and a simulated service. They
+have four weeks of history, two incidents and a disk that is filling.`,
 		Example: `  almanac demo
   almanac demo --db demo.db --listen 127.0.0.1:9491`,
 		Args: expect(cobra.NoArgs, "no arguments"),
@@ -51,15 +54,12 @@ it, while a simulated weather station appends readings, until Ctrl-C.`,
 }
 
 func (d *demoCommand) run(ctx context.Context) (err error) {
-	path := d.path
-	if path == "" {
-		var dir string
-		if dir, err = os.MkdirTemp("", "almanac-demo-"); err != nil {
-			return fmt.Errorf("%w; name a file for the demo with --db", err)
-		}
-		defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-		path = filepath.Join(dir, "demo.db")
+	dir, err := os.MkdirTemp("", "almanac-demo-")
+	if err != nil {
+		return fmt.Errorf("the demo needs a temporary folder; name one with TMPDIR: %w", err)
 	}
+	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
+	path := cmp.Or(d.path, filepath.Join(dir, "demo.db"))
 	svc := newService(server.Config{Limits: server.DefaultLimits(), Logger: d.logger(slog.LevelWarn)})
 	defer func() { err = errors.Join(err, svc.close()) }()
 	if err := svc.openFile(path, almanac.Options{}); err != nil {
@@ -71,15 +71,29 @@ func (d *demoCommand) run(ctx context.Context) (err error) {
 	if err := d.forecastRainfall(ctx, client.Local{DB: svc.db}); err != nil {
 		return err
 	}
-	station, err := demo.NewStation(ctx, svc.db, stationInterval, stationHistory)
+	simulation, err := demo.Simulate(ctx, svc.db, demoInterval, demoHistory)
 	if err != nil {
+		return err
+	}
+	if err := startDemoRules(svc, dir); err != nil {
 		return err
 	}
 	d.suggest(svc.url())
 	tasks, ctx := errgroup.WithContext(ctx)
 	tasks.Go(func() error { return svc.serve(ctx) })
-	tasks.Go(func() error { return station.Run(ctx) })
+	tasks.Go(func() error { return simulation.Run(ctx) })
 	return tasks.Wait()
+}
+
+// startDemoRules runs the demo's rules from a file in dir. Their alerts only show on the page.
+func startDemoRules(svc *service, dir string) error {
+	file := filepath.Join(dir, "rules.yml")
+	if err := os.WriteFile(file, demo.Rules, 0o600); err != nil {
+		return err
+	}
+	// A glob would take brackets in the folder's name for a pattern.
+	glob := strings.NewReplacer("[", "[[]", "*", "[*]", "?", "[?]").Replace(file)
+	return svc.startRules(rules.Config{Globs: []string{glob}})
 }
 
 func (d *demoCommand) forecastRainfall(ctx context.Context, db client.Database) error {
@@ -109,7 +123,7 @@ func (d *demoCommand) forecastRainfall(ctx context.Context, db client.Database) 
 }
 
 func (d *demoCommand) suggest(url string) {
-	fmt.Fprintf(d.out, "\nServing on %s, while a simulated weather station appends a reading\nevery %s. Open that address in a browser, or try these in another terminal:\n", url, stationInterval)
+	fmt.Fprintf(d.out, "\nServing on %s, while a simulated station and service append readings\nevery %s. Open that address in a browser, or try these in another terminal:\n", url, demoInterval)
 	for _, e := range demo.Examples() {
 		words := append([]string{invocation(), "query", "--url", url, "'" + e.Expr + "'"}, e.Flags...)
 		fmt.Fprintf(d.out, "\n  # %s\n  %s\n", e.Title, strings.Join(words, " "))

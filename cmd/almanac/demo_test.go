@@ -45,6 +45,8 @@ func TestDemo(t *testing.T) {
 		}
 	}
 
+	awaitPage(t, suggestions[0][1]+"/ui/alerts", `"count":2`)
+
 	entries, err := os.ReadDir(temporary)
 	require.NoError(t, err)
 	require.Len(t, entries, 1)

@@ -105,13 +105,13 @@ func TestOfferedRulesWorkAsPasted(t *testing.T) {
 			p.requireOneAlert(t, printed, address)
 
 			for _, selector := range []string{fmt.Sprintf("{__name__=%q, shop=%q}", p.metric, oddShop), fmt.Sprintf("{__name__=%q}", p.metric)} {
-				response, err := http.Get(address + "/ui/forecast?" + url.Values{"select": {selector}, "model": {"naive"}, "level": {"0.8"}}.Encode())
+				response, err := http.Get(address + "/ui/rule?" + url.Values{"select": {selector}, "combine": {"sum"}, "model": {"naive"}, "level": {"0.8"}}.Encode())
 				require.NoError(t, err)
-				var page struct{ Rule string }
+				var page struct{ File string }
 				require.NoError(t, json.NewDecoder(response.Body).Decode(&page))
 				require.NoError(t, response.Body.Close())
-				require.Equal(t, p.counter, strings.Contains(page.Rule, "rate("), page.Rule)
-				p.requireOneAlert(t, page.Rule, address)
+				require.Equal(t, p.counter, strings.Contains(page.File, "rate("), page.File)
+				p.requireOneAlert(t, page.File, address)
 			}
 		})
 	}

@@ -43,20 +43,24 @@ func (r *ruleFlags) start(svc *service) error {
 	if len(r.globs) == 0 {
 		return nil
 	}
-	cfg := &svc.config
-	manager, err := rules.Start(rules.Config{
-		Globs: r.globs, Alertmanagers: r.alertmanagers, Webhooks: r.webhooks,
-		URL: svc.publicURL(), ExternalLabels: r.externalLabels,
-		Parser: cfg.Parser, Engine: cfg.Engine, Data: cfg.Data(), Results: svc.local,
-		Logger: cfg.Logger, Registerer: cfg.Registry,
-	})
+	err := svc.startRules(rules.Config{Globs: r.globs, Alertmanagers: r.alertmanagers, Webhooks: r.webhooks, ExternalLabels: r.externalLabels})
+	if err == nil && len(r.alertmanagers)+len(r.webhooks) == 0 && len(svc.rules.AlertingRules()) > 0 {
+		svc.config.Logger.Warn("without --alertmanager URL or --webhook URL, alerts only show on the web page and at /api/v1/alerts")
+	}
+	return err
+}
+
+// startRules completes a configuration with the service's own parts, and runs it.
+func (s *service) startRules(cfg rules.Config) error {
+	cfg.URL = s.publicURL()
+	cfg.Parser, cfg.Engine = s.config.Parser, s.config.Engine
+	cfg.Data, cfg.Results = s.config.Data(), s.local
+	cfg.Logger, cfg.Registerer = s.config.Logger, s.config.Registry
+	manager, err := rules.Start(cfg)
 	if err != nil {
 		return err
 	}
-	svc.rules, cfg.Rules = manager, manager
-	svc.onClose(func() error { manager.Stop(); return nil })
-	if len(r.alertmanagers)+len(r.webhooks) == 0 && len(manager.AlertingRules()) > 0 {
-		cfg.Logger.Warn("without --alertmanager URL or --webhook URL, alerts only show at /api/v1/alerts")
-	}
+	s.rules, s.config.Rules = manager, manager
+	s.onClose(func() error { manager.Stop(); return nil })
 	return nil
 }

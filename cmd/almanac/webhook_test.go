@@ -48,8 +48,10 @@ groups:
 		var got, want map[string]any
 		require.NoError(t, json.Unmarshal(ours.Next().Body, &got))
 		require.NoError(t, json.Unmarshal(theirs.Next().Body, &want))
+		link := want["alerts"].([]any)[0].(map[string]any)["generatorURL"].(string)
+		require.Regexp(t, "^"+external+`/#/series\?select=air_celsius%7Bsite%3D%22roof%22%7D&at=\d+$`, link)
 		want["text"] = step.status + " `Frost{severity=\"page\", site=\"roof\", town=\"Ulm\"}`: `Ulm " + external + " /almanac`\n" +
-			external + "/#/series?select=air_celsius%7Bsite%3D%22roof%22%7D"
+			link
 		require.Equal(t, want, got)
 	}
 }

@@ -80,6 +80,25 @@ func (b browser) press(selector, keys string) {
 	b.do(chromedp.KeyEvent(keys))
 }
 
+// choose picks the entry of a menu that starts with a text.
+func (b browser) choose(name, text string) {
+	b.Helper()
+	b.until(fmt.Sprintf(`(() => {
+		const menu = document.querySelector('select[name=%s]');
+		const entry = [...menu?.options ?? []].find((option) => option.text.startsWith(%q));
+		if (!entry) return false;
+		entry.selected = true;
+		return menu.dispatchEvent(new Event('change'));
+	})()`, name, text))
+}
+
+// follow opens the link that has a text.
+func (b browser) follow(selector, text string) {
+	b.Helper()
+	b.sees(selector, text)
+	b.eval(fmt.Sprintf("[...document.querySelectorAll(%q)].find((node) => node.textContent.includes(%q)).click()", selector, text))
+}
+
 // open loads a page afresh, and has it collect its faults.
 func (b browser) open(url string) {
 	b.Helper()
@@ -101,6 +120,7 @@ func (b browser) settles() {
 // TestPage follows a user from an empty database to a forecast, mostly by keyboard.
 func TestPage(t *testing.T) {
 	const markup = `<img src=x> "a\b"`
+	const band = ".panel .plot .wash.ink-1"
 	s := serve(t, func(cfg *Config) { cfg.Access, cfg.EnableAdmin = Access{token: "secret"}, true })
 	s.post(204, "/api/v1/admin/tsdb/delete_series?p=secret&match[]=load", "")
 	csv := "date,shop,sold\n"
@@ -125,35 +145,35 @@ func TestPage(t *testing.T) {
 	b.sees("h2", "Imported 180 samples in 3 series")
 	b.press("a.primary", kb.Enter)
 
-	t.Log("overview")
+	t.Log("the metric")
 	b.sees(".stat", "Latest1,1371 Mar 2015")
 	b.settles()
 	b.sees("tbody tr:first-child", markup+"479+1")
-	b.sees("tbody tr:first-child .badge", "Inside")
+	b.sees("tbody tr:first-child .badge.old", "years old")
 	require.Equal(t, "0", b.eval("document.querySelectorAll('main img').length"))
 	b.press("th.number .sort", kb.Enter)
 	b.sees("tbody tr:first-child", "north")
 	b.press("[name=q]", "img")
 	b.open(b.eval("location"))
 	b.sees(".footer", "1–1 of 1")
-	b.press("tbody a", kb.Enter)
+	b.press(".rows a", kb.Enter)
 
 	t.Log("series")
 	b.sees("h1", markup)
 	b.sees(".legend", "95% band")
 	b.press("[name=level]", kb.ArrowDown)
 	b.sees(".legend", "99% band")
-	b.press("[name=horizon]", kb.End+kb.Backspace+kb.Backspace+"3"+kb.Enter)
+	b.choose("horizon", "3 days")
 	b.sees(".stat", "Forecast for 4 Mar 2015")
-	b.until("document.querySelector('.plot .wash')")
+	b.until("document.querySelector('" + band + "')")
 	b.press(".plot", strings.Repeat(kb.ArrowLeft, 4))
 	b.sees(".tip", "1 Mar 2015History479")
 	b.do(chromedp.MouseEvent("mousePressed", 400, 600, chromedp.ButtonLeft), chromedp.MouseEvent("mouseMoved", 700, 600, chromedp.ButtonLeft),
 		chromedp.MouseEvent("mouseReleased", 700, 600, chromedp.ButtonLeft))
-	b.until("location.hash.includes('from=') && !document.querySelector('.plot .wash')")
+	b.until("location.hash.includes('from=') && !document.querySelector('" + band + "')")
 	b.press(".plot", "0")
-	b.until("!location.hash.includes('from=') && document.querySelector('.plot .wash')")
-	b.press("[name=change]", kb.ArrowDown)
+	b.until("!location.hash.includes('from=') && document.querySelector('" + band + "')")
+	b.choose("show", "Change per day")
 	b.sees("pre", "offset 1d")
 	b.press("[name=diagnostics]", kb.Enter)
 	b.sees("dt", "Stationary")
@@ -186,10 +206,10 @@ func TestPage(t *testing.T) {
 	b.settles()
 
 	t.Log("live models, and a server that has gone")
-	b.press(`nav [href="#/live"]`, kb.Enter)
+	b.press(`nav [href="#/alerts"]`, kb.Enter)
 	b.sees("td code", `sold{shop="north"}`)
 	b.settles()
 	s.stop()
-	b.press(".heading button", kb.Enter)
+	b.press(".brand", kb.Enter)
 	b.sees(".error", "cannot be reached")
 }

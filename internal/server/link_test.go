@@ -65,7 +65,7 @@ func TestAlertLinkOpensThePageOnItsSeries(t *testing.T) {
 
 	b.open(post.Alerts[0].GeneratorURL)
 	b.sees("h1", site)
-	b.sees(".legend", "95% band")
+	b.sees(".stat", "Actual at")
 	b.settles()
 
 	b.open(post.Alerts[1].GeneratorURL)

@@ -88,7 +88,11 @@ func endpoints(cfg Config, g guard) []endpoint {
 
 		{"/ui/upload", post, stored(http.HandlerFunc(writer.upload))},
 	}
-	for _, route := range ui.Routes(ui.Config{Queryable: cfg.Data(), Engine: cfg.Engine, Timeout: cfg.Limits.PageTimeout, Uploads: cfg.Store != nil, Logger: cfg.Logger, Zone: cfg.Zone}) {
+	page := ui.Config{
+		Queryable: cfg.Data(), Engine: cfg.Engine, Rules: cfg.Rules, Zone: cfg.Zone,
+		Timeout: cfg.Limits.PageTimeout, Uploads: cfg.Store != nil, Logger: cfg.Logger,
+	}
+	for _, route := range ui.Routes(page) {
 		all = append(all, endpoint{route.Path, []string{route.Method}, route.Handler})
 	}
 	return all

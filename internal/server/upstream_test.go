@@ -69,7 +69,7 @@ func TestPageOverVictoriaMetrics(t *testing.T) {
 	for metric, last := range map[string]time.Time{"room_celsius": end, "tank_litres": end.Add(-50 * time.Hour)} {
 		text := s.get(200, "/ui/extent?expr="+metric)
 		var first, newest, slot int64
-		_, err := fmt.Sscanf(text, `{"first":%d,"last":%d,"slotMs":%d}`, &first, &newest, &slot)
+		_, err := fmt.Sscanf(text, `{"first":%d,"last":%d,"slotMs":%d,`, &first, &newest, &slot)
 		require.NoError(t, err, text)
 		require.Equal(t, []int64{last.UnixMilli(), 300_000}, []int64{newest, slot})
 		require.WithinDuration(t, last.Add(-72*time.Hour), time.UnixMilli(first), 10*time.Minute)

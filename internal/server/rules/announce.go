@@ -70,7 +70,7 @@ func (a *announcer) announce(succeeded []*rules.AlertingRule, now time.Time) {
 			sent := a.withExternalLabels(alert.Labels)
 			result.active[sent.String()] = true
 			if alert.State == rules.StateFiring {
-				link := pageLink(a.url, rule, alert.Labels)
+				link := pageLink(a.url, rule, alert.Labels, alert.FiredAt)
 				firing = append(firing, webhook.Alert{Labels: sent, Annotations: alert.Annotations, Link: link, StartsAt: alert.FiredAt})
 			}
 		}

@@ -1,21 +1,29 @@
 package rules
 
 import (
+	"cmp"
 	"net/url"
 	"slices"
+	"strconv"
 	"strings"
+	"time"
 
 	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/promql/parser"
 	"github.com/prometheus/prometheus/rules"
 )
 
-// pageLink returns the address of the web page on the series that an alert is about.
-// Where that is no stored series or total of them, the page shows the rule's query.
-func pageLink(base string, rule *rules.AlertingRule, alert labels.Labels) string {
+// pageLink returns the address of the web page for an alert that began at a time.
+func pageLink(base string, rule *rules.AlertingRule, alert labels.Labels, start time.Time) string {
+	return base + "/" + PageAddress(rule, alert, start)
+}
+
+// PageAddress is the part of a link, from its #, that opens the web page on the series and the
+// time of an alert. Where that is no stored series, or total or mean, the page shows the rule's query.
+func PageAddress(rule *rules.AlertingRule, alert labels.Labels, start time.Time) string {
 	from, found := originOf(rule.Query())
 	if !found {
-		return base + "/#/query?expr=" + url.QueryEscape(rule.Query().String())
+		return "#/query?expr=" + url.QueryEscape(rule.Query().String())
 	}
 	selector := parser.VectorSelector{Name: from.selector.Name, LabelMatchers: slices.Clone(from.selector.LabelMatchers)}
 	alert.Range(func(l labels.Label) {
@@ -25,18 +33,32 @@ func pageLink(base string, rule *rules.AlertingRule, alert labels.Labels) string
 		selector.LabelMatchers = slices.DeleteFunc(selector.LabelMatchers, func(m *labels.Matcher) bool { return m.Name == l.Name })
 		selector.LabelMatchers = append(selector.LabelMatchers, labels.MustNewMatcher(labels.MatchEqual, l.Name, l.Value))
 	})
-	link := base + "/#/series?select=" + url.QueryEscape(selector.String())
+	view := url.Values{"at": {strconv.FormatInt(start.UnixMilli(), 10)}}
 	if from.counter {
-		link += "&change=1"
+		view.Set("show", "rate")
 	}
-	return link
+	if from.combine != "" {
+		view.Set("combine", from.combine)
+	}
+	for _, option := range from.options {
+		name, value, _ := strings.Cut(option, "=")
+		if name = strings.TrimSpace(name); slices.Contains(pageOptions, name) {
+			view.Set(name, strings.TrimSpace(value))
+		}
+	}
+	return "#/series?select=" + url.QueryEscape(selector.String()) + "&" + view.Encode()
 }
+
+// pageOptions are those of anomaly that the page takes, so that it shades what the rule saw.
+var pageOptions = []string{"sensitivity", "direction", "min_change"}
 
 // origin is the selector from which an expression's results have their labels.
 type origin struct {
 	selector *parser.VectorSelector
 	joined   []string // labels that come from elsewhere, by group_left or group_right
 	counter  bool     // the expression takes its rate
+	combine  string   // how the page is to join several series: sum, mean or each
+	options  []string // of anomaly
 }
 
 func originOf(expr parser.Expr) (from origin, found bool) {
@@ -53,7 +75,9 @@ func originOf(expr parser.Expr) (from origin, found bool) {
 		return originOf(e.Expr)
 	case *parser.AggregateExpr:
 		if e.Op != parser.COUNT_VALUES {
-			return originOf(e.Expr)
+			from, found = originOf(e.Expr)
+			from.combine = cmp.Or(map[parser.ItemType]string{parser.SUM: "sum", parser.AVG: "mean"}[e.Op], "each")
+			return from, found
 		}
 	case *parser.BinaryExpr:
 		return originOfBinary(e)
@@ -98,6 +122,11 @@ func originOfCall(e *parser.Call) (from origin, found bool) {
 		}
 		from, found = originOf(argument)
 		from.counter = from.counter || slices.Contains([]string{"rate", "irate", "increase"}, e.Func.Name)
+		for _, other := range e.Args {
+			if option, ok := other.(*parser.StringLiteral); ok && e.Func.Name == "anomaly" {
+				from.options = append(from.options, option.Val)
+			}
+		}
 		// A total of a histogram's buckets means nothing.
 		return from, found && !strings.HasPrefix(e.Func.Name, "histogram_")
 	}

@@ -176,7 +176,7 @@ func TestStopFlushesToASlowAlertmanager(t *testing.T) {
 		s, err := startSender(Config{Alertmanagers: []string{strings.Replace(slow.URL, "//", "//ann:s%2Fcret@", 1) + "/am/"}})
 		require.NoError(t, err)
 		for i := range count {
-			s.send([]*rules.Alert{{Labels: labels.FromStrings("n", strconv.Itoa(i))}}, func(labels.Labels) string { return "" })
+			s.send([]*rules.Alert{{Labels: labels.FromStrings("n", strconv.Itoa(i))}}, func(labels.Labels, time.Time) string { return "" })
 		}
 		time.Sleep(flushSettle / 10)
 		s.stop()

@@ -46,7 +46,7 @@ func (m *Manager) notifyAlertmanagers(ctx context.Context, expr string, alerts .
 	name := alerts[0].Labels.Get(labels.AlertName)
 	for _, rule := range ctx.Value(evaluationKey{}).(evaluation).group.AlertingRules() {
 		if rule.Name() == name && rule.Query().String() == expr {
-			m.sender.send(alerts, func(alert labels.Labels) string { return pageLink(m.config.URL, rule, alert) })
+			m.sender.send(alerts, func(alert labels.Labels, start time.Time) string { return pageLink(m.config.URL, rule, alert, start) })
 			return
 		}
 	}

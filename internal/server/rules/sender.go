@@ -92,20 +92,20 @@ func parseAlertmanager(address string) (am *config.AlertmanagerConfig, host stri
 	return &settings, u.Host, nil
 }
 
-// send queues alerts, each with the link for its labels.
-func (s *sender) send(alerts []*rules.Alert, link func(labels.Labels) string) {
+// send queues alerts, each with the link for its labels and its start.
+func (s *sender) send(alerts []*rules.Alert, link func(labels.Labels, time.Time) string) {
 	rules.SendAlerts(linker{s.notifier, link}, "")(context.Background(), "", alerts...)
 }
 
 // linker replaces Prometheus's links, which are to a page that almanac lacks.
 type linker struct {
 	next rules.Sender
-	link func(labels.Labels) string
+	link func(labels.Labels, time.Time) string
 }
 
 func (l linker) Send(alerts ...*notifier.Alert) {
 	for _, alert := range alerts {
-		alert.GeneratorURL = l.link(alert.Labels)
+		alert.GeneratorURL = l.link(alert.Labels, alert.StartsAt)
 	}
 	l.next.Send(alerts...)
 }

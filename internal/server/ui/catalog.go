@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	prommodel "github.com/prometheus/common/model"
+	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/promql/parser"
 	"github.com/prometheus/prometheus/storage"
 
@@ -25,6 +26,7 @@ type catalog struct {
 	Functions []promql.Function `json:"functions"`
 	Options   []promql.Option   `json:"options"`
 	Uploads   bool              `json:"uploads"`
+	Zone      string            `json:"zone"` // of days and months
 }
 
 func (p *page) catalog(ctx context.Context, _ *http.Request) (*catalog, error) {
@@ -34,7 +36,7 @@ func (p *page) catalog(ctx context.Context, _ *http.Request) (*catalog, error) {
 	}
 	defer querier.Close()
 	metrics, _, err := querier.LabelValues(ctx, prommodel.MetricNameLabel, &storage.LabelHints{Limit: maxListed})
-	return &catalog{append([]string{}, metrics...), option.Models, promql.Functions(), promql.Options(), p.Uploads}, err
+	return &catalog{append([]string{}, metrics...), option.Models, promql.Functions(), promql.Options(), p.Uploads, p.zone().String()}, err
 }
 
 // queryExtent is where an expression's data is. SlotMs is 0 if it has none.
@@ -42,20 +44,61 @@ type queryExtent struct {
 	First  int64 `json:"first"`
 	Last   int64 `json:"last"`
 	SlotMs int64 `json:"slotMs"`
+	// LeastGap is the step at which a range query sees every sample.
+	LeastGap int64 `json:"leastGap"`
 }
 
-// queryExtent goes by the first selector that has data.
-func (p *page) queryExtent(ctx context.Context, r *http.Request) (queryExtent, error) {
-	expr, err := plan.ParseAny(r.URL.Query().Get("expr"))
+// queryExtent goes by the first selector that has data. LeastGap is over all selectors, and
+// between the parameters from and to, if they are given.
+func (p *page) queryExtent(ctx context.Context, r *http.Request) (e queryExtent, err error) {
+	const mostSelectors = 8
+	form := r.URL.Query()
+	expr, err := plan.ParseAny(form.Get("expr"))
 	if err != nil {
-		return queryExtent{}, badRequest(err)
+		return e, badRequest(err)
 	}
-	for _, matchers := range parser.ExtractSelectors(expr) {
-		if where, err := p.locate(ctx, matchers); !errors.Is(err, errNoData) {
-			return queryExtent{max(where.first, where.last-model.UsualWindow(where.spacing)), where.last, where.spacing.Span()}, err
+	selectors := parser.ExtractSelectors(expr)
+	for _, matchers := range selectors[:min(len(selectors), mostSelectors)] {
+		where, err := p.locate(ctx, matchers)
+		if errors.Is(err, errNoData) {
+			continue
 		}
+		if err != nil {
+			return e, err
+		}
+		spacing := where.spacing.Span()
+		if e.SlotMs == 0 {
+			e = queryExtent{max(where.first, where.last-model.UsualWindow(where.spacing)), where.last, spacing, spacing}
+		}
+		span := slot.Span{From: e.First, To: e.Last}
+		if from, ok := parseTime(form.Get("from")); ok {
+			span.From = from
+		}
+		if to, ok := parseTime(form.Get("to")); ok {
+			span.To = to
+		}
+		gap, err := p.leastGap(ctx, matchers, span)
+		if err != nil {
+			return e, err
+		}
+		e.LeastGap = min(e.LeastGap, spacing, gap)
 	}
-	return queryExtent{}, nil
+	return e, nil
+}
+
+// leastGap is the shortest time between two samples of a series, among the first few.
+func (p *page) leastGap(ctx context.Context, matchers []*labels.Matcher, span slot.Span) (int64, error) {
+	least := latest - earliest
+	if span.From > span.To {
+		return least, nil
+	}
+	err := p.each(ctx, storage.SelectHints{Start: span.From, End: span.To, Limit: maxLines}, matchers, func(series storage.Series) error {
+		previous := earliest - latest
+		return eachFloat(series, span, func(t int64, _ float64) {
+			least, previous = min(least, t-previous), t
+		})
+	})
+	return least, err
 }
 
 type liveModels struct {

@@ -13,12 +13,15 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 	"gonum.org/v1/plot/vg/vgsvg"
+
+	"github.com/almanac/almanac/internal/model/slot"
 )
 
 const (
@@ -30,11 +33,15 @@ const (
 type chart struct {
 	Width, Height float64 // in CSS pixels
 	Time          bool    // x is in Unix milliseconds
+	Zone          string  // in which those are shown; an unknown one stands for UTC
+	Log           bool    // y is the logarithm of the value, to base 10
+	SI            bool    // a billion is G, as for bytes
 	From, To      float64
 	Layers        []layer
 }
 
 // layer is a line, a dashed line, a band from Y to Y2, bars or dots. A null is a gap.
+// A shade has no Y: it covers the chart from each even X to the next.
 type layer struct {
 	Kind  string
 	Ink   ink
@@ -75,10 +82,7 @@ func drawChart(_ context.Context, r *http.Request) (*drawing, error) {
 		axis.Width, axis.Tick.Width, axis.Tick.Length, axis.Padding = 0, 0, 0, 8
 		axis.Tick.Label.Color, axis.Tick.Label.Font.Variant, axis.Tick.Label.Font.Size = textInk.color(), "Sans", 12
 	}
-	p.X.Tick.Marker, p.Y.Tick.Marker = valueTicks(c.Width/90), valueTicks(max(c.Height/55, 4.5))
-	if c.Time {
-		p.X.Tick.Marker = timeTicks(c.Width / 85)
-	}
+	p.X.Tick.Marker, p.Y.Tick.Marker = c.ticks()
 	grid := plotter.NewGrid()
 	grid.Vertical.Color, grid.Horizontal.Color, grid.Horizontal.Width = nil, gridInk.color(), 1
 	p.Add(grid)
@@ -101,6 +105,22 @@ func drawChart(_ context.Context, r *http.Request) (*drawing, error) {
 	}, nil
 }
 
+func (c *chart) ticks() (x, y plot.Ticker) {
+	x = valueTicks{count: c.Width / 90}
+	if c.Time {
+		zone, known := slot.LoadZone(c.Zone)
+		if !known {
+			zone = time.UTC
+		}
+		x = timeTicks{c.Width / 85, zone}
+	}
+	values := valueTicks{count: max(c.Height/55, 4.5), si: c.SI}
+	if c.Log {
+		return x, logTicks{values}
+	}
+	return x, values
+}
+
 // check returns the range of the vertical axis.
 func (c *chart) check() (low, high float64, err error) {
 	if min(c.Width, c.Height) < 100 || max(c.Width, c.Height) > 5000 {
@@ -115,6 +135,9 @@ func (c *chart) check() (low, high float64, err error) {
 		points += len(l.X) + 1
 		if points > maxChartPoints {
 			return 0, 0, fmt.Errorf("a chart has up to %d points; choose fewer series or a shorter range", maxChartPoints)
+		}
+		if l.Kind == "shade" {
+			continue
 		}
 		if len(l.Y) != len(l.X) || l.Kind == "band" && len(l.Y2) != len(l.X) {
 			return 0, 0, errors.New("a layer needs a value for each x")
@@ -139,7 +162,7 @@ func (c *chart) check() (low, high float64, err error) {
 	reach := cmp.Or(high-low, maxChartValue)
 	low, high = min(low, max(bandLow, low-reach)), max(high, min(bandHigh, high+reach))
 	size := max(-low, high)
-	if size > maxChartValue {
+	if size > maxChartValue || c.Log && size > math.Log10(maxChartValue) {
 		return 0, 0, errors.New("the values are too large to draw")
 	}
 	margin := (high - low) / 20
@@ -153,6 +176,15 @@ func (c *chart) check() (low, high float64, err error) {
 func (l layer) Plot(c draw.Canvas, p *plot.Plot) {
 	x, y := p.Transforms(&c)
 	paint := l.Ink.color()
+	wash := color.NRGBA{R: 2, B: uint8(l.Ink), A: 255}
+	if l.Kind == "shade" {
+		for i := 0; i+1 < len(l.X); i += 2 {
+			left := x(l.X[i])
+			right := max(x(l.X[i+1]), left+2) // however short it is
+			c.FillPolygon(wash, c.ClipPolygonX([]vg.Point{{X: left, Y: c.Min.Y}, {X: right, Y: c.Min.Y}, {X: right, Y: c.Max.Y}, {X: left, Y: c.Max.Y}}))
+		}
+		return
+	}
 	style := draw.LineStyle{Color: paint, Width: 1.6}
 	if l.Kind == "dashed" {
 		style.Width, style.Dashes = 1.2, []vg.Length{4, 3}
@@ -166,9 +198,11 @@ func (l layer) Plot(c draw.Canvas, p *plot.Plot) {
 		case len(run) == 0:
 		case l.Kind == "band":
 			slices.Reverse(back)
-			c.FillPolygon(color.NRGBA{R: 2, B: uint8(l.Ink), A: 255}, c.ClipPolygonXY(append(run, back...)))
-		case len(run) == 1:
-			dot(run[0])
+			c.FillPolygon(wash, c.ClipPolygonXY(append(run, back...)))
+		case run[len(run)-1].X-run[0].X < 2: // a line would not be seen
+			for _, at := range run {
+				dot(at)
+			}
 		default:
 			c.StrokeLines(style, c.ClipLinesX(run)...)
 		}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/prometheus/prometheus/model/labels"
+	"github.com/prometheus/prometheus/schema"
 	"github.com/prometheus/prometheus/storage"
 	"github.com/prometheus/prometheus/tsdb/chunkenc"
 
@@ -50,21 +51,31 @@ func (p *page) list(ctx context.Context, matchers []*labels.Matcher, start, end 
 	return all, err
 }
 
-// floats returns the finite samples of a series from start to end.
-func floats(series storage.Series, start, end int64) (s slot.Samples, err error) {
+// eachFloat visits the finite samples of a series in a span, To included.
+func eachFloat(series storage.Series, span slot.Span, visit func(t int64, v float64)) error {
 	it := series.Iterator(nil)
-	for kind := it.Seek(start); kind != chunkenc.ValNone && it.AtT() <= end; kind = it.Next() {
+	for kind := it.Seek(span.From); kind != chunkenc.ValNone && it.AtT() <= span.To; kind = it.Next() {
 		if kind != chunkenc.ValFloat {
 			continue
 		}
 		if t, v := it.At(); text.Finite(v) {
-			s.Times, s.Values = append(s.Times, t), append(s.Values, v)
-		}
-		if s.Len() > maxSamples {
-			return s, badRequestf("the page reads up to %d samples of a series; use the query console", maxSamples)
+			visit(t, v)
 		}
 	}
-	return s, it.Err()
+	return it.Err()
+}
+
+// floats returns the finite samples of a series from start to end.
+func floats(series storage.Series, start, end int64) (s slot.Samples, err error) {
+	err = eachFloat(series, slot.Span{From: start, To: end}, func(t int64, v float64) {
+		if s.Len() <= maxSamples {
+			s.Times, s.Values = append(s.Times, t), append(s.Values, v)
+		}
+	})
+	if s.Len() > maxSamples {
+		return s, badRequestf("this would take over %d samples of a series; choose a shorter window", maxSamples)
+	}
+	return s, err
 }
 
 // extent is where some series have data, and how often.
@@ -186,3 +197,24 @@ func (p *page) evaluate(ctx context.Context, expr string, start, end, step int64
 	}
 	return s, lset, append(warnings, infos...), nil
 }
+
+// evaluateAll runs an expression at one time, and returns its values by keyOf.
+func (p *page) evaluateAll(ctx context.Context, expr string, t int64) (map[string]float64, error) {
+	query, err := p.Engine.NewInstantQuery(ctx, p.Queryable, nil, expr, time.UnixMilli(t))
+	if err != nil {
+		return nil, blameQuery(err)
+	}
+	defer query.Close()
+	vector, err := query.Exec(ctx).Vector()
+	if err != nil {
+		return nil, blameQuery(err)
+	}
+	values := make(map[string]float64, len(vector))
+	for _, sample := range vector {
+		values[keyOf(sample.Metric)] = sample.F
+	}
+	return values, nil
+}
+
+// keyOf is the same for a series and for a function's result for it.
+func keyOf(lset labels.Labels) string { return lset.DropReserved(schema.IsMetadataLabel).String() }

@@ -18,8 +18,8 @@ import (
 	"github.com/almanac/almanac/internal/study/alertrule"
 )
 
-// remoteYears is how far back the page looks for the newest sample of an upstream.
-const remoteYears = 10
+// The page looks remoteYears back for the newest sample of an upstream, and remoteSlots before that for the oldest.
+const remoteYears, remoteSlots = 10, 10_000
 
 func (p *page) isRemote() bool {
 	_, ok := pushdown.Find(p.Queryable, time.Now().UnixMilli())
@@ -44,7 +44,7 @@ func (p *page) listAll(ctx context.Context, matchers []*labels.Matcher, where ex
 }
 
 // locateRemote finds the extent by queries, as other engines list series only by the
-// chunk, the block or the day. It goes back no further than a chart would.
+// chunk, the block or the day.
 func (p *page) locateRemote(ctx context.Context, matchers []*labels.Matcher) (extent, error) {
 	if local := p.local(); local != nil {
 		// Uploads and recorded series, however old.
@@ -63,7 +63,7 @@ func (p *page) locateRemote(ctx context.Context, matchers []*labels.Matcher) (ex
 		return extent{}, err
 	}
 	window := model.UsualWindow(where.spacing)
-	span := min(max(window, historySlots*where.spacing.Coarsen(window, option.MaxSlots).Span()), maxSpan)
+	span := min(max(window, remoteSlots*where.spacing.Coarsen(window, option.MaxSlots).Span()), maxSpan)
 	present := fmt.Sprintf("count(last_over_time(%s[%s]))", all, slot.FormatDuration(3*where.spacing.Span()))
 	// The second pass searches the step before the first one's first point.
 	const passes, steps = 2, 200

@@ -3,216 +3,333 @@ package ui
 import (
 	"cmp"
 	"context"
-	"fmt"
+	"errors"
+	"math"
 	"net/url"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 
+	prommodel "github.com/prometheus/common/model"
 	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/storage"
 
 	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/model/slot"
-	"github.com/almanac/almanac/internal/present/text"
 	"github.com/almanac/almanac/internal/study/alertrule"
 	"github.com/almanac/almanac/promql"
 )
 
 const (
-	// historySlots is how far back a chart goes, if the window is not longer.
-	historySlots = 10_000
-	// maxSpan keeps a range query within a time.Duration.
-	maxSpan    = 200 * slot.Year
-	maxHorizon = 1000
+	maxSelectors = 25 // a page of the table
+	// probedSamples of one series tell what kind of series it is.
+	probedSamples = 1000
+	// A chart opens on the shortest range with room for chartSamples, and a card for cardSamples.
+	chartSamples, cardSamples = 100, 24
 )
 
-// selection is what a chart is about: one series or the total of several, as it
-// is stored or as its change from slot to slot.
+// quantity is what a chart shows of its series.
+type quantity string
+
+const (
+	showValue  quantity = "value"
+	showChange quantity = "change" // from slot to slot
+	showRate   quantity = "rate"   // a second
+)
+
+// combination is what a chart does with several series. It is empty for one.
+type combination string
+
+const (
+	combineSum  combination = "sum"
+	combineMean combination = "mean"
+	combineEach combination = "each" // a line for each
+)
+
+// selection is what a chart is about, and how it is forecast.
 type selection struct {
 	extent
-	matchers      []*labels.Matcher
-	total, change bool
-	grid          slot.Grid
-	window        int64 // that models are fitted to
-	horizon       int   // in slots
-	options       []string
+	selectors [][]*labels.Matcher
+	meaning   meaning
+	probe     slot.Samples // the newest of one of the series
+	counter   bool
+	held      bool // it reports only when it changes
+	show      quantity
+	combine   combination
+
+	past    namedRange
+	whole   slot.Span // of the past; To is included
+	shown   slot.Span // the part of that which is zoomed in on
+	window  int64     // that models are fitted to
+	grid    slot.Grid
+	horizon int // in slots
+	options []string
 }
 
-// selection reads the parameters select, change, model, level, and horizon or until.
+// selection reads the parameters select, which may be repeated, and show, combine, range, at,
+// from, to, window, horizon or until, model and level.
 func (p *page) selection(ctx context.Context, form url.Values) (*selection, error) {
-	matchers, err := promql.NewParser().ParseMetricSelector(form.Get("select"))
+	selectors, err := parseSelectors(form["select"])
 	if err != nil {
-		return nil, badRequestf("the link does not name a series: %w", err)
+		return nil, err
 	}
-	var options []string
-	for _, name := range []string{"model", "level"} {
+	options, err := optionsOf(form, option.AnyModel, "model", "level")
+	if err != nil {
+		return nil, err
+	}
+	s, err := p.selectionOf(ctx, selectors)
+	if err != nil {
+		return nil, err
+	}
+	s.options = options
+	if err := s.chooseLines(form); err != nil {
+		return nil, err
+	}
+	s.chooseRange(form)
+	return s, s.chooseModel(form, p.zone())
+}
+
+// oneLine is selection for the routes that model what they are given.
+func (p *page) oneLine(ctx context.Context, form url.Values) (*selection, error) {
+	s, err := p.selection(ctx, form)
+	if err == nil && s.combine == combineEach {
+		return nil, badRequestf("this needs one series, or the mean or the total of several")
+	}
+	return s, err
+}
+
+func (p *page) zone() *time.Location { return cmp.Or(p.Zone, time.UTC) }
+
+func parseSelectors(texts []string) ([][]*labels.Matcher, error) {
+	if len(texts) == 0 || len(texts) > maxSelectors {
+		return nil, badRequestf("the link must name from 1 to %d series", maxSelectors)
+	}
+	var selectors [][]*labels.Matcher
+	for _, text := range slices.Compact(slices.Sorted(slices.Values(texts))) {
+		matchers, err := promql.NewParser().ParseMetricSelector(text)
+		if err != nil {
+			return nil, badRequestf("the link does not name a series: %w", err)
+		}
+		selectors = append(selectors, matchers)
+		if metricOf(matchers) != metricOf(selectors[0]) {
+			return nil, badRequestf("the link names several metrics; use the query console to combine those")
+		}
+	}
+	return selectors, nil
+}
+
+// optionsOf checks the named parameters as options of our functions.
+func optionsOf(form url.Values, scope option.Scope, names ...string) (options []string, err error) {
+	for _, name := range names {
 		if value := form.Get(name); value != "" {
 			options = append(options, name+"="+value)
 		}
 	}
-	if _, err := option.Parse(options, option.AnyModel); err != nil {
-		return nil, badRequest(err)
-	}
-	s, err := p.selectionOf(ctx, matchers)
-	if err != nil {
-		return nil, err
-	}
-	s.options, s.change = options, form.Get("change") == "1"
-	limit := int(min(maxHorizon, maxSpan/s.grid.Size().Span()))
-	if until, err := strconv.ParseInt(form.Get("until"), 10, 64); err == nil {
-		slots := s.grid.Index(min(max(until, earliest), latest)) - s.grid.Index(s.end())
-		s.horizon = int(min(max(slots, 1), int64(limit)))
-	}
-	if text := form.Get("horizon"); text != "" {
-		if s.horizon, err = strconv.Atoi(text); err != nil || s.horizon < 1 || s.horizon > limit {
-			return nil, badRequestf("the horizon must be a whole number from 1 to %d", limit)
+	_, err = option.Parse(options, scope)
+	return options, badRequest(err)
+}
+
+// metricOf returns the name that a selector fixes, if any.
+func metricOf(matchers []*labels.Matcher) string {
+	for _, m := range matchers {
+		if m.Name == prommodel.MetricNameLabel && m.Type == labels.MatchEqual {
+			return m.Value
 		}
 	}
-	return s, nil
+	return ""
 }
 
-func (p *page) selectionOf(ctx context.Context, matchers []*labels.Matcher) (*selection, error) {
-	where, err := p.locate(ctx, matchers)
-	if err != nil {
+// selectionOf finds the data, and chooses how to show it.
+func (p *page) selectionOf(ctx context.Context, selectors [][]*labels.Matcher) (*selection, error) {
+	s := &selection{meaning: meaningOf(metricOf(selectors[0])), show: showValue}
+	var freshest []*labels.Matcher
+	first := latest
+	for _, matchers := range selectors {
+		where, err := p.locate(ctx, matchers)
+		if errors.Is(err, errNoData) {
+			continue
+		}
+		if err != nil {
+			return nil, err
+		}
+		s.selectors = append(s.selectors, matchers)
+		first = min(first, where.first)
+		if freshest == nil || where.last > s.last {
+			s.extent, freshest = where, matchers
+		}
+	}
+	if freshest == nil {
+		return nil, errNoData
+	}
+	s.first = first
+	if err := p.probe(ctx, s, freshest); err != nil {
 		return nil, err
 	}
-	found, err := p.listAll(ctx, matchers, where, 2)
-	if err != nil {
-		return nil, err
-	}
-	s := &selection{extent: where, matchers: matchers, total: len(found) > 1, window: where.afterStrays(model.UsualWindow(where.spacing))}
-	s.grid = slot.NewGrid(s.spacing.Coarsen(min(s.window, s.last-s.first), option.MaxSlots), cmp.Or(p.Zone, time.UTC))
-	s.horizon = s.usualHorizon()
-	return s, nil
-}
-
-// usualHorizon is a day, four weeks, half a year or two years, by the slot, and
-// at most a fifth of the data.
-func (s *selection) usualHorizon() int {
-	span, ahead := s.grid.Size().Span(), 2*slot.Year
+	members, err := p.members(ctx, s, 2)
 	switch {
-	case span < slot.Day:
-		ahead = slot.Day
-	case span < slot.Week:
-		ahead = 4 * slot.Week
-	case span < slot.Month:
-		ahead = 26 * slot.Week
-	}
-	return int(max(1, min(max(ahead/span, 8), (s.last-s.first)/span/5, 720)))
-}
-
-// derived reports whether the points are computed by a subquery, and not stored.
-func (s *selection) derived() bool { return s.total || s.change }
-
-// coarsened reports whether a slot gathers several samples.
-func (s *selection) coarsened() bool { return s.grid.Size() != s.spacing }
-
-// step is that of a derived selection's subquery. PromQL cannot step by months or
-// from Monday to Monday, so for longer slots it steps by a day.
-func (s *selection) step() int64 { return min(s.grid.Size().Span(), slot.Day) }
-
-// end is the time of the selection's newest point.
-func (s *selection) end() int64 {
-	switch step := s.step(); {
-	case !s.derived():
-		return s.last
-	case s.coarsened(): // the open slot is incomplete
-		return slot.FloorDiv(s.last, step) * step
+	case len(members) < 2:
+	case s.meaning.Amount:
+		s.combine = combineSum
 	default:
-		return slot.FloorDiv(s.last+step-1, step) * step
+		s.combine = combineEach
 	}
+	return s, err
 }
 
-// instant is the expression of a derived selection. It names its ranges, as a plain
-// selector would miss data that is over five minutes apart.
-func (s *selection) instant() string {
-	series, step := alertrule.Selector(s.matchers), slot.FormatDuration(s.step())
-	expr := fmt.Sprintf("last_over_time(%s[%s])", series, step)
-	if size := s.grid.Size(); s.change {
-		previous := max(size.Millis, size.Months*31*slot.Day)
-		expr += fmt.Sprintf(" - last_over_time(%s[%s] offset %s)", series, slot.FormatDuration(previous), step)
-	}
-	switch {
-	case s.total:
-		return "sum(" + expr + ")"
-	case s.change:
-		return "(" + expr + ")"
-	}
-	return expr
-}
-
-// call writes a call of a function on the selection's window. The modifier follows
-// the window, and args come before the options.
-func (s *selection) call(function, modifier string, args ...string) string {
-	window := fmt.Sprintf("%s[%s]", alertrule.Selector(s.matchers), slot.FormatDuration(s.window))
-	if s.derived() {
-		window = fmt.Sprintf("%s[%s:%s]", s.instant(), slot.FormatDuration(s.window), slot.FormatDuration(s.step()))
-		if size := s.grid.Size(); size.Span() != s.step() {
-			args = append(args, strconv.Quote("slot="+size.String()))
+// probe reads the newest samples of one series, and classifies the selection by them.
+func (p *page) probe(ctx context.Context, s *selection, matchers []*labels.Matcher) error {
+	const tried = 8 // as many of a metric's counters never move
+	var probe slot.Samples
+	start := max(s.last-probedSamples*s.spacing.Span()+1, s.first)
+	err := p.each(ctx, storage.SelectHints{Start: start, End: s.last, Limit: tried}, matchers, func(series storage.Series) (err error) {
+		if !varies(probe.Values) {
+			probe, err = floats(series, start, s.last)
 		}
+		return err
+	})
+	s.classify(ctx, probe)
+	return err
+}
+
+// classify tells counters, and sensors that report on change, from other series.
+func (s *selection) classify(ctx context.Context, probe slot.Samples) {
+	probed := alertrule.Series{Matchers: s.selectors[0], History: model.History{Times: probe.Times, Values: probe.Values}}
+	s.probe = probe
+	s.counter = probed.IsCounter(ctx)
+	s.held = !s.counter && model.LooksSentOnChange(probe.Times, probe.Values, option.Settings{})
+	if !s.counter {
+		return
 	}
-	for _, option := range s.options {
-		args = append(args, strconv.Quote(option))
+	s.meaning.Amount = true
+	isConstant := !varies(probe.Values) && !slices.Contains(probe.Values, 0) // such as Telegraf's mem_total
+	// Without the name, it may be a total that is read as it stands, such as a day's count of cases or a disk's bytes in use.
+	isNamed := strings.HasSuffix(metricOf(s.selectors[0]), "_total")
+	if !isConstant && (isNamed || s.growth() == showRate && s.meaning.Unit == "") {
+		s.show = s.growth()
 	}
-	return function + "(" + strings.Join(append([]string{window + modifier}, args...), ", ") + ")"
 }
 
-// refitAlways returns the selection with a model that is fitted to the whole window,
-// as that of "almanac forecast" is, and not one from the schedule of live models.
-func (s *selection) refitAlways() *selection {
-	exact := *s
-	exact.options = append(slices.Clip(s.options), "refit=always")
-	return &exact
-}
-
-// score is the call of anomaly_score, with the model that forecast would take.
-func (s *selection) score() string {
-	if len(s.options) > 0 && strings.HasPrefix(s.options[0], "model=") {
-		return s.call("anomaly_score", "")
+// growth is how a counter's increase is best shown. A rate a second means little for hourly data.
+func (s *selection) growth() quantity {
+	if s.spacing.Span() < slot.Hour {
+		return showRate
 	}
-	return s.call("anomaly_score", "", `"model=auto"`)
+	return showChange
 }
 
-// pinned is the modifier that ends the data at the newest point.
-func (s *selection) pinned() string { return fmt.Sprintf(" @ %.3f", float64(s.end())/1000) }
+func varies(values []float64) bool { return len(values) > 0 && slices.Min(values) < slices.Max(values) }
 
-// target is a time well inside the slot that is n after the newest.
-func (s *selection) target(n int) int64 {
-	span := s.grid.Size().Span()
-	return s.grid.Start(s.grid.Index(s.end())+1) + span/2 + int64(n-1)*span
-}
-
-// shownAt continues the data's own place in its slots, so Sundays follow Sundays.
-func (s *selection) shownAt(t int64) int64 {
-	i := s.grid.Index(t)
-	if s.coarsened() {
-		return s.grid.Start(i)
+// members returns up to limit of the selection's series.
+func (p *page) members(ctx context.Context, s *selection, limit int) ([]labels.Labels, error) {
+	var all []labels.Labels
+	for _, matchers := range s.selectors {
+		found, err := p.listAll(ctx, matchers, s.extent, limit)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, found...)
 	}
-	return min(s.grid.Start(i)+s.end()-s.grid.Floor(s.end()), s.grid.Start(i+1)-s.step())
+	slices.SortFunc(all, labels.Compare)
+	all = slices.CompactFunc(all, labels.Equal)
+	return all[:min(len(all), limit)], nil
 }
 
-// samples returns the selection's finite points within reach of its end.
-func (p *page) samples(ctx context.Context, s *selection, reach int64) (points slot.Samples, err error) {
-	end := s.end()
-	if !s.derived() {
-		start := max(end-s.afterStrays(reach)+1, earliest)
-		err = p.each(ctx, storage.SelectHints{Start: start, End: end, Limit: 1}, s.matchers, func(series storage.Series) (err error) {
-			points, err = floats(series, start, end)
+func (s *selection) chooseLines(form url.Values) error {
+	if form.Get("change") == "1" { // in the links of alerts that earlier releases sent
+		s.show = showChange
+	}
+	s.show = cmp.Or(quantity(form.Get("show")), s.show)
+	if !slices.Contains([]quantity{showValue, showChange, showRate}, s.show) {
+		return badRequestf("show must be value, change or rate")
+	}
+	chosen := combination(form.Get("combine"))
+	if !slices.Contains([]combination{"", combineSum, combineMean, combineEach}, chosen) {
+		return badRequestf("combine must be sum, mean or each")
+	}
+	// The mean of 350° and 10° is not 180°.
+	if s.combine != "" && !s.meaning.Angle {
+		s.combine = cmp.Or(chosen, s.combine)
+	}
+	return nil
+}
+
+// chooseRange shows the newest data, or that around the time at, or from one time to another.
+func (s *selection) chooseRange(form url.Values) {
+	at, hasFocus := parseTime(form.Get("at"))
+	switch i := slices.IndexFunc(ranges, func(r namedRange) bool { return r.name == form.Get("range") }); {
+	case i >= 0:
+		s.past = ranges[i]
+	case form.Get("range") == "card" || hasFocus:
+		s.past = rangeHolding(cardSamples, s.spacing)
+	default:
+		s.past = rangeHolding(chartSamples, slot.Size{Millis: max(s.spacing.Span(), slot.Hour)})
+	}
+	end := s.last
+	if hasFocus {
+		end = min(s.last, max(at, s.first)+s.past.span/3)
+	}
+	s.whole = slot.Span{From: max(s.first, end-s.past.span), To: end}
+	s.shown = s.whole
+	from, hasFrom := parseTime(form.Get("from"))
+	to, hasTo := parseTime(form.Get("to"))
+	if hasFrom && hasTo && from < to {
+		margin := 2 * s.spacing.Span() // for the line to run to
+		s.shown = slot.Span{From: max(s.first, from-margin), To: min(s.last, to+margin)}
+	}
+}
+
+// chooseModel sets the window, the slots and the horizon.
+func (s *selection) chooseModel(form url.Values, zone *time.Location) (err error) {
+	history := min(s.last-s.first, maxSpan)
+	horizon := s.past.horizon
+	if horizon == 0 || history < s.past.span {
+		horizon = min(roundDown(history/3), cmp.Or(horizon, maxSpan))
+	}
+	slots, notSlots := strconv.Atoi(form.Get("horizon"))
+	if text := form.Get("horizon"); text != "" && notSlots != nil {
+		horizon, err = parseSpan("horizon", text)
+		if err != nil {
 			return err
-		})
-		return points, err
-	}
-	steps := max(0, min(reach-1, end-s.first, maxSpan)) / s.step()
-	all, _, _, err := p.evaluate(ctx, s.instant(), end-steps*s.step(), end, s.step())
-	for i, v := range all.Values {
-		if text.Finite(v) {
-			points.Times, points.Values = append(points.Times, all.Times[i]), append(points.Values, v)
 		}
 	}
-	return points, err
+	// A far horizon needs a longer window than the usual one, to see the slower seasons.
+	s.window = model.UsualWindow(s.spacing)
+	if s.window < 2*horizon && s.window < history && notSlots != nil {
+		s.window = roundUp(4 * horizon)
+	}
+	if text := form.Get("window"); text != "" {
+		s.window, err = parseSpan("window", text)
+		if err != nil {
+			return err
+		}
+	}
+	s.window = s.afterStrays(s.window)
+	s.grid = slot.NewGrid(s.spacing.Coarsen(min(s.window, s.last-s.first), option.MaxSlots), zone)
+
+	span := s.grid.Size().Span()
+	most := int(min(option.MaxSlots, maxSpan/span))
+	until, hasUntil := parseTime(form.Get("until"))
+	switch {
+	case hasUntil:
+		slots = int(min(s.grid.Index(until)-s.grid.Index(s.end()), int64(most)))
+	case notSlots != nil:
+		slots = int(min(math.Round(float64(horizon)/float64(span)), float64(most)))
+	case slots < 1 || slots > most:
+		return badRequestf("the horizon must be a time such as 6h, or from 1 to %d slots", most)
+	}
+	s.horizon = max(1, slots)
+	return nil
+}
+
+// isLive reports whether the newest sample is recent enough to speak for the present.
+func (s *selection) isLive(now int64) bool {
+	patience := max(15*slot.Minute, 3*s.spacing.Span()) // stations often miss a few reports
+	if s.held {
+		patience = max(patience, slot.Day)
+	}
+	return now-s.last <= patience
 }
 
 // exactly selects the series with these values of the named labels. An absent

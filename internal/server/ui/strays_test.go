@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/almanac/almanac"
+	"github.com/almanac/almanac/internal/model/slot"
 )
 
 func TestSamplesFromAWrongClockAreLeftOut(t *testing.T) {
@@ -33,7 +34,11 @@ func TestSamplesFromAWrongClockAreLeftOut(t *testing.T) {
 				`sales{shop="b"}`: "left out the sample at 2106-02-07T06:28:15Z",
 			} {
 				form := []string{"select", selector, "model", "trend"}
-				require.Equal(t, get[history](clean, "/ui/history", form...), get[history](spoiled, "/ui/history", form...), selector)
+				wantPast, gotPast := get[history](clean, "/ui/history", form...), get[history](spoiled, "/ui/history", form...)
+				require.InDelta(t, wantPast.From, gotPast.From, float64(slot.Minute), "the first sample is located to a minute")
+				require.Equal(t, wantPast.Times, gotPast.Times, selector)
+				require.Equal(t, wantPast.Values, gotPast.Values, selector)
+				require.Equal(t, wantPast.Newest, gotPast.Newest, selector)
 				want, got := get[forecast](clean, "/ui/forecast", form...), get[forecast](spoiled, "/ui/forecast", form...)
 				require.NotEmpty(t, want.Mean)
 				require.Equal(t, want.Times, got.Times, selector)

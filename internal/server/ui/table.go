@@ -2,7 +2,6 @@ package ui
 
 import (
 	"context"
-	"maps"
 	"net/http"
 	"slices"
 
@@ -11,19 +10,17 @@ import (
 	"github.com/prometheus/prometheus/storage"
 
 	"github.com/almanac/almanac/internal/model/slot"
-	"github.com/almanac/almanac/internal/present/text"
 	"github.com/almanac/almanac/internal/study/alertrule"
 )
 
 const (
 	maxListed   = 10_000 // series in a table, and metrics in the catalog
 	recentSlots = 30
-	// A total of more series, or of about more samples, is drawn only on request.
-	quickSeries, quickSamples = 1000, 5_000_000
 )
 
-// seriesTable is a metric's series, or their totals by one label.
+// seriesTable is a metric's series, or their totals or means by one label.
 type seriesTable struct {
+	meaning
 	Select    string   `json:"select"` // all of the metric
 	Names     []string `json:"names"`  // of its labels
 	Series    int      `json:"series"`
@@ -31,8 +28,10 @@ type seriesTable struct {
 	Slot      string   `json:"slot"`
 	SlotMs    int64    `json:"slotMs"`
 	Until     int64    `json:"until"` // the time to forecast the rows for
-	Quick     bool     `json:"quick"` // is their total
-	Rows      []*row   `json:"rows"`
+	Show      quantity `json:"show"`
+	// Combine is how a row that has several series joins them.
+	Combine combination `json:"combine"`
+	Rows    []*row      `json:"rows"`
 }
 
 type row struct {
@@ -40,13 +39,16 @@ type row struct {
 	Labels map[string]string `json:"labels"`
 	// Recent has the last value in each of the metric's newest slots.
 	Recent []number `json:"recent"`
+	counts []int    // of the series in each of Recent
 }
 
-// table reads only the newest slots, and fits nothing.
+// table reads only the newest slots, and fits nothing. It takes metric, by, and the
+// parameters of a selection but for select.
 func (p *page) table(ctx context.Context, r *http.Request) (*seriesTable, error) {
 	form := r.URL.Query()
-	matchers := []*labels.Matcher{labels.MustNewMatcher(labels.MatchEqual, model.MetricNameLabel, form.Get("metric"))}
-	whole, err := p.selectionOf(ctx, matchers)
+	matchers := []*labels.Matcher{named(form.Get("metric"))}
+	form.Set("select", alertrule.Selector(matchers))
+	whole, err := p.selection(ctx, form)
 	if err != nil {
 		return nil, err
 	}
@@ -59,65 +61,89 @@ func (p *page) table(ctx context.Context, r *http.Request) (*seriesTable, error)
 		Select: alertrule.Selector(matchers), Truncated: len(all) > maxListed, Series: min(len(all), maxListed),
 		Slot: size.String(), SlotMs: size.Span(), Until: whole.shownAt(whole.target(whole.horizon)),
 	}
-	all = all[:t.Series]
-	each := min(whole.window, whole.last-whole.first) / whole.spacing.Span()
-	t.Quick = t.Series <= quickSeries && int64(t.Series)*each <= quickSamples
-	slices.SortFunc(all, labels.Compare)
-	names := map[string]bool{}
-	for _, lset := range all {
-		lset.Range(func(l labels.Label) { names[l.Name] = true })
+	t.meaning, t.Show, t.Combine = whole.meaning, whole.show, combineMean
+	if whole.combine == combineSum || whole.combine == combineEach && whole.meaning.Amount {
+		t.Combine = combineSum
 	}
-	delete(names, model.MetricNameLabel)
-	t.Names = append([]string{}, slices.Sorted(maps.Keys(names))...)
+	all = all[:t.Series]
+	slices.SortFunc(all, labels.Compare)
+	t.Names = slices.DeleteFunc(labelNames(all), func(name string) bool { return name == model.MetricNameLabel })
 	keys := append([]string{model.MetricNameLabel}, t.Names...)
-	if by := form.Get("by"); names[by] {
+	if by := form.Get("by"); slices.Contains(t.Names, by) && !whole.meaning.Angle {
 		keys = []string{model.MetricNameLabel, by}
 	}
 	bySelector, bySeries := map[string]*row{}, map[string]*row{}
 	for _, lset := range all {
 		key := exactly(lset, keys)
 		if bySelector[key] == nil {
-			bySelector[key] = &row{key, lset.MatchLabels(true, keys[1:]...).Map(), slices.Repeat([]number{missing}, recentSlots)}
+			bySelector[key] = &row{key, lset.MatchLabels(true, keys[1:]...).Map(), slices.Repeat([]number{missing}, recentSlots), make([]int, recentSlots)}
 			t.Rows = append(t.Rows, bySelector[key])
 		}
 		bySeries[lset.String()] = bySelector[key]
 	}
 	// Slots that gather samples are shifted to end with the newest, so that each is whole.
+	// One more is read, from which the first change or rate is taken.
 	grid, shift := whole.grid, int64(0)
-	first := grid.Index(whole.last) - recentSlots + 1
+	first := grid.Index(whole.last) - recentSlots
 	if whole.coarsened() {
-		shift = grid.Start(first+recentSlots) - 1 - whole.last
+		shift = grid.Start(first+recentSlots+1) - 1 - whole.last
 	}
-	start, end := grid.Start(first)-shift, grid.Start(first+recentSlots)-1-shift
-	return t, p.each(ctx, storage.SelectHints{Start: start, End: end}, matchers, func(series storage.Series) error {
+	start, end := grid.Start(first)-shift, grid.Start(first+recentSlots+1)-1-shift
+	err = p.each(ctx, storage.SelectHints{Start: start, End: end}, matchers, func(series storage.Series) error {
 		to := bySeries[series.Labels().String()]
 		if to == nil {
 			return nil
 		}
 		s, err := floats(series, start, end)
-		to.add(s, func(t int64) int64 { return grid.Index(t+shift) - first }, size.Span() <= 5*slot.Minute)
+		recent := recentOf(s, whole.show, func(t int64) int64 { return grid.Index(t+shift) - first })
+		to.add(recent[1:], size.Span() <= 5*slot.Minute, t.Combine)
 		return err
 	})
+	return t, err
+}
+
+// recentOf returns a series' last value, change or rate in each of recentSlots+1 slots.
+func recentOf(s slot.Samples, show quantity, index func(t int64) int64) []number {
+	values := slices.Repeat([]number{missing}, recentSlots+1)
+	times := make([]int64, len(values))
+	lost := 0.0 // by a counter's resets
+	for i, t := range s.Times {
+		if show == showRate && i > 0 && s.Values[i] < s.Values[i-1] {
+			lost += s.Values[i-1]
+		}
+		values[index(t)], times[index(t)] = number(s.Values[i]+lost), t
+	}
+	if show == showValue {
+		return values
+	}
+	for n := recentSlots; n > 0; n-- {
+		values[n] -= values[n-1]
+		if show == showRate {
+			values[n] /= number(times[n]-times[n-1]) / 1000
+		}
+	}
+	return values
 }
 
 // add adds a series to the row. Targets are scraped at different moments, so one may
-// have no sample yet in a slot, and a total would dip. With carry, a sample also fills
+// have no sample yet in a slot, and a total would dip. With carry, a value also fills
 // the next slot if that is empty.
-func (r *row) add(s slot.Samples, index func(t int64) int64, carry bool) {
-	recent := slices.Repeat([]number{missing}, recentSlots)
-	for i, t := range s.Times {
-		n := index(t)
-		recent[n] = number(s.Values[i])
-		if carry && n+1 < recentSlots {
-			recent[n+1] = recent[n]
-		}
-	}
+func (r *row) add(recent []number, carry bool, combine combination) {
 	for n, v := range recent {
+		if !isKnown(v) && carry && n > 0 {
+			v = recent[n-1]
+		}
+		if !isKnown(v) {
+			continue
+		}
+		r.counts[n]++
 		switch {
-		case !text.Finite(float64(r.Recent[n])):
+		case r.counts[n] == 1:
 			r.Recent[n] = v
-		case text.Finite(float64(v)):
+		case combine == combineSum:
 			r.Recent[n] += v
+		default:
+			r.Recent[n] += (v - r.Recent[n]) / number(r.counts[n])
 		}
 	}
 }

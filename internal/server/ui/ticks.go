@@ -11,10 +11,20 @@ import (
 )
 
 // valueTicks marks about that many round numbers, with k, M, B or T for large ones.
-type valueTicks float64
+type valueTicks struct {
+	count float64
+	si    bool // G stands in place of B
+}
+
+func (n valueTicks) suffixes() []string {
+	if n.si {
+		return []string{"k", "M", "G", "T"}
+	}
+	return []string{"k", "M", "B", "T"}
+}
 
 func (n valueTicks) Ticks(low, high float64) (ticks []plot.Tick) {
-	rough := (high - low) / max(float64(n), 3)
+	rough := (high - low) / max(n.count, 3)
 	power := math.Pow(10, math.Floor(math.Log10(rough)))
 	step := 10 * power
 	for _, factor := range []float64{5, 2, 1} {
@@ -23,7 +33,7 @@ func (n valueTicks) Ticks(low, high float64) (ticks []plot.Tick) {
 		}
 	}
 	unit, suffix, size := 1.0, "", max(-low, high)
-	for _, larger := range []string{"k", "M", "B", "T"} {
+	for _, larger := range n.suffixes() {
 		if size >= 1e4 && size >= unit*1000 && step >= unit {
 			unit, suffix = unit*1000, larger
 		}
@@ -44,16 +54,56 @@ func (n valueTicks) Ticks(low, high float64) (ticks []plot.Tick) {
 	return ticks
 }
 
-// timeTicks marks up to that many round times of the calendar, in UTC.
-type timeTicks float64
+// logTicks marks round numbers on an axis of their logarithms.
+type logTicks struct{ valueTicks }
+
+func (n logTicks) Ticks(low, high float64) (ticks []plot.Tick) {
+	if high-low < 1 { // there may be no power of ten
+		ticks = n.valueTicks.Ticks(math.Pow(10, low), math.Pow(10, high))
+		for i := range ticks {
+			ticks[i].Value = math.Log10(ticks[i].Value)
+		}
+		return ticks
+	}
+	factors := []float64{1}
+	if 3*(high-low) <= n.count+1 {
+		factors = []float64{1, 2, 5}
+	}
+	stride := math.Ceil((high - low) / (n.count + 1))
+	for power := math.Floor(low/stride) * stride; power <= high; power += stride {
+		for _, factor := range factors {
+			if at := power + math.Log10(factor); low <= at && at <= high {
+				ticks = append(ticks, plot.Tick{Value: at, Label: n.short(factor * math.Pow10(int(power)))})
+			}
+		}
+	}
+	return ticks
+}
+
+// short writes a number that has one significant digit.
+func (n logTicks) short(v float64) string {
+	suffix := ""
+	for _, larger := range n.suffixes() {
+		if v >= 1000 && v < 1e15 {
+			v, suffix = v/1000, larger
+		}
+	}
+	return strconv.FormatFloat(v, 'g', 4, 64) + suffix
+}
+
+// timeTicks marks up to so many round times of a zone's calendar.
+type timeTicks struct {
+	count float64
+	zone  *time.Location
+}
 
 func (n timeTicks) Ticks(low, high float64) (ticks []plot.Tick) {
-	count := int(max(n, 3))
+	count := int(max(n.count, 3))
 	size := slot.Size{Millis: 1}.Coarsen(int64(high-low), count+1)
 	if size.Span() < int64(high-low)/int64(count+1) { // the ladder ends at ten years
 		return yearTicks(low, high, count)
 	}
-	grid := slot.NewGrid(size, time.UTC)
+	grid := slot.NewGrid(size, n.zone)
 	for i := grid.Index(int64(low)-1) + 1; grid.Start(i) <= int64(high); i++ {
 		t, layout := grid.Start(i), "15:04:05.000"
 		switch span := size.Span(); {
@@ -61,14 +111,14 @@ func (n timeTicks) Ticks(low, high float64) (ticks []plot.Tick) {
 			layout = "2006"
 		case span >= slot.Month:
 			layout = "Jan 2006"
-		case t%slot.Day == 0:
+		case span >= slot.Day || grid.Clock(t)%slot.Day == 0:
 			layout = "2 Jan"
 		case span >= slot.Minute:
 			layout = "15:04"
 		case span >= slot.Second:
 			layout = "15:04:05"
 		}
-		ticks = append(ticks, plot.Tick{Value: float64(t), Label: time.UnixMilli(t).UTC().Format(layout)})
+		ticks = append(ticks, plot.Tick{Value: float64(t), Label: time.UnixMilli(t).In(n.zone).Format(layout)})
 	}
 	return ticks
 }

@@ -22,6 +22,7 @@ import (
 
 	"github.com/prometheus/prometheus/promql"
 	"github.com/prometheus/prometheus/storage"
+	v1 "github.com/prometheus/prometheus/web/api/v1"
 
 	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/model/slot"
@@ -44,6 +45,8 @@ type Config struct {
 	Logger  *slog.Logger // is told of the server's own faults; may be nil
 	// Zone is the Engine's default of tz=. nil stands for UTC.
 	Zone *time.Location
+	// Rules has the alerts to show. It may be nil.
+	Rules v1.RulesRetriever
 }
 
 // Route is a handler for one method at a path, in the syntax of http.ServeMux.
@@ -67,10 +70,17 @@ func Routes(cfg Config) []Route {
 		{http.MethodGet, "/{$}", http.HandlerFunc(serveAsset)},
 		{http.MethodGet, "/ui/assets/{name}", http.HandlerFunc(serveAsset)},
 		{http.MethodGet, "/ui/catalog", answer(p, p.catalog)},
+		{http.MethodGet, "/ui/home", answer(p, p.home)},
+		{http.MethodGet, "/ui/related", answer(p, p.related)},
+		{http.MethodGet, "/ui/alerts", answer(p, p.alerts)},
+		{http.MethodGet, "/ui/scan", answer(p, p.scan)},
+		{http.MethodGet, "/ui/odd", answer(p, p.odd)},
 		{http.MethodGet, "/ui/table", answer(p, p.table)},
 		{http.MethodGet, "/ui/outlook", answer(p, p.outlook)},
 		{http.MethodGet, "/ui/history", answer(p, p.history)},
 		{http.MethodGet, "/ui/forecast", answer(p, p.forecast)},
+		{http.MethodGet, "/ui/normal", answer(p, p.normal)},
+		{http.MethodGet, "/ui/rule", answer(p, p.rule)},
 		{http.MethodGet, "/ui/diagnostics", answer(p, p.diagnostics)},
 		{http.MethodGet, "/ui/backtest", answer(p, p.backtest)},
 		{http.MethodGet, "/ui/extent", answer(p, p.queryExtent)},
@@ -102,6 +112,7 @@ var contentTypes = map[string]string{
 	".html": "text/html; charset=utf-8",
 	".css":  "text/css; charset=utf-8",
 	".js":   "text/javascript; charset=utf-8",
+	".json": "application/json",
 	".svg":  "image/svg+xml",
 }
 

@@ -46,7 +46,7 @@ func newRig(t *testing.T, samples []almanac.Sample) rig {
 func (r rig) call(path string, pairs ...string) *httptest.ResponseRecorder {
 	form := url.Values{}
 	for i := 0; i < len(pairs); i += 2 {
-		form.Set(pairs[i], pairs[i+1])
+		form.Add(pairs[i], pairs[i+1])
 	}
 	answer := httptest.NewRecorder()
 	r.mux.ServeHTTP(answer, httptest.NewRequest(http.MethodGet, path+"?"+form.Encode(), nil))
@@ -89,11 +89,11 @@ func TestEverySpacingOpensOnItsDataAndMatchesItsPromQL(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t, sales(n, at, map[string]string{"shop": "a"}, map[string]string{"shop": "b"}))
 			for _, c := range []struct {
-				selector, change string
-				points           int
-				last             number
-			}{{`sales{shop="a"}`, "", n, 39 * 39}, {`sales{shop="a"}`, "1", n - 1, 77}, {"sales", "", n, 2 * 39 * 39}, {"sales", "1", n - 1, 2 * 77}} {
-				form := []string{"select", c.selector, "change", c.change, "model", "trend", "horizon", fmt.Sprint(horizon)}
+				selector, show string
+				points         int
+				last           number
+			}{{`sales{shop="a"}`, "value", n, 39 * 39}, {`sales{shop="a"}`, "change", n - 1, 77}, {"sales", "value", n, 2 * 39 * 39}, {"sales", "change", n - 1, 2 * 77}} {
+				form := []string{"select", c.selector, "show", c.show, "model", "trend", "horizon", fmt.Sprint(horizon), "range", "all"}
 				h := get[history](r, "/ui/history", form...)
 				require.Len(t, h.Values, c.points, c)
 				require.Equal(t, c.last, h.Values[c.points-1], c)
@@ -104,7 +104,7 @@ func TestEverySpacingOpensOnItsDataAndMatchesItsPromQL(t *testing.T) {
 				for i, ms := range f.Times {
 					require.Equal(t, at(n+i).UnixMilli(), ms, c)
 				}
-				if c.change != "" { // the changes lie on a line
+				if c.show == "change" { // the changes lie on a line
 					require.InEpsilon(t, float64(c.last)*87/77, float64(f.Forecast), 1e-6, c)
 				}
 				p := page{Config: Config{Queryable: r.db.Storage(), Engine: r.db.Engine()}}
@@ -114,9 +114,9 @@ func TestEverySpacingOpensOnItsDataAndMatchesItsPromQL(t *testing.T) {
 					require.Equal(t, []float64{float64(path[horizon-1])}, got.Values, f.Queries[i])
 				}
 			}
-			table := get[seriesTable](r, "/ui/table", "metric", "sales")
+			table := get[seriesTable](r, "/ui/table", "metric", "sales", "show", "value")
 			require.Equal(t, []number{38 * 38, 39 * 39}, table.Rows[1].Recent[recentSlots-2:])
-			require.Equal(t, table.Until, get[outlook](r, "/ui/outlook", "select", "sales", "model", "naive", "until", fmt.Sprint(table.Until)).Time)
+			require.Equal(t, table.Until, get[outlook](r, "/ui/outlook", "select", "sales", "show", "value", "model", "naive", "until", fmt.Sprint(table.Until)).Time)
 		})
 	}
 }
@@ -124,9 +124,10 @@ func TestEverySpacingOpensOnItsDataAndMatchesItsPromQL(t *testing.T) {
 func TestThePageFitsTheWholeWindowAndItsRuleDoesNot(t *testing.T) {
 	samples := sales(40, daily, nil)
 	samples[20].Value = 300 // a counter would not dip
-	f := get[forecast](newRig(t, samples), "/ui/forecast", "select", "sales", "model", "trend", "horizon", "5")
+	r := newRig(t, samples)
+	f := get[forecast](r, "/ui/forecast", "select", "sales", "model", "trend", "horizon", "5d")
 	require.Equal(t, `forecast(sales[3y], 5d, "model=trend", "refit=always")`, f.Queries[0])
-	require.Contains(t, f.Rule, "expr: anomaly(sales[3y]) != 0\n")
+	require.Contains(t, get[builtRule](r, "/ui/rule", "select", "sales", "model", "trend").File, "expr: anomaly(sales[3y]) != 0\n")
 }
 
 func TestPreviewSaysWhereAWideFileHasItsTimes(t *testing.T) {
@@ -147,19 +148,18 @@ func TestACountryDoesNotTakeInItsProvinces(t *testing.T) {
 	}
 }
 
-func TestOutlookSaysWhichSideOfTheBand(t *testing.T) {
+func TestOutlookNeverCallsAnOldReadingLive(t *testing.T) {
 	var samples []almanac.Sample
-	for side, last := range map[string]float64{"above": 50, "below": -50, "inside": 0} {
+	for metric, last := range map[string]float64{"high": 50, "low": -50, "normal": 0} {
 		for i := range 60 {
-			samples = append(samples, almanac.Sample{Metric: side, Time: daily(i), Value: math.Sin(float64(i * i))})
+			samples = append(samples, almanac.Sample{Metric: metric, Time: daily(i), Value: math.Sin(float64(i * i))})
 		}
 		samples[len(samples)-1].Value = last
 	}
 	r := newRig(t, samples)
-	for _, side := range []string{"above", "below", "inside"} {
-		require.Equal(t, side, get[outlook](r, "/ui/outlook", "select", side).Side)
-	}
-	require.Equal(t, 3, get[liveModels](r, "/ui/models").Count, "a forecast and its score share a model")
+	require.Greater(t, get[rowOutlook](r, "/ui/outlook", "select", "high").Size, number(1))
+	require.Less(t, get[rowOutlook](r, "/ui/outlook", "select", "low").Size, number(-1))
+	require.Equal(t, status{Live: false, Last: daily(59).UnixMilli(), Size: 0}, get[rowOutlook](r, "/ui/outlook", "select", "normal").status)
 }
 
 func TestAnyNameIsQuotedInPromQLAndYAML(t *testing.T) {
@@ -201,7 +201,7 @@ func TestALargeMetricIsCutAndFitsNothing(t *testing.T) {
 	r := newRig(t, sales(3, daily, shops...))
 	table := get[seriesTable](r, "/ui/table", "metric", "sales")
 	require.True(t, table.Truncated)
-	require.False(t, table.Quick)
+	require.True(t, get[history](r, "/ui/history", "select", "sales").Slow)
 	require.Len(t, table.Rows, maxListed)
 	require.Zero(t, get[liveModels](r, "/ui/models").Count)
 }
@@ -211,10 +211,12 @@ func TestBadLinksAreExplained(t *testing.T) {
 	for want, form := range map[string][]string{
 		"does not name a series": {"select", "sales{"},
 		"no series with numbers": {"select", "nothing"},
-		"from 1 to 1000":         {"select", "sales", "horizon", "0"},
+		"a time such as 6h":      {"select", "sales", "horizon", "0"},
+		"up to 200 years":        {"select", "sales", "window", "1000y"},
+		"value, change or rate":  {"select", "sales", "show", "x"},
 		"snaive":                 {"select", "sales", "model", `x")`},
 	} {
-		for _, path := range []string{"/ui/history", "/ui/forecast", "/ui/outlook", "/ui/diagnostics", "/ui/backtest"} {
+		for _, path := range []string{"/ui/history", "/ui/forecast", "/ui/outlook", "/ui/normal", "/ui/rule", "/ui/diagnostics", "/ui/backtest"} {
 			answer := r.call(path, form...)
 			require.Equal(t, http.StatusBadRequest, answer.Code)
 			require.Contains(t, answer.Body.String(), want)
@@ -237,6 +239,8 @@ func FuzzChart(f *testing.F) {
 		for _, kind := range []string{"line", "band", "dots", "dashed"} {
 			c.Layers = append(c.Layers, layer{Kind: kind, X: []float64{from, to}, Y: []*float64{&a, &b}, Y2: []*float64{&b, nil}})
 		}
+		c.Log = !isTime
+		c.Layers = append(c.Layers, layer{Kind: "shade", X: []float64{a, b, from}})
 		body, _ := json.Marshal(c) // empty for NaN
 		d, err := drawChart(t.Context(), httptest.NewRequest(http.MethodPost, "/", strings.NewReader(string(body))))
 		if err != nil {

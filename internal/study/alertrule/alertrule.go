@@ -26,19 +26,32 @@ const LeastStep = slot.Minute
 // Series is what a rule is to watch.
 type Series struct {
 	Matchers []*labels.Matcher
-	// Total asks for the sum of the rates of counters. Other totals need an Instant.
-	Total bool
 	// Instant, if set, is watched in place of the stored series, by a subquery with the
 	// History's Step. A range must be able to follow it without parentheses.
 	Instant string
+	IsRate  bool // Instant is the rate of the Matchers
 	// History holds recent samples, which tell what kind of series it is.
 	model.History
 	Slot     slot.Size
 	Settings option.Settings
+	Options  []string // of anomaly alone, such as sensitivity=low
 }
 
 // Rule is an alert's expression, and a rule file that holds it.
-type Rule struct{ Expr, File string }
+type Rule struct {
+	Expr, File string
+	data       string // anomaly's first argument
+	options    []string
+}
+
+// Call writes a call of anomaly or anomaly_expected on what the rule watches, with more options.
+func (r Rule) Call(function string, options ...string) string {
+	args := []string{r.data}
+	for _, o := range slices.Concat(r.options, options) {
+		args = append(args, strconv.Quote(o))
+	}
+	return function + "(" + strings.Join(args, ", ") + ")"
+}
 
 // For writes the rule for a series.
 func For(ctx context.Context, s Series) (Rule, error) {
@@ -58,20 +71,21 @@ func For(ctx context.Context, s Series) (Rule, error) {
 		s.Step = min(max(s.Slot.Span(), LeastStep), slot.Day)
 		data = fmt.Sprintf("%s[%s:%s]", s.rate(), window, slot.FormatDuration(s.Step))
 		options = s.withSlot(options)
-		subject = "The rate of " + strings.Replace(subject, "The ", "the ", 1)
+		s.IsRate = true
 	default:
 		data = fmt.Sprintf("%s[%s]", Selector(s.Matchers), window)
 		if !hasOption(options, "agg") && model.LooksSentOnChange(s.Times, s.Values, s.Settings) {
 			options = append(options, "agg=hold")
 		}
 	}
-	args := []string{data}
-	for _, o := range options {
-		args = append(args, strconv.Quote(o))
+	if s.IsRate {
+		subject = "The rate of " + strings.Replace(subject, "The ", "the ", 1)
 	}
-	expr := "anomaly(" + strings.Join(args, ", ") + ") != 0"
-	file, err := ruleFile(name, expr, subject+" is {{ if gt $value 0.0 }}above{{ else }}below{{ end }} its normal range.")
-	return Rule{Expr: expr, File: file}, err
+	rule := Rule{data: data, options: slices.Concat(options, s.Options)}
+	rule.Expr = rule.Call("anomaly") + " != 0"
+	var err error
+	rule.File, err = ruleFile(name, rule.Expr, subject+" is {{ if gt $value 0.0 }}above{{ else }}below{{ end }} its normal range.")
+	return rule, err
 }
 
 // metric is the name that the matchers fix, if any.
@@ -131,18 +145,17 @@ func hasOption(options []string, name string) bool {
 	return slices.ContainsFunc(options, func(o string) bool { return strings.HasPrefix(o, name+"=") })
 }
 
-// rate has a range of at least three samples, so that two are left if one is lost.
+// RateRange is the range for rate(): at least three samples, so that two are left if one is lost.
+func RateRange(spacing slot.Size) int64 {
+	return max(5*slot.Minute, 3*max(spacing.Millis, spacing.Months*31*slot.Day))
+}
+
 func (s Series) rate() string {
 	spacing := s.Slot
 	if len(s.Times) > 1 {
 		spacing = model.SlotSize(s.Times, 0, option.Settings{}, model.NoSlotLimit)
 	}
-	reach := max(5*slot.Minute, 3*max(spacing.Millis, spacing.Months*31*slot.Day))
-	rate := fmt.Sprintf("rate(%s[%s])", Selector(s.Matchers), slot.FormatDuration(reach))
-	if s.Total {
-		return "sum(" + rate + ")"
-	}
-	return rate
+	return fmt.Sprintf("rate(%s[%s])", Selector(s.Matchers), slot.FormatDuration(RateRange(spacing)))
 }
 
 // IsCounter reports whether the stored series is best watched by its rate.
@@ -169,15 +182,18 @@ func (s Series) IsCounter(ctx context.Context) bool {
 }
 
 // hardlyFalls tells a counter from a gauge with a counter's name, such as a day's sales_total.
-// As a rule of thumb, it allows a reset for every hundred samples.
+// A gauge falls about as often as it rises. As a rule of thumb, a counter may be reset once
+// for every hundred samples, or for every ten rises.
 func hardlyFalls(values []float64) bool {
-	falls := 0
+	falls, rises := 0, 0
 	for i := 1; i < len(values); i++ {
 		if values[i] < values[i-1] {
 			falls++
+		} else if values[i] > values[i-1] {
+			rises++
 		}
 	}
-	return falls <= len(values)/100
+	return falls <= max(len(values)/100, rises/10)
 }
 
 // camelCase turns a bare metric name such as job:up_total into JobUpTotal.

@@ -37,7 +37,7 @@ func TestFor(t *testing.T) {
 		{Series{History: gauge, Slot: seconds}, "agg=hold wrap=360", `x[4w], "agg=hold", "wrap=360"`},
 		{Series{History: onChange, Slot: hour}, "", `x[4w], "agg=hold"`},
 		{Series{History: counter, Slot: seconds}, "", `rate(x[5m])[4w:1m]`},
-		{Series{History: counter, Slot: seconds, Total: true}, "", `sum(rate(x[5m]))[4w:1m]`},
+		{Series{History: counter, Slot: seconds, Options: []string{"direction=up"}}, "", `rate(x[5m])[4w:1m], "direction=up"`},
 		{Series{Instant: "(a / b)", Slot: seconds}, "", `(a / b)[4w:1m]`},
 		{Series{Instant: "(a / b)", Slot: slot.Size{Months: 1}}, "", `(a / b)[30y:1d], "slot=1mo"`},
 	} {

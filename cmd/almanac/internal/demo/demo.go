@@ -1,5 +1,5 @@
 // Package demo holds the data that "almanac demo" shows: twenty years of real
-// rainfall, and a simulated weather station.
+// rainfall, a simulated weather station, and a simulated service with its alert rules.
 package demo
 
 import (
@@ -21,6 +21,11 @@ Data: Vietnam's National Hydro-Meteorological Data Centre, as tabulated in a
 
 //go:embed rainfall.csv
 var rainfall []byte
+
+// Rules is a rule file for the simulated service.
+//
+//go:embed rules.yml
+var Rules []byte
 
 // Rainfall returns the rainfall table.
 func Rainfall() importer.Source { return importer.Bytes("rainfall.csv", rainfall) }

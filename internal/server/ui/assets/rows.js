@@ -1,132 +1,167 @@
-// The overview's table. It shows at once, and its forecasts fill in as they are fitted.
+// The table of a metric's series. It shows at once, and its forecasts fill in as they are fitted.
 
 import { link, remember, request } from './api.js';
-import { button, card, el, empty, field, fill, note, sideBadge } from './dom.js';
+import { button, card, el, empty, field, fill, messageOf, note, pending, searchBox, statusBadge, warning } from './dom.js';
 import * as format from './format.js';
+import { sparkline } from './sparkline.js';
 
 const PAGE = 25;
 /** Sorting by a forecast needs all of them, so it fits up to this many rows. */
 const MOST_FORECASTS = 500;
 
+/**
+ * @typedef {object} Row
+ * @property {string} select
+ * @property {Labels} labels
+ * @property {Value[]} recent
+ * @property {string} name
+ * @property {Value} latest
+ * @property {Value} change
+ * @property {Value} forecast
+ * @property {'asked' | 'done'} [progress]
+ * @property {{node: HTMLElement, forecast: HTMLElement, status: HTMLElement}} [cells]
+ */
+
+/** @typedef {'name' | 'latest' | 'change' | 'forecast'} SortKey */
+
+/** @type {{key?: SortKey, title: string, style?: string}[]} */
 const columns = [
   { key: 'name', title: 'Series' },
-  { title: 'Recent', style: '.wide' },
-  { key: 'latest', title: 'Latest', style: '.number' },
-  { key: 'change', title: 'Change', style: '.number' },
-  { key: 'forecast', title: 'Forecast', style: '.number', fitted: true },
-  { key: 'outside', title: 'Band', fitted: true },
+  { title: 'Recent', style: 'wide' },
+  { key: 'latest', title: 'Latest', style: 'number' },
+  { key: 'change', title: 'Change', style: 'number wide' },
+  { key: 'forecast', title: 'Forecast', style: 'number' },
+  { title: 'Now' },
 ];
 
-function sparkline(values) {
-  const svg = document.createElementNS('http://www.w3.org/2000/svg', 'svg');
-  const line = svg.appendChild(document.createElementNS(svg.namespaceURI, 'polyline'));
-  const known = values.filter((v) => v != null);
-  const [low, high] = [Math.min(...known), Math.max(...known)];
-  svg.setAttribute('viewBox', '0 0 100 22');
-  svg.setAttribute('class', 'spark');
-  svg.setAttribute('aria-hidden', 'true');
-  line.setAttribute('points', values.flatMap((v, i) => (v == null ? []
-    : `${(100 * i) / (values.length - 1)},${high > low ? 20 - (18 * (v - low)) / (high - low) : 11}`)).join(' '));
-  return svg;
-}
-
-function toRow({ select, labels, recent }, asChange) {
-  const values = asChange ? recent.slice(1).map((v, i) => (v == null || recent[i] == null ? null : v - recent[i])) : recent;
-  const known = values.filter((v) => v != null);
+/** @param {SeriesTable['rows'][number]} row @returns {Row} */
+export function toRow({ select, labels, recent }) {
+  const [latest = null, before] = recent.filter((v) => v != null).reverse();
   return {
-    select, labels, values,
-    name: format.shortName(labels) || '(no labels)',
-    latest: known.at(-1),
-    change: known.length > 1 ? known.at(-1) - known.at(-2) : null,
+    select, labels, recent, latest, name: format.shortName(labels) || '(no labels)',
+    change: latest == null || before == null ? null : latest - before, forecast: null,
   };
 }
 
-/** Rows without the value come last in both directions. */
+/**
+ * The parameters that select a row's series as the table shows it.
+ * @param {SeriesTable} table @param {State} state @param {string} select
+ */
+export const rowSelection = (table, state, select) => ({ select, show: table.show, combine: table.combine, window: state.window });
+
+const collator = new Intl.Collator('en', { numeric: true });
+
+/** Rows without the value come last in both directions. @param {SortKey} key @param {boolean} descending */
 function comparing(key, descending) {
-  const collator = new Intl.Collator('en', { numeric: true });
-  return ({ [key]: a }, { [key]: b }) => (a == null) - (b == null)
-    || (descending ? -1 : 1) * (key === 'name' ? collator.compare(a, b) : a - b) || 0;
+  /** @param {Row} a @param {Row} b */
+  return (a, b) => Number(a[key] == null) - Number(b[key] == null)
+    || (descending ? -1 : 1) * (key === 'name' ? collator.compare(a.name, b.name) : (a[key] ?? 0) - (b[key] ?? 0));
 }
 
-export function seriesTable(table, state, signal, groupMenu) {
-  const rows = table.rows.map((row) => toRow(row, state.change));
-  const [body, footer, progress] = [el('tbody'), el('div.footer'), el('span', { role: 'status' })];
-  const order = () => ({ key: (state.sort ?? '-latest').replace(/^-/, ''), descending: (state.sort ?? '-').startsWith('-') });
-  let wanted = []; // the rows to forecast, most urgent first
+/**
+ * Ticking rows puts them in the state's select.
+ * @param {SeriesTable} table @param {State} state @param {AbortSignal} signal @param {{grouping: Content, onpick: () => void}} options
+ */
+export function seriesTable(table, state, signal, { grouping, onpick }) {
+  const rows = table.rows.map(toRow).sort(comparing('latest', true));
+  const unit = format.unitOf(table.unit, table.show === 'rate');
+  const [body, progress, position] = [el('tbody'), el('span', { role: 'status' }), el('span')];
+  /** The rows to forecast, most urgent first. @type {Row[]} */
+  let wanted = [];
+  /** @type {Row[]} */
   let shown = [];
   let workers = 0;
 
-  const change = (changes) => { remember(state, { page: null, ...changes }); render(); };
-  const headings = columns.map(({ key, title, style = '' }) => el(`th${style}`, { scope: 'col' }, !key ? title
-    : button(title, () => change({ sort: (order().key === key ? order().descending : key === 'name') ? key : `-${key}` }), 'sort')));
-  const turn = (pages) => change({ page: (Number(state.page) || 1) + pages });
-  const [previous, next, position] = [button('Previous', () => turn(-1)), button('Next', () => turn(1)), el('span')];
-  fill(footer, progress, el('div.actions', {}, position, previous, next));
+  function order() {
+    const sort = state.sort ?? '-latest';
+    return { key: columns.find(({ key }) => key === sort.replace(/^-/, ''))?.key ?? 'latest', descending: sort.startsWith('-') };
+  }
 
-  function line(row) {
-    row.forecastCell ??= el('td.number', {}, el('span.pending', {}, '…'));
-    row.bandCell ??= el('td');
-    row.node ??= el('tr', {},
-      el('td', {}, el('a', { href: link('series', { select: row.select, change: state.change }), title: format.seriesName(row.labels) }, row.name)),
-      el('td.wide', {}, sparkline(row.values)),
-      el('td.number', {}, format.number(row.latest)),
-      el('td.number', {}, format.signed(row.change)),
-      row.forecastCell, row.bandCell);
-    return row.node;
+  /** @param {Query} changes */
+  const change = (changes) => { remember(state, { page: null, ...changes }); render(); };
+  /** A column opens with its largest values, and the names with A. @param {SortKey} key */
+  const sortBy = (key) => change({ sort: (order().key === key ? order().descending : key === 'name') ? key : `-${key}` });
+  const headings = columns.map(({ key, title, style }) => el('th', { scope: 'col', class: style }, key ? button(title, () => sortBy(key), 'sort') : title));
+  /** @param {number} pages */
+  const turn = (pages) => change({ page: (Number(state.page) || 1) + pages });
+  const [previous, next] = [button('Previous', () => turn(-1)), button('Next', () => turn(1))];
+  const picked = () => state.select?.split('\n').filter((select) => rows.some((row) => row.select === select)) ?? [];
+
+  /** @param {Row} row */
+  function cellsOf(row) {
+    if (row.cells) return row.cells;
+    const box = el('input', { type: 'checkbox', checked: picked().includes(row.select), 'aria-label': `Chart ${row.name}` });
+    box.addEventListener('change', () => {
+      remember(state, { select: [...picked().filter((select) => select !== row.select), ...box.checked ? [row.select] : []].join('\n') });
+      onpick();
+    });
+    const [forecast, status] = [el('td.number', {}, pending()), el('td')];
+    const href = link('series', rowSelection(table, state, row.select));
+    const node = el('tr', {},
+      el('td', {}, box, el('a', { href, title: format.seriesName(row.labels) }, row.name)),
+      el('td.wide', {}, sparkline([{ kind: 'line', ink: 0, x: [...row.recent.keys()], y: row.recent }], 0, row.recent.length - 1)),
+      el('td.number', {}, format.quantity(row.latest, unit)),
+      el('td.number.wide', {}, format.signed(row.change, unit)),
+      forecast, status);
+    row.cells = { node, forecast, status };
+    return row.cells;
   }
 
   function render() {
     const { key, descending } = order();
     const words = (state.q ?? '').toLowerCase().split(/\s+/);
-    const found = rows.filter((row) => words.every((word) => row.name.toLowerCase().includes(word))).sort(comparing('latest', true));
-    const needsAll = columns.some((column) => column.key === key && column.fitted);
-    const largest = found.slice(0, MOST_FORECASTS);
+    const found = rows.filter((row) => words.every((word) => row.name.toLowerCase().includes(word)));
+    const largest = key === 'forecast' ? found.slice(0, MOST_FORECASTS) : [];
     found.sort(comparing(key, descending));
-    const start = PAGE * Math.max(0, Math.min((Math.floor(state.page) || 1) - 1, Math.ceil(found.length / PAGE) - 1));
+    const start = PAGE * Math.max(0, Math.min((Math.floor(Number(state.page)) || 1) - 1, Math.ceil(found.length / PAGE) - 1));
     const page = found.slice(start, start + PAGE);
     if (!page.length) {
       fill(body, el('tr', {}, el('td', { colspan: columns.length }, empty('No series matches', el('p', {}, 'Try fewer or shorter words.')))));
     } else if (page.length !== shown.length || page.some((row, i) => row !== shown[i])) {
       const focused = body.contains(document.activeElement) && document.activeElement;
-      fill(body, page.map(line));
-      if (focused) focused.focus({ preventScroll: true });
+      fill(body, page.map((row) => cellsOf(row).node));
+      if (focused instanceof HTMLElement) focused.focus({ preventScroll: true });
     }
     shown = page;
-    columns.forEach((column, i) => headings[i].setAttribute('aria-sort', column.key !== key ? 'none' : descending ? 'descending' : 'ascending'));
+    const direction = descending ? 'descending' : 'ascending';
+    columns.forEach((column, i) => headings[i].setAttribute('aria-sort', column.key === key ? direction : 'none'));
     position.textContent = `${Math.min(start + 1, found.length)}–${start + page.length} of ${format.number(found.length)}`;
     previous.disabled = start === 0;
     next.disabled = start + PAGE >= found.length;
-    wanted = needsAll ? [...page, ...largest] : page;
-    const left = new Set(wanted.filter((row) => !row.done)).size;
-    progress.textContent = left ? `Forecasting, ${left} to go…`
-      : needsAll && found.length > MOST_FORECASTS ? `Only the ${MOST_FORECASTS} largest were forecast. Search to reach the others.` : '';
-    while (workers < 2 && wanted.some((row) => !row.asked) && !signal.aborted) forecast(wanted.find((row) => !row.asked));
+
+    wanted = [...new Set([...page, ...largest])].filter((row) => row.progress !== 'done');
+    const isCut = key === 'forecast' && found.length > MOST_FORECASTS;
+    fill(progress, wanted.length ? `Forecasting, ${wanted.length} to go…` : isCut && `Only the ${MOST_FORECASTS} largest were forecast. Search to reach the others.`);
+    for (const row of wanted) {
+      if (workers < 2 && !row.progress && !signal.aborted) forecastRow(row);
+    }
   }
 
-  async function forecast(row) {
-    row.asked = true;
+  /** @param {Row} row */
+  async function forecastRow(row) {
+    row.progress = 'asked';
     workers++;
-    line(row);
+    const cells = cellsOf(row);
     try {
-      const outlook = await request('ui/outlook', { select: row.select, change: state.change, until: table.until }, signal);
+      /** @type {Outlook & Status} */
+      const outlook = await request('ui/outlook', { ...rowSelection(table, state, row.select), until: table.until }, signal);
       row.forecast = outlook.forecast;
-      row.outside = { above: 2, below: 1, inside: 0 }[outlook.side];
-      fill(row.forecastCell, format.number(outlook.forecast)).title = outlook.notes?.join('\n') ?? `For ${format.iso(outlook.time)}`;
-      fill(row.bandCell, sideBadge(outlook.side));
+      fill(cells.forecast, format.quantity(outlook.forecast, unit)).title = outlook.notes?.join('\n') ?? '';
+      fill(cells.status, statusBadge(outlook));
     } catch (error) {
-      fill(row.forecastCell, el('span.badge.bad', { title: error.message }, 'Failed'));
+      fill(cells.forecast, el('span.badge.bad', { title: messageOf(error) }, 'Failed'));
     }
-    row.done = true;
+    row.progress = 'done';
     workers--;
     render();
   }
 
   render();
   return card(
-    el('div.toolbar', {}, el('h2', {}, 'Series'), groupMenu, field('Search',
-      el('input', { type: 'search', name: 'q', value: state.q, placeholder: 'Any label’s value', oninput: (event) => change({ q: event.target.value }) }))),
-    table.truncated && el('p.warning', {}, `Only ${format.number(table.series)} of the series are listed. The query console reaches them all.`),
+    el('div.toolbar', {}, el('h2', {}, 'Series'), grouping, field('Search', searchBox(state.q, 'Any label’s value', (q) => change({ q })))),
+    table.truncated && warning(`Only ${format.number(table.series)} of the series are listed. The query console reaches them all.`),
     el('div.scroll', {}, el('table.rows', {}, el('thead', {}, el('tr', {}, headings)), body)),
-    footer,
-    note(`Change is from the ${format.slotName(table.slot)} before. Forecast is for ${format.time(table.until, table.slotMs)}. Band says where the latest value fell against its own 95% band.`));
+    el('div.footer', {}, progress, el('div.actions', {}, position, previous, next)),
+    note(`Tick rows to chart them. Change is from the ${format.slotName(table.slotMs)} before, and the forecast is for ${format.time(table.until, table.slotMs)}. `,
+      el('a', { href: link('odd', { metric: state.metric }) }, 'See which of them are odd now.')));
 }

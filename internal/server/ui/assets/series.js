@@ -1,103 +1,104 @@
-// One series, or a total: its forecast, and the tabs below that.
+// One series, or several together: the chart, and the tabs below that.
 
 import { link, remember, request } from './api.js';
-import { button, card, el, field, load, menu, note, snippet } from './dom.js';
-import { forecastPanel } from './forecast.js';
+import { button, card, el, failure, fill, load, note, snippet } from './dom.js';
 import * as format from './format.js';
+import { Panel } from './panel.js';
+import { relatedCards } from './reading.js';
+import { ruleBuilder } from './rulebuilder.js';
 import { backtest, diagnostics } from './studies.js';
 
-const levels = ['0.5', '0.8', '0.9', '0.95', '0.99'].map((level) => [level, `${100 * level}%`]);
+/** The most that the server gives. It is enough for every sample, unless there are over half a million. */
+const DOWNLOAD_COLUMNS = 250_000;
 
-function download(history, forecast) {
+/** @param {Panel} panel @param {AbortSignal} signal */
+async function download(panel, signal) {
+  /** @type {Past} */
+  const past = await request('ui/history', { ...panel.selection, columns: DOWNLOAD_COLUMNS }, signal);
+  const forecast = await panel.forecast;
   const lines = [
     'time,value,forecast,lower,upper',
-    ...history.times.map((t, i) => [format.iso(t), history.values[i], '', '', ''].join()),
-    ...forecast.times.map((t, i) => [format.iso(t), '', forecast.mean[i], forecast.lower[i], forecast.upper[i]].join()),
+    ...past.times.flatMap((t, i) => (past.values[i] == null ? [] : [format.iso(t), past.values[i], '', '', ''].join())),
+    ...forecast?.times.map((t, i) => [format.iso(t), '', forecast.mean[i], forecast.lower[i], forecast.upper[i]].join()) ?? [],
   ];
   const href = URL.createObjectURL(new Blob([`${lines.join('\n')}\n`], { type: 'text/csv' }));
-  el('a', { href, download: `${history.labels.__name__ ?? 'series'}.csv` }).click();
+  el('a', { href, download: `${past.labels.__name__ ?? 'series'}.csv` }).click();
   URL.revokeObjectURL(href);
 }
 
+/** @param {Forecast | null} forecast */
 function promql(forecast) {
   if (!forecast) return note('There is no forecast to copy.');
+  /** @param {string} expr */
   const run = (expr) => el('a.plain', { href: link('query', { expr, mode: 'table', end: format.iso(forecast.at) }) }, 'Run');
   return [
-    el('h3', {}, 'The forecast and its bounds'),
+    forecast.model && note(`The forecast is by ${forecast.model}. These give it, and its bounds:`),
     forecast.queries.map((expr) => snippet(expr, run(expr))),
-    note(`They look ahead from when they are evaluated. At ${format.time(forecast.at)} they give the end of the chart. For a graph, leave out "refit=always", which fits a model at every step.`),
-    el('h3', {}, 'An alert for incidents'),
-    snippet(forecast.rule),
-    note('Save it to a file, try it on your history with ', el('code', {}, 'almanac rules replay'), ', and start the server with ', el('code', {}, '--rules FILE'), '. It is silent until the series has over two days of samples, and 30 slots.'),
+    note(`They look ahead from when they are evaluated. At ${format.time(forecast.at)} they give the end of the chart. `,
+      'For a graph, leave out "refit=always", which fits a model at every step.'),
   ];
 }
 
-export async function series(state, signal) {
-  const selection = () => ({ select: state.select, change: state.change, horizon: state.horizon, model: state.model, level: state.level });
-  const [{ models }, first] = await Promise.all([request('ui/catalog', {}, signal), request('ui/history', { select: state.select }, signal)]);
-  const [panel, tabPanel] = [el('div.panel'), el('div', { role: 'tabpanel' })];
-  let forecast; // a promise
-  let save;
-  const saveButton = button('Download CSV', () => save());
-
-  const tabs = [
-    ['promql', 'PromQL and alert', 'Waiting for the forecast…', async () => promql(await forecast)],
-    ['diagnostics', 'Diagnostics', 'Analyzing the series…', (own) => diagnostics(selection(), first, own)],
-    ['backtest', 'Backtest', 'Testing the models on data that they have not seen…', (own) => backtest(selection(), first, own)],
+/** @param {Panel} panel @param {State} state @param {AbortSignal} signal */
+function tabs(panel, state, signal) {
+  const body = el('div', { role: 'tabpanel' });
+  /** @type {[string, string, string, (past: Past, signal: AbortSignal) => Content | Promise<Content>][]} */
+  const all = [
+    ['alert', 'Alert rule', 'Replaying the last month…', (_, own) => ruleBuilder(panel, state, own)],
+    ['promql', 'PromQL', 'Waiting for the forecast…', async () => promql(await panel.forecast)],
+    ['diagnostics', 'Diagnostics', 'Analyzing the series…', (past, own) => diagnostics(panel.selection, past, own)],
+    ['backtest', 'Backtest', 'Testing the models on data that they have not seen…', (past, own) => backtest(panel.selection, past, own)],
   ];
-  const tabButtons = tabs.map(([tab, title], i) => el('button', {
+  /** @type {HTMLButtonElement[]} */
+  const buttons = all.map(([tab, title], i) => el('button', {
     role: 'tab',
     name: tab,
-    onclick: () => { remember(state, { tab }); showTab(); },
-    onkeydown: ({ key }) => tabButtons[i + { ArrowLeft: -1, ArrowRight: 1 }[key]]?.focus(),
+    onclick: () => { remember(state, { tab }); show(); },
+    onkeydown: ({ key }) => buttons[i + ({ ArrowLeft: -1, ArrowRight: 1 }[key] ?? NaN)]?.focus(),
   }, title));
 
-  function showTab() {
-    const chosen = Math.max(0, tabs.findIndex(([tab]) => tab === state.tab));
-    tabButtons.forEach((tab, i) => tab.setAttribute('aria-selected', i === chosen));
-    load(tabPanel, signal, tabs[chosen][2], tabs[chosen][3]);
-  }
-
   function show() {
-    saveButton.disabled = true;
-    forecast = new Promise((resolve) => {
-      load(panel, signal, 'Reading the history…', async (own) => {
-        const history = await (state.change ? request('ui/history', selection(), own) : Promise.resolve(first))
-          .catch((error) => { resolve(null); throw error; });
-        return forecastPanel(history, selection(), state, own, (result) => {
-          resolve(result);
-          if (own.aborted || !result) return;
-          save = () => download(history, result);
-          saveButton.disabled = false;
-        });
-      });
-    });
-    showTab();
+    const chosen = Math.max(0, all.findIndex(([tab]) => tab === state.tab));
+    const [, , waiting, make] = all[chosen];
+    const { past } = panel;
+    buttons.forEach((tab, i) => tab.setAttribute('aria-selected', String(i === chosen)));
+    load(body, signal, waiting, (own) => (past && !past.members && !past.slow
+      ? make(past, own) : note('These need one line: a single series, or the average or the sum of several.')));
   }
+  return { node: card(el('div.tabs', { role: 'tablist' }, buttons), body), show };
+}
 
-  const choose = (name) => (value) => { remember(state, { [name]: value }); show(); };
-  const { __name__: metric, ...labels } = first.labels;
-  const title = format.shortName(labels) || metric || state.select;
-  document.title = `${title} · almanac`;
-  show();
+/** @param {State} state @param {AbortSignal} signal @param {Catalog} catalog */
+export async function series(state, signal, { models }) {
+  const saving = el('div', { hidden: true });
+  const save = button('Download CSV', () => download(panel, signal).catch((error) => { fill(saving, failure(error)).hidden = false; }));
+  const panel = new Panel(state, signal, {
+    models,
+    onchange: (changes) => {
+      save.disabled = !panel.past?.times.length;
+      if (!('scale' in changes)) below.show();
+    },
+  });
+  const below = tabs(panel, state, signal);
+  await panel.read();
+  if (!panel.past) return card(panel.node);
+  below.show();
+  save.disabled = !panel.past.times.length;
+
+  const { title, labels: { __name__: metric, ...labels } } = panel.past;
+  const name = [title, format.shortName(labels)].filter(Boolean).join(': ') || state.select;
+  document.title = `${name} · almanac`;
   return [
     el('div.heading', {},
       el('div', {},
-        el('p.eyebrow', {}, el('a', { href: link('', { metric, change: state.change }) }, Object.keys(labels).length ? metric : 'Overview')),
-        el('h1', {}, title),
-        el('p.chips', {}, first.total && el('span.badge', {}, 'Total'),
-          Object.entries(labels).map(([name, value]) => el('span.badge', {}, `${name}: ${value}`)))),
-      saveButton),
-    card(
-      el('div.controls', {},
-        field('Show', menu('change', [['', 'Values'], ['1', `Change per ${format.slotName(first.slot)}`]], state.change ?? '', choose('change'))),
-        field(`Horizon in ${format.slotsName(first.slot)}`, el('input', {
-          type: 'number', name: 'horizon', min: 1, max: 1000, value: state.horizon ?? first.horizon,
-          onchange: (event) => choose('horizon')(event.target.value),
-        })),
-        field('Level', menu('level', levels, state.level ?? '0.95', choose('level'))),
-        field('Model', menu('model', models, state.model ?? 'auto', choose('model')))),
-      panel),
-    card(el('div.tabs', { role: 'tablist' }, tabButtons), tabPanel),
+        el('p.eyebrow', {}, metric && el('a', { href: link('metric', { metric, show: state.show }) }, metric)),
+        el('h1', {}, name),
+        el('p.chips', {}, panel.past.series > 1 && el('span.badge', {}, format.count(panel.past.series, 'series', 'series')),
+          Object.entries(labels).map(([label, value]) => el('span.badge', {}, `${label}: ${value}`)))),
+      el('div.actions', {}, state.at && el('a.plain', { href: link('series', { ...state, at: null, from: null, to: null }) }, 'Go to the latest'), save)),
+    saving,
+    card(panel.node),
+    !state.select.includes('\n') && relatedCards(state.select, state, signal),
+    below.node,
   ];
 }

@@ -1,0 +1,227 @@
+package ui
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	prommodel "github.com/prometheus/common/model"
+	"github.com/prometheus/prometheus/model/labels"
+	"github.com/prometheus/prometheus/storage"
+
+	"github.com/almanac/almanac/internal/model/slot"
+)
+
+const (
+	// homeCards fill a few screens. Each is kept current, so more would load the server.
+	homeCards = 48
+	// sectionCards are shown of a source that shares the page with others.
+	sectionCards = 12
+	maxSources   = 1000
+	// recentReach is how long after its last sample a series still comes first.
+	recentReach = slot.Week
+)
+
+// sourceLabels name a station or a host. A series belongs to the first of them that it has.
+var sourceLabels = []string{"station", "instance", "host", "hostname", "site", "location", "room", "device", "service", "topic"}
+
+// source is a station or a host. The zero value stands for the series that belong to none.
+type source struct {
+	Label string `json:"label"`
+	Value string `json:"value"`
+}
+
+// section is the cards of one source.
+type section struct {
+	source
+	Count int    `json:"count"` // of the cards, of which some may be left out
+	Cards []card `json:"cards"`
+}
+
+type home struct {
+	Sources  []source  `json:"sources"` // to choose from
+	Sections []section `json:"sections"`
+	// More says that some sources have no section.
+	More    bool `json:"more"`
+	Uploads bool `json:"uploads"`
+}
+
+// home takes the parameters label and value, for one source, and q, for words to look for.
+// It reads no samples and fits nothing.
+func (p *page) home(ctx context.Context, r *http.Request) (*home, error) {
+	form := r.URL.Query()
+	sources, used, err := p.sources(ctx)
+	if err != nil {
+		return nil, err
+	}
+	h := &home{Sources: sources, Sections: []section{}, Uploads: p.Uploads}
+	shown, most := append(slices.Clone(sources), source{}), sectionCards
+	if form.Has("label") {
+		shown = []source{{form.Get("label"), form.Get("value")}}
+	}
+	if len(shown) <= 2 {
+		most = homeCards
+	}
+	room := homeCards
+	for i, src := range shown {
+		// The series of no source come last, and are shown however many sources there are.
+		if (room <= 0 || i >= homeCards) && src != (source{}) {
+			h.More = true
+			continue
+		}
+		cards, err := p.cardsOf(ctx, src.matchers(used), src.Label)
+		if err != nil {
+			return nil, err
+		}
+		cards = slices.DeleteFunc(cards, func(c card) bool { return !c.hasWords(src.Value, form.Get("q")) })
+		if len(cards) == 0 {
+			continue
+		}
+		limit := most
+		if src == (source{}) {
+			limit = max(room, most)
+		}
+		kept := cards[:min(len(cards), limit)]
+		if err := p.selectCards(ctx, kept); err != nil {
+			return nil, err
+		}
+		h.Sections = append(h.Sections, section{src, len(cards), kept})
+		room -= len(kept)
+	}
+	return h, nil
+}
+
+// matchers select a source's series, given the labels that name sources.
+func (s source) matchers(used []string) []*labels.Matcher {
+	matchers := readings()
+	for _, name := range used {
+		if name == s.Label {
+			break
+		}
+		matchers = append(matchers, labels.MustNewMatcher(labels.MatchEqual, name, ""))
+	}
+	if s.Label == "" {
+		return matchers
+	}
+	return append(matchers, labels.MustNewMatcher(labels.MatchEqual, s.Label, s.Value))
+}
+
+// ages returns the spans in which to look for series: the recent past, and then all time.
+// An upstream is not asked for all time.
+func (p *page) ages() []slot.Span {
+	now := time.Now().UnixMilli()
+	if p.isRemote() {
+		return []slot.Span{{From: now - slot.Hour, To: now}}
+	}
+	return []slot.Span{{From: now - recentReach, To: latest}, {From: earliest, To: latest}}
+}
+
+// sources returns the stations and hosts, those with recent samples first, and the labels that name them.
+func (p *page) sources(ctx context.Context) (sources []source, used []string, _ error) {
+	sources = []source{}
+	ages := p.ages()
+	byAge := make([][]source, len(ages))
+	for _, name := range sourceLabels {
+		matchers := source{}.matchers(used)
+		matchers = append(matchers, labels.MustNewMatcher(labels.MatchNotEqual, name, ""))
+		// Sources with one metric between them are better seen side by side, as that metric's series.
+		metrics, err := p.labelValues(ctx, prommodel.MetricNameLabel, matchers, ages[len(ages)-1], 2)
+		if err != nil {
+			return nil, nil, err
+		}
+		if len(metrics) < 2 {
+			continue
+		}
+		used = append(used, name)
+		for i, age := range ages {
+			values, err := p.labelValues(ctx, name, matchers, age, maxSources)
+			if err != nil {
+				return nil, nil, err
+			}
+			for _, value := range values {
+				byAge[i] = append(byAge[i], source{name, value})
+			}
+		}
+	}
+	seen := map[source]bool{}
+	for _, src := range slices.Concat(byAge...) {
+		if !seen[src] && len(sources) < maxSources {
+			sources = append(sources, src)
+		}
+		seen[src] = true
+	}
+	return sources, used, nil
+}
+
+func (p *page) labelValues(ctx context.Context, name string, matchers []*labels.Matcher, span slot.Span, limit int) ([]string, error) {
+	querier, err := p.Queryable.Querier(span.From, span.To)
+	if err != nil {
+		return nil, err
+	}
+	defer querier.Close()
+	values, _, err := querier.LabelValues(ctx, name, &storage.LabelHints{Limit: limit}, slices.Clone(matchers)...)
+	return values[:min(len(values), limit)], err
+}
+
+// related returns cards for the other metrics that have the labels of the parameter select,
+// such as the deaths beside a country's confirmed cases.
+func (p *page) related(ctx context.Context, r *http.Request) ([]card, error) {
+	const most = 6
+	selectors, err := parseSelectors(r.URL.Query()["select"])
+	if err != nil {
+		return nil, err
+	}
+	metric := metricOf(selectors[0])
+	others := slices.DeleteFunc(slices.Clone(selectors[0]), func(m *labels.Matcher) bool { return m.Name == prommodel.MetricNameLabel })
+	ages := p.ages()
+	age := ages[len(ages)-1]
+	own, err := p.namesOf(ctx, selectors[0], age)
+	if err != nil || len(selectors) > 1 || len(own) < 2 { // without labels, all metrics would be related
+		return []card{}, err
+	}
+	matchers := slices.Concat(readings(), others)
+	if len(others) == 0 {
+		matchers = append(matchers, labels.MustNewMatcher(labels.MatchNotEqual, own[len(own)-1], ""))
+	}
+	candidates, err := p.labelValues(ctx, prommodel.MetricNameLabel, matchers, age, maxSources)
+	if err != nil {
+		return nil, err
+	}
+	// Names that begin alike are likely to belong together.
+	slices.SortStableFunc(candidates, func(a, b string) int { return cmp.Compare(sharedPrefix(metric, b), sharedPrefix(metric, a)) })
+	cards := []card{}
+	for _, other := range candidates[:min(len(candidates), homeCards)] {
+		selector := append([]*labels.Matcher{named(other)}, others...)
+		names, err := p.namesOf(ctx, selector, age)
+		if err != nil {
+			return nil, err
+		}
+		if other != metric && slices.Equal(names, own) && len(cards) < most {
+			cards = append(cards, newCard(other, selector))
+		}
+	}
+	return cards, nil
+}
+
+// sharedPrefix counts the words with which two names begin alike.
+func sharedPrefix(a, b string) (n int) {
+	wordsA, wordsB := strings.Split(a, "_"), strings.Split(b, "_")
+	for n < min(len(wordsA), len(wordsB)) && wordsA[n] == wordsB[n] {
+		n++
+	}
+	return n
+}
+
+// namesOf returns the label names of some series, in order.
+func (p *page) namesOf(ctx context.Context, matchers []*labels.Matcher, span slot.Span) ([]string, error) {
+	querier, err := p.Queryable.Querier(span.From, span.To)
+	if err != nil {
+		return nil, err
+	}
+	defer querier.Close()
+	names, _, err := querier.LabelNames(ctx, nil, slices.Clone(matchers)...)
+	return names, err
+}
