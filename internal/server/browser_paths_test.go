@@ -154,7 +154,7 @@ func TestAPagedEngineersPath(t *testing.T) {
 	t.Log("the page's link, two hours into the failure")
 	b.open(s.url + hook.Next().Alerts[0].GeneratorURL)
 	b.sees("h1", "Orders: a")
-	b.until(`/Actual at .*\d:\d\d7▼ LowExpected(49|50)/.test(document.querySelector('.stats')?.textContent)`)
+	b.until(`/Actual at .*\d:\d\d7In an incident: ▼ LowExpected(49|50)/.test(document.querySelector('.stats')?.textContent)`)
 	b.sees(".legend", "Normal range")
 	b.until("document.querySelector('.panel .wash.ink-102') && document.querySelector('.panel .wash.ink-103')")
 	b.settles()

@@ -18,11 +18,11 @@ import (
 
 // browser is a tab of headless Chromium.
 type browser struct {
-	*testing.T
+	testing.TB
 	ctx context.Context
 }
 
-func openBrowser(t *testing.T) browser {
+func openBrowser(t testing.TB) browser {
 	var path string
 	for _, name := range []string{"chromium", "chromium-browser", "google-chrome"} {
 		if path, _ = exec.LookPath(name); path != "" {

@@ -23,14 +23,14 @@ import (
 )
 
 type testServer struct {
-	t    *testing.T
+	t    testing.TB
 	url  string
 	db   *almanac.DB
 	stop func()
 }
 
 // serve starts a server with 100 minutes of load{host="a"} from the epoch.
-func serve(t *testing.T, changes ...func(*Config)) *testServer {
+func serve(t testing.TB, changes ...func(*Config)) *testServer {
 	t.Helper()
 	registry := prometheus.NewRegistry()
 	db, err := almanac.Open(filepath.Join(t.TempDir(), "test.db"), &almanac.Options{Registerer: registry})

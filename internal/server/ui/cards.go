@@ -113,11 +113,13 @@ func metricCards(metric string, all []labels.Labels, ofSource []*labels.Matcher,
 		}
 	}
 	whole := newCard(metric, matchers)
+	mostAmounts := mostAmountCards
 	for _, f := range features {
 		if f.metric != metric {
 			continue
 		}
 		whole.Title = cmp.Or(f.title, whole.Title)
+		mostAmounts = 1
 		if f.only != nil {
 			whole.matchers = append(whole.matchers, f.only)
 			all = slices.DeleteFunc(all, func(lset labels.Labels) bool { return !f.only.Matches(lset.Get(f.only.Name)) })
@@ -125,7 +127,7 @@ func metricCards(metric string, all []labels.Labels, ofSource []*labels.Matcher,
 	}
 	m := meaningOf(metric)
 	// Each disk fills by itself, so supplies are not added up early.
-	if len(all) > mostLevelCards || len(all) > mostAmountCards && m.Amount && !m.isSupply {
+	if len(all) > mostLevelCards || len(all) > mostAmounts && m.Amount && !m.isSupply {
 		return []card{whole}
 	}
 	slices.SortFunc(all, func(a, b labels.Labels) int { return cmp.Or(cmp.Compare(a.Len(), b.Len()), labels.Compare(a, b)) })

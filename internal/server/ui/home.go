@@ -1,7 +1,6 @@
 package ui
 
 import (
-	"cmp"
 	"context"
 	"net/http"
 	"slices"
@@ -58,40 +57,58 @@ func (p *page) home(ctx context.Context, r *http.Request) (*home, error) {
 		return nil, err
 	}
 	h := &home{Sources: sources, Sections: []section{}, Uploads: p.Uploads}
-	shown, most := append(slices.Clone(sources), source{}), sectionCards
+	shown := append(slices.Clone(sources), source{})
 	if form.Has("label") {
 		shown = []source{{form.Get("label"), form.Get("value")}}
 	}
-	if len(shown) <= 2 {
-		most = homeCards
-	}
 	room := homeCards
+	var loose []card // of sources with a single reading, which join the series of no source
 	for i, src := range shown {
-		// The series of no source come last, and are shown however many sources there are.
-		if (room <= 0 || i >= homeCards) && src != (source{}) {
+		isOther := src == source{}
+		if (room <= 0 || i >= homeCards) && !isOther {
 			h.More = true
 			continue
 		}
-		cards, err := p.cardsOf(ctx, src.matchers(used), src.Label)
+		limit := homeCards
+		if len(shown) > 2 && !isOther {
+			limit = sectionCards
+		} else if isOther {
+			limit = max(room, sectionCards)
+		}
+		s, err := p.sectionOf(ctx, src, used, form.Get("q"), limit)
 		if err != nil {
 			return nil, err
 		}
-		cards = slices.DeleteFunc(cards, func(c card) bool { return !c.hasWords(src.Value, form.Get("q")) })
-		if len(cards) == 0 {
+		room -= len(s.Cards)
+		switch {
+		case isOther:
+			s.Cards, s.Count = append(loose, s.Cards...), s.Count+len(loose)
+		case s.Count == 1 && len(shown) > 2:
+			s.Cards[0].Detail = strings.TrimSuffix(src.Value+" · "+s.Cards[0].Detail, " · ")
+			loose = append(loose, s.Cards[0])
 			continue
 		}
-		limit := most
-		if src == (source{}) {
-			limit = max(room, most)
+		if s.Count > 0 {
+			h.Sections = append(h.Sections, s)
 		}
-		kept := cards[:min(len(cards), limit)]
-		if err := p.selectCards(ctx, kept); err != nil {
-			return nil, err
-		}
-		h.Sections = append(h.Sections, section{src, len(cards), kept})
-		room -= len(kept)
 	}
 	return h, nil
+}
+
+// sectionOf returns up to limit of a source's cards that have the words of a search.
+func (p *page) sectionOf(ctx context.Context, src source, used []string, search string, limit int) (section, error) {
+	cards, err := p.cardsOf(ctx, src.matchers(used), src.Label)
+	if err != nil {
+		return section{}, err
+	}
+	cards = slices.DeleteFunc(cards, func(c card) bool { return !c.hasWords(src.Value, search) })
+	// Of an exporter's hundreds of readings, the first few dozen by name would be no overview.
+	featured := slices.IndexFunc(cards, func(c card) bool { return rank(c.Metric) >= 0 })
+	if len(cards) > 2*homeCards && featured > mostAmountCards && search == "" {
+		limit = min(limit, featured)
+	}
+	kept := cards[:min(len(cards), limit)]
+	return section{src, len(cards), kept}, p.selectCards(ctx, kept)
 }
 
 // matchers select a source's series, given the labels that name sources.
@@ -164,55 +181,6 @@ func (p *page) labelValues(ctx context.Context, name string, matchers []*labels.
 	defer querier.Close()
 	values, _, err := querier.LabelValues(ctx, name, &storage.LabelHints{Limit: limit}, slices.Clone(matchers)...)
 	return values[:min(len(values), limit)], err
-}
-
-// related returns cards for the other metrics that have the labels of the parameter select,
-// such as the deaths beside a country's confirmed cases.
-func (p *page) related(ctx context.Context, r *http.Request) ([]card, error) {
-	const most = 6
-	selectors, err := parseSelectors(r.URL.Query()["select"])
-	if err != nil {
-		return nil, err
-	}
-	metric := metricOf(selectors[0])
-	others := slices.DeleteFunc(slices.Clone(selectors[0]), func(m *labels.Matcher) bool { return m.Name == prommodel.MetricNameLabel })
-	ages := p.ages()
-	age := ages[len(ages)-1]
-	own, err := p.namesOf(ctx, selectors[0], age)
-	if err != nil || len(selectors) > 1 || len(own) < 2 { // without labels, all metrics would be related
-		return []card{}, err
-	}
-	matchers := slices.Concat(readings(), others)
-	if len(others) == 0 {
-		matchers = append(matchers, labels.MustNewMatcher(labels.MatchNotEqual, own[len(own)-1], ""))
-	}
-	candidates, err := p.labelValues(ctx, prommodel.MetricNameLabel, matchers, age, maxSources)
-	if err != nil {
-		return nil, err
-	}
-	// Names that begin alike are likely to belong together.
-	slices.SortStableFunc(candidates, func(a, b string) int { return cmp.Compare(sharedPrefix(metric, b), sharedPrefix(metric, a)) })
-	cards := []card{}
-	for _, other := range candidates[:min(len(candidates), homeCards)] {
-		selector := append([]*labels.Matcher{named(other)}, others...)
-		names, err := p.namesOf(ctx, selector, age)
-		if err != nil {
-			return nil, err
-		}
-		if other != metric && slices.Equal(names, own) && len(cards) < most {
-			cards = append(cards, newCard(other, selector))
-		}
-	}
-	return cards, nil
-}
-
-// sharedPrefix counts the words with which two names begin alike.
-func sharedPrefix(a, b string) (n int) {
-	wordsA, wordsB := strings.Split(a, "_"), strings.Split(b, "_")
-	for n < min(len(wordsA), len(wordsB)) && wordsA[n] == wordsB[n] {
-		n++
-	}
-	return n
 }
 
 // namesOf returns the label names of some series, in order.

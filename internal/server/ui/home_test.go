@@ -40,6 +40,7 @@ func TestHomeHasACardForEachReadingOfEachSource(t *testing.T) {
 		reading("node_forks_total", "instance", "a", "job", "node"),
 		reading("node_filesystem_avail_bytes", "instance", "a", "fstype", "ext4"),
 		reading("node_filesystem_avail_bytes", "instance", "a", "fstype", "tmpfs"),
+		reading("volts", "station", "shed"),
 		reading("°C_value", "entity_id", "porch"),
 		reading("ALERTS", "alertname", "Frost", "station", "garden"),
 		{Metric: "a_history", Time: sunday, Value: 1},
@@ -58,6 +59,7 @@ func TestHomeHasACardForEachReadingOfEachSource(t *testing.T) {
 		`a: Disk available (ext4) node_filesystem_avail_bytes{fstype="ext4", instance="a"}`,
 		`a: Forks () node_forks_total{instance="a", job="node"}`,
 		`a: Go threads () go_threads{instance="a", job="node"}`,
+		`: Volts (shed) volts{station="shed"}`,
 		`: porch () {__name__="°C_value", entity_id="porch"}`,
 		`: A history () a_history`,
 	}, outline(get[home](r, "/ui/home")))
@@ -81,6 +83,7 @@ func TestHomeStaysSmallOverManyHosts(t *testing.T) {
 func TestMetricsWithTheSameLabelsAreRelated(t *testing.T) {
 	r := newRig(t, []almanac.Sample{
 		reading("confirmed", "country", "it"), reading("deaths", "country", "it"), reading("recovered", "country", "fr"),
+		reading("confirmed", "country", "fr"), reading("elsewhere", "country", "pe"),
 		reading("exports", "country", "it", "good", "wine"), reading("plain"), reading("other"),
 	})
 	related := func(selector string) (selectors []string) {

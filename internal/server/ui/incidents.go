@@ -57,7 +57,7 @@ type incident struct {
 	Start int64 `json:"start"`
 	End   int64 `json:"end"`
 	Open  bool  `json:"open"` // it lasts to the end of the range
-	// Worst is when the value was furthest from the expected one.
+	// Worst is when the value was furthest from the expected one, in the direction of the incident.
 	Worst verdict `json:"worst"`
 }
 
@@ -98,7 +98,7 @@ func (p *page) normal(ctx context.Context, r *http.Request) (*normalRange, error
 	}
 	step := w.step * max(1, min((s.shown.To-s.shown.From)/w.step/maxJudgements+1, coarsestJudgement/w.step))
 	end := s.last - (s.last-s.shown.To)/step*step // in step with the samples
-	if w.line.derived() && step == slot.Day { // a subquery has points only on its own steps
+	if w.line.derived() && step == slot.Day {     // a subquery has points only on its own steps
 		end = slot.FloorDiv(end+step-1, step) * step
 	}
 	start := end - min(max(0, end-s.shown.From)/step, maxJudgements)*step
@@ -180,7 +180,7 @@ func incidentsIn(verdicts []verdict, step int64, angles bool) []incident {
 		if angles {
 			distance = math.Remainder(distance, 360)
 		}
-		return math.Abs(distance)
+		return distance * math.Copysign(1, float64(v.Size))
 	}
 	all := []incident{}
 	wasOpen := false

@@ -116,13 +116,20 @@ func recentOf(s slot.Samples, show quantity, index func(t int64) int64) []number
 	if show == showValue {
 		return values
 	}
-	for n := recentSlots; n > 0; n-- {
-		values[n] -= values[n-1]
-		if show == showRate {
-			values[n] /= number(times[n]-times[n-1]) / 1000
+	differences := slices.Repeat([]number{missing}, len(values))
+	before := -1 // the last slot that had a sample
+	for n, v := range values {
+		if !isKnown(v) {
+			continue
 		}
+		if show == showRate && before >= 0 {
+			differences[n] = (v - values[before]) * 1000 / number(times[n]-times[before])
+		} else if n > 0 {
+			differences[n] = v - values[n-1]
+		}
+		before = n
 	}
-	return values
+	return differences
 }
 
 // add adds a series to the row. Targets are scraped at different moments, so one may

@@ -18,7 +18,7 @@ function alertList({ count, alerts: all }, signal) {
   const cards = all.slice(0, MOST_CHARTS).map((alert) => {
     const { view, state: { select, ...rest } } = address(alert.link);
     const reading = { select, metric: '', title: alert.name, detail: format.shortName(alert.labels) };
-    return view === 'series' && readingCard(reading, signal, rest);
+    return view === 'series' && readingCard(reading, signal, rest, alert.firing ? 'Firing' : 'Pending');
   });
   return [
     table(['Alert', 'State', 'Labels', 'Since', 'Summary'], all.map((alert) => [

@@ -55,7 +55,8 @@ function valueTable(result) {
 /** @param {QueryAnswer[]} answers */
 function annotations(answers) {
   const texts = answers.flatMap((answer) => [...answer.warnings ?? [], ...answer.infos ?? []]);
-  return [...new Set(texts)].filter((text) => !text.includes('due to limit')).slice(0, 10).map((text) => warning(text));
+  return [...new Set(texts)].filter((text) => !text.includes('due to limit')).slice(0, 10)
+    .map((text) => (text.startsWith('PromQL info') ? note(text) : warning(text)));
 }
 
 /** The lines of some answers that follow each other in time. @param {QueryAnswer[]} answers @param {number} step */

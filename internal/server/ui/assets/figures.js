@@ -16,7 +16,8 @@ const watchedUnit = (past, normal) => format.unitOf(past.unit, normal.show === '
 function focusStats(past, normal, { time, size, actual, expected, lower, upper }) {
   const unit = watchedUnit(past, normal);
   return [
-    stat(`Actual at ${format.time(time, precision(past))}`, format.quantity(actual, unit), size ? el('span.badge.bad', {}, sideOf(size)) : size === 0 && 'No incident'),
+    stat(`Actual at ${format.time(time, precision(past))}`, format.quantity(actual, unit),
+      size ? ['In an incident: ', el('b.urgent', {}, sideOf(size))] : size === 0 && 'Not unusual for this series'),
     stat('Expected', format.quantity(expected, unit),
       expected == null ? 'There was too little history' : `Normal: ${format.number(lower)} to ${format.quantity(upper, unit)}`),
   ];
@@ -62,7 +63,7 @@ export function incidentList(past, normal, state) {
   return [
     from > Math.max(past.from, Number(state.from ?? 0)) + 2 * Math.max(stepMs, past.spacingMs)
       && note(`The normal range and incidents are shown from ${format.time(from, format.DAY)}. Zoom in to see earlier ones.`),
-    incidents.length > 0 && table(['Incident', 'Lasted', '#Actual at worst', '#Expected'], incidents.slice(-MOST_INCIDENTS).reverse().map((incident) => [
+    incidents.length > 0 && table(['Incident', 'Lasted', '#At worst', '#Expected'], incidents.slice(-MOST_INCIDENTS).reverse().map((incident) => [
       [el('a', { href: link('series', { ...state, combine: past.combine, at: incident.worst.time, range: null, from: null, to: null }) },
         format.time(incident.start, precision(past))), ' ', el('span.badge.bad', {}, sideOf(incident.worst.size ?? 0))],
       lengthOf(incident), format.quantity(incident.worst.actual, unit), format.quantity(incident.worst.expected, unit)])),

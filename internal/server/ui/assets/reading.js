@@ -17,6 +17,7 @@ const COLUMNS = 150;
  */
 function summary({ live, low, high, newest, angle, spacingMs }, unit) {
   if (angle) return false;
+  if (live && low != null && low === high) return 'Unchanged today';
   if (live && low != null) return `Today ${format.quantity(low, unit)} to ${format.quantity(high, unit)}`;
   return newest.length > 1 && `${format.signed(newest[1].value - newest[0].value, unit)} since ${format.time(newest[0].time, Math.max(spacingMs, format.MINUTE))}`;
 }
@@ -28,7 +29,7 @@ function summary({ live, low, high, newest, angle, spacingMs }, unit) {
 function outlook(past, forecast, unit) {
   if (forecast.runsOut && past.live) return el('b.urgent', {}, `Runs out in ${format.age(forecast.runsOut - past.now)}`);
   if (forecast.forecast == null) return 'Too few samples for a forecast';
-  const when = past.live ? `In ${format.duration(past.horizon)}` : `Forecast for ${format.time(forecast.time, past.slotMs)}`;
+  const when = past.live ? `In ${format.duration(past.horizon)}` : `${format.duration(past.horizon)} later`;
   const lowest = Math.min(...forecast.mean);
   const freezes = unit === '°C' && past.live && lowest <= 0;
   return [`${when}: ${format.quantity(format.rough(forecast.forecast), unit)}`, freezes && el('b.urgent', {}, `, down to ${format.quantity(format.rough(lowest), unit)}`)];
@@ -38,8 +39,9 @@ function outlook(past, forecast, unit) {
  * @param {Reading} reading
  * @param {AbortSignal} signal
  * @param {State} [view] more parameters of its series, such as show or at
+ * @param {string} [alarm] stands in place of what anomaly makes of the series
  */
-export function readingCard({ select, metric, title, detail }, signal, view = {}) {
+export function readingCard({ select, metric, title, detail }, signal, view = {}, alarm = '') {
   const node = el('article.reading', {}, el('h3', {}, title), pending());
   const asked = { range: 'card', ...view, select };
   /** @type {Past | undefined} */
@@ -65,9 +67,11 @@ export function readingCard({ select, metric, title, detail }, signal, view = {}
     const incidents = past.live ? normal?.incidents ?? [] : [];
     const incident = incidents.findLast(({ open }) => !open);
     node.classList.toggle('old', !past.live || Boolean(faults.samples));
-    node.classList.toggle('odd', past.live && Boolean(normal?.size));
+    const urgent = alarm || (past.live && !normal?.size && forecast?.runsOut && 'Running out');
+    const badge = normal ? statusBadge({ ...normal, live: past.live, last: past.last }) : !fault && pending();
+    node.classList.toggle('odd', Boolean(urgent || (past.live && normal?.size)));
     fill(node,
-      el('header', {}, heading, normal ? statusBadge({ ...normal, live: past.live, last: past.last }) : !fault && pending()),
+      el('header', {}, heading, urgent ? el('span.badge.bad', {}, urgent) : badge),
       el('p.value', {}, el('strong', {}, format.quantity(newest.value, unit)),
         el('small.age', { title: format.time(past.last, past.spacingMs) },
           past.live && past.spacingMs < format.DAY ? `${format.age(past.now - past.last)} ago` : format.time(past.last, Math.max(past.spacingMs, format.MINUTE)))),
@@ -82,7 +86,8 @@ export function readingCard({ select, metric, title, detail }, signal, view = {}
   async function readSamples() {
     try {
       past = await request('ui/history', { ...asked, columns: COLUMNS, midnight: format.midnight() }, signal);
-      if (past?.combine === 'each' && !past.angle && !('combine' in asked)) {
+      // Series without a unit may be of different things, whose mean says nothing.
+      if (past?.combine === 'each' && past.unit && !past.angle && !('combine' in asked)) {
         Object.assign(asked, { combine: 'mean' });
         return await readSamples();
       }

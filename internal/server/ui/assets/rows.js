@@ -97,9 +97,10 @@ export function seriesTable(table, state, signal, { grouping, onpick }) {
     });
     const [forecast, status] = [el('td.number', {}, pending()), el('td')];
     const href = link('series', rowSelection(table, state, row.select));
+    const known = [...row.recent.keys()].filter((i) => row.recent[i] != null);
     const node = el('tr', {},
       el('td', {}, box, el('a', { href, title: format.seriesName(row.labels) }, row.name)),
-      el('td.wide', {}, sparkline([{ kind: 'line', ink: 0, x: [...row.recent.keys()], y: row.recent }], 0, row.recent.length - 1)),
+      el('td.wide', {}, sparkline([{ kind: 'line', ink: 0, x: known, y: known.map((i) => row.recent[i]) }], 0, row.recent.length - 1)),
       el('td.number', {}, format.quantity(row.latest, unit)),
       el('td.number.wide', {}, format.signed(row.change, unit)),
       forecast, status);

@@ -9,7 +9,7 @@ import { pastLayer, shade } from './layers.js';
 
 /** @import {Panel} from './panel.js' */
 
-const MOST_FIRINGS = 20;
+const MOST_FIRINGS = 10;
 
 /** @param {Panel} panel @param {AbortSignal} signal */
 async function replay(panel, signal) {
@@ -24,10 +24,10 @@ async function replay(panel, signal) {
     el('p.verdict', { role: 'status' }, fired.length ? `It would have fired ${fired.length === 1 ? 'once' : format.count(fired.length, 'time')} ${period}.` : `It would not have fired ${period}.`),
     !judged && warning('This series is too young to be judged: the rule is silent until it has over two days of samples, and 30 of them.'),
     new Chart({ title: 'When it would have fired', signal, small: true }).show([shade(fired), pastLayer(past, 'History')], settings).node,
-    fired.length > 0 && table(['Fired', 'For'], fired.slice(-MOST_FIRINGS).reverse().map((span) => [format.time(span.start, precision), lengthOf(span)])),
-    el('h3', {}, 'The rule'),
     snippet(file),
     note('Save it to a file, and start the server with ', el('code', {}, '--rules FILE --webhook URL'), '.'),
+    fired.length > 0 && table([fired.length > MOST_FIRINGS ? `The last ${MOST_FIRINGS} alerts` : 'Alerts', 'Fired for'],
+      fired.slice(-MOST_FIRINGS).reverse().map((span) => [format.time(span.start, precision), lengthOf(span)])),
   ];
 }
 
