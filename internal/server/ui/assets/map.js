@@ -54,7 +54,7 @@ export async function worldMap(rowsBy, state, signal) {
     others.length > 0 && el('p.note.unmapped', {}, 'Not on the map: ', others.slice(0, MOST_NAMED).map((other, i) => [i > 0 && ' · ', other]),
       others.length > MOST_NAMED && `, and ${format.number(others.length - MOST_NAMED)} more in the table`, '.'),
     note(isJoined && `A country with several series shows their ${table.combine === 'sum' ? 'total' : 'mean'}. `,
-      'Outlines by ', el('a', { href: 'https://www.naturalearthdata.com/' }, 'Natural Earth'), ', in the public domain.'));
+      'Outlines by ', el('a', { href: 'https://www.naturalearthdata.com/' }, 'Natural Earth'), ', in the public domain. Some borders are disputed.'));
 }
 
 /**

@@ -42,8 +42,9 @@ export function shadesFor(values) {
   const high = sizes[sizes.length - 1];
   // Equal steps would put half of such values in the palest class.
   const isSkewed = high > MOST_SHADES * sizes[Math.floor((sizes.length - 1) / 2)];
-  const candidates = isSkewed ? logarithmicBounds(low, high) : evenBounds(least < 0 && most > 0 ? 0 : low, high);
-  const bounds = [0, ...candidates.filter((bound) => bound > low && bound <= high)];
+  const start = !isSkewed && least < 0 && most > 0 ? 0 : low;
+  const candidates = isSkewed ? logarithmicBounds(start, high) : evenBounds(start, high);
+  const bounds = [0, ...candidates.filter((bound) => bound > start && bound <= high)];
   /** @param {number} sign @param {number} reach the greatest size of that sign */
   const side = (sign, reach) => bounds
     .map((from, i) => ({ sign, from, to: bounds[i + 1] ?? Infinity, depth: bounds.length > 1 ? i / (bounds.length - 1) : 0.5 }))
