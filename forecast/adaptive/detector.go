@@ -99,7 +99,7 @@ func (s *detectorState) record(v Verdict, z float64) {
 	}
 	restore := func(z float64) float64 { return s.Transform.invert(z - s.removed()) }
 	p := v.Expected
-	v.Expected = s.Range.Limit(forecast.Point{Mean: restore(p.Mean), Lower: restore(p.Lower), Upper: restore(p.Upper)})
+	v.Expected = s.Range.Clamp(forecast.Point{Mean: restore(p.Mean), Lower: restore(p.Lower), Upper: restore(p.Upper)})
 	s.Verdict = v
 }
 

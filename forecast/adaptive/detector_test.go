@@ -131,7 +131,7 @@ func TestAnIncidentHoldsItsBaselineAndClosesOnce(t *testing.T) {
 func TestALastingChangeIsAcceptedAndItsEndIsNoIncident(t *testing.T) {
 	for _, accept := range []int{0, 90, 12 * 60} {
 		for _, shift := range []float64{3, 40} {
-			w := watch(t, 7, traffic(2), adaptive.DetectorOptions{Accept: accept})
+			w := watch(t, 7, traffic(2), adaptive.DetectorOptions{AcceptSteps: accept})
 			limit := map[int]int{0: 6 * 60}[accept] + accept
 			sizes := w.run(2*minutesOfDay, shift)
 			opened := slices.IndexFunc(sizes, func(size float64) bool { return size != 0 })
@@ -167,14 +167,14 @@ func TestDetectorOptions(t *testing.T) {
 		shift float64
 		want  int
 	}{
-		{adaptive.DetectorOptions{Direction: 1}, 20, 1},
-		{adaptive.DetectorOptions{Direction: 1}, -20, 0},
-		{adaptive.DetectorOptions{Direction: -1}, 20, 0},
-		{adaptive.DetectorOptions{Direction: -1}, -20, 1},
+		{adaptive.DetectorOptions{Direction: adaptive.Up}, 20, 1},
+		{adaptive.DetectorOptions{Direction: adaptive.Up}, -20, 0},
+		{adaptive.DetectorOptions{Direction: adaptive.Down}, 20, 0},
+		{adaptive.DetectorOptions{Direction: adaptive.Down}, -20, 1},
 		{adaptive.DetectorOptions{MinChange: 25}, 20, 0},
 		{adaptive.DetectorOptions{MinChange: 15}, 20, 1},
-		{adaptive.DetectorOptions{MinShare: 0.25}, -20, 0},
-		{adaptive.DetectorOptions{MinShare: 0.15}, -20, 1},
+		{adaptive.DetectorOptions{MinRelativeChange: 0.25}, -20, 0},
+		{adaptive.DetectorOptions{MinRelativeChange: 0.15}, -20, 1},
 	} {
 		// A change that is not watched for must not make its own end an incident.
 		w := watch(t, 7, traffic(4), c.rules)
@@ -182,7 +182,7 @@ func TestDetectorOptions(t *testing.T) {
 	}
 
 	var widths []float64
-	for sensitivity := 1; sensitivity >= -1; sensitivity-- {
+	for _, sensitivity := range []adaptive.Sensitivity{adaptive.High, adaptive.Medium, adaptive.Low} {
 		p := watch(t, 7, traffic(4), adaptive.DetectorOptions{Sensitivity: sensitivity}).Verdict().Expected
 		widths = append(widths, p.Upper-p.Lower)
 	}
@@ -219,7 +219,7 @@ func TestAnySeriesGetsSoundVerdicts(t *testing.T) {
 	for seed := range uint64(3000) {
 		y, opts := awkward(rand.New(rand.NewPCG(seed, 5)), later)
 		n := len(y) - later
-		d, err := adaptive.FitDetector(t.Context(), y[:n], opts, adaptive.DetectorOptions{MinShare: float64(seed%2) / 10})
+		d, err := adaptive.FitDetector(t.Context(), y[:n], opts, adaptive.DetectorOptions{MinRelativeChange: float64(seed%2) / 10})
 		if errors.Is(err, forecast.ErrTooShort) {
 			continue
 		}

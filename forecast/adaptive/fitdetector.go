@@ -12,17 +12,36 @@ import (
 	"github.com/almanac/almanac/forecast/internal/series"
 )
 
+// Sensitivity says how readily a detector opens an incident. Each step up lowers its thresholds by the same factor.
+type Sensitivity int
+
+// The sensitivities. Medium is the zero value.
+const (
+	Low Sensitivity = iota - 1
+	Medium
+	High
+)
+
+// Direction says which departures from normal are incidents.
+type Direction int
+
+// The directions. Both is the zero value.
+const (
+	Down Direction = iota - 1
+	Both
+	Up
+)
+
 // DetectorOptions say what counts as an incident. The zero value works.
 type DetectorOptions struct {
-	// Sensitivity is 0 for medium, -1 for low and 1 for high. Each step up lowers the thresholds by the same factor.
-	Sensitivity int
-	// Direction is 1 to see only rises, -1 to see only falls, and 0 to see both.
-	Direction int
-	// A departure of under MinChange, or under the share MinShare of the expected value, is normal.
-	MinChange, MinShare float64
-	// Accept is the number of steps after which a change is the new normal. By default
+	Sensitivity Sensitivity
+	Direction   Direction
+	// A departure is normal if it is under MinChange, or under MinRelativeChange times the
+	// expected value: 0.2 ignores departures of under 20%.
+	MinChange, MinRelativeChange float64
+	// AcceptSteps is the number of steps after which a change is the new normal. By default
 	// that is six hours, or 12 steps if those are longer.
-	Accept int
+	AcceptSteps int
 }
 
 const (
@@ -38,8 +57,8 @@ const (
 // while they are on fewer than half of its days. What happens at the same hour on over
 // a quarter of the days becomes part of normal. Options.Lambda has no effect.
 func FitDetector(ctx context.Context, y []float64, opts Options, rules DetectorOptions) (*Detector, error) {
-	if !(rules.MinChange >= 0 && rules.MinShare >= 0) || rules.Accept < 0 {
-		return nil, errors.New("a detector's MinChange, MinShare and Accept must not be negative")
+	if !(rules.MinChange >= 0 && rules.MinRelativeChange >= 0) || rules.AcceptSteps < 0 {
+		return nil, errors.New("a detector's MinChange, MinRelativeChange and AcceptSteps must not be negative")
 	}
 	if opts.Samples != nil && len(opts.Samples) != len(y) {
 		return nil, fmt.Errorf("there are samples for %d values, and %d values", len(opts.Samples), len(y))
@@ -84,9 +103,9 @@ func FitDetector(ctx context.Context, y []float64, opts Options, rules DetectorO
 
 func newNormal(s *detectorState, rules DetectorOptions) *normal {
 	n := &normal{
-		Watched:     [2]bool{below: rules.Direction <= 0, above: rules.Direction >= 0},
-		LeastChange: rules.MinChange / s.Transform.Unit.Scale, LeastShare: rules.MinShare,
-		Accept: rules.Accept,
+		Watched:     [2]bool{below: rules.Direction != Up, above: rules.Direction != Down},
+		LeastChange: rules.MinChange / s.Transform.Unit.Scale, LeastShare: rules.MinRelativeChange,
+		Accept: rules.AcceptSteps,
 		Linger: max(2, int(s.Clock.steps(linger.Milliseconds()))),
 	}
 	// Three lingers, but on coarse data no longer than an incident is young.

@@ -181,5 +181,5 @@ func (s *state) restore(p forecast.Point) forecast.Point {
 	if s.Whole {
 		p.Lower, p.Upper = min(math.Round(p.Lower), p.Mean), max(math.Round(p.Upper), p.Mean)
 	}
-	return s.Range.Limit(p)
+	return s.Range.Clamp(p)
 }

@@ -97,8 +97,8 @@ func (r *Range) Observe(y float64) {
 	}
 }
 
-// Limit moves a forecast and its bounds into the range.
-func (r *Range) Limit(p forecast.Point) forecast.Point {
+// Clamp moves a forecast and its bounds into the range.
+func (r *Range) Clamp(p forecast.Point) forecast.Point {
 	limit := func(v float64) float64 { return max(r.Min, min(v, r.Max)) }
 	return forecast.Point{Mean: limit(p.Mean), Lower: limit(p.Lower), Upper: limit(p.Upper)}
 }

@@ -37,9 +37,12 @@ func fitDetector(ctx context.Context, s slot.Series, set option.Settings) (*Mode
 	} else {
 		m.Range, m.Counter = newRange(s, set), looksLikeCounter(s)
 	}
-	rules := adaptive.DetectorOptions{Sensitivity: set.Sensitivity, Direction: set.Direction, MinChange: set.MinChange, MinShare: set.MinShare}
+	rules := adaptive.DetectorOptions{
+		Sensitivity: adaptive.Sensitivity(set.Sensitivity), Direction: adaptive.Direction(set.Direction),
+		MinChange: set.MinChange, MinRelativeChange: set.MinShare,
+	}
 	if set.Accept > 0 {
-		rules.Accept = int(max(1, set.Accept/s.Grid.Size().Span()))
+		rules.AcceptSteps = int(max(1, set.Accept/s.Grid.Size().Span()))
 	}
 	var err error
 	d.Detector, err = adaptive.FitDetector(ctx, s.Floats(), adaptiveOptions(s, set), rules)
@@ -66,7 +69,7 @@ func (m *Model) Verdict() adaptive.Verdict {
 	d := m.Method.(*detector)
 	v := d.Detector.Verdict()
 	if d.Wrap == 0 {
-		v.Expected = m.Range.Limit(v.Expected)
+		v.Expected = m.Range.Clamp(v.Expected)
 		return v
 	}
 	// Edges that met on the far side would look like a narrow band.

@@ -102,7 +102,7 @@ func (m *Model) Forecast(h int, level float64, rows [][]float64) []forecast.Poin
 
 func (m *Model) limit(path []forecast.Point) []forecast.Point {
 	for i, p := range path {
-		path[i] = m.Range.Limit(p)
+		path[i] = m.Range.Clamp(p)
 	}
 	return path
 }
