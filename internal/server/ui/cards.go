@@ -162,13 +162,12 @@ func detailOf(lset labels.Labels, all []labels.Labels, sourceLabel string) strin
 
 // selectCards gives each card the shortest selector that picks just its series.
 func (p *page) selectCards(ctx context.Context, cards []card) error {
-	ages := p.ages()
 	var names []string
 	for i := range cards {
 		c := &cards[i]
 		if i == 0 || cards[i-1].Metric != c.Metric {
 			var err error
-			names, err = p.namesOf(ctx, c.matchers[:1], ages[len(ages)-1])
+			names, err = p.namesOf(ctx, c.matchers[:1])
 			if err != nil {
 				return err
 			}

@@ -136,6 +136,12 @@ func (p *page) ages() []slot.Span {
 	return []slot.Span{{From: now - recentReach, To: latest}, {From: earliest, To: latest}}
 }
 
+// allTime is the longest of the ages.
+func (p *page) allTime() slot.Span {
+	ages := p.ages()
+	return ages[len(ages)-1]
+}
+
 // sources returns the stations and hosts, those with recent samples first, and the labels that name them.
 func (p *page) sources(ctx context.Context) (sources []source, used []string, _ error) {
 	sources = []source{}
@@ -145,7 +151,7 @@ func (p *page) sources(ctx context.Context) (sources []source, used []string, _ 
 		matchers := source{}.matchers(used)
 		matchers = append(matchers, labels.MustNewMatcher(labels.MatchNotEqual, name, ""))
 		// Sources with one metric between them are better seen side by side, as that metric's series.
-		metrics, err := p.labelValues(ctx, prommodel.MetricNameLabel, matchers, ages[len(ages)-1], 2)
+		metrics, err := p.labelValues(ctx, prommodel.MetricNameLabel, matchers, p.allTime(), 2)
 		if err != nil {
 			return nil, nil, err
 		}
@@ -184,7 +190,8 @@ func (p *page) labelValues(ctx context.Context, name string, matchers []*labels.
 }
 
 // namesOf returns the label names of some series, in order.
-func (p *page) namesOf(ctx context.Context, matchers []*labels.Matcher, span slot.Span) ([]string, error) {
+func (p *page) namesOf(ctx context.Context, matchers []*labels.Matcher) ([]string, error) {
+	span := p.allTime()
 	querier, err := p.Queryable.Querier(span.From, span.To)
 	if err != nil {
 		return nil, err

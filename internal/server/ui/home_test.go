@@ -92,7 +92,7 @@ func TestMetricsWithTheSameLabelsAreRelated(t *testing.T) {
 		}
 		return selectors
 	}
-	require.Equal(t, []string{"deaths", "recovered"}, related("confirmed"))
-	require.Equal(t, []string{`deaths{country="it"}`}, related(`confirmed{country="it"}`))
+	require.Equal(t, []string{"confirmed", "deaths", "recovered"}, related("confirmed"))
+	require.Equal(t, []string{`confirmed{country="it"}`, `deaths{country="it"}`}, related(`confirmed{country="it"}`))
 	require.Empty(t, related("plain"))
 }

@@ -14,53 +14,80 @@ import (
 	"github.com/almanac/almanac/internal/engine/plan"
 )
 
-// related returns cards for the other metrics that have the labels of the parameter select,
-// such as the deaths beside a country's confirmed cases.
+// related returns cards for the parameter select and for the other metrics that have its labels,
+// such as a country's confirmed cases, deaths and recoveries. If there are no others, it returns none.
 func (p *page) related(ctx context.Context, r *http.Request) ([]card, error) {
-	const most = 6
+	const most = 8
 	selectors, err := parseSelectors(r.URL.Query()["select"])
 	if err != nil {
 		return nil, err
 	}
 	metric := metricOf(selectors[0])
-	others := slices.DeleteFunc(slices.Clone(selectors[0]), func(m *labels.Matcher) bool { return m.Name == prommodel.MetricNameLabel })
-	ages := p.ages()
-	age := ages[len(ages)-1]
-	own, err := p.namesOf(ctx, selectors[0], age)
-	if err != nil || len(selectors) > 1 || len(own) < 2 { // without labels, all metrics would be related
+	fixed := slices.DeleteFunc(slices.Clone(selectors[0]), func(m *labels.Matcher) bool { return m.Name == prommodel.MetricNameLabel })
+	own, err := p.shapeOf(ctx, metric, fixed)
+	if err != nil || len(selectors) > 1 || len(own.selected) < 2 { // without labels, all metrics would be related
 		return []card{}, err
 	}
-	// A related metric has a series with the very labels of one of these.
-	const tried = 3
-	examples, err := p.list(ctx, selectors[0], age.From, age.To, tried)
+	candidates, err := p.metricsBeside(ctx, metric, fixed)
 	if err != nil {
 		return nil, err
 	}
-	var candidates []string
-	for _, example := range examples {
-		matchers := slices.Concat(readings(), plan.Matching(example.DropReserved(schema.IsMetadataLabel)))
-		found, err := p.labelValues(ctx, prommodel.MetricNameLabel, matchers, age, maxSources)
-		if err != nil {
-			return nil, err
-		}
-		candidates = append(candidates, found...)
-	}
-	slices.Sort(candidates)
-	candidates = slices.Compact(candidates)
 	// Names that begin alike are likely to belong together.
 	slices.SortStableFunc(candidates, func(a, b string) int { return cmp.Compare(sharedPrefix(metric, b), sharedPrefix(metric, a)) })
-	cards := []card{}
+	cards := []card{newCard(metric, selectors[0])}
 	for _, other := range candidates[:min(len(candidates), homeCards)] {
-		selector := append([]*labels.Matcher{named(other)}, others...)
-		names, err := p.namesOf(ctx, selector, age)
+		theirs, err := p.shapeOf(ctx, other, fixed)
 		if err != nil {
 			return nil, err
 		}
-		if other != metric && slices.Equal(names, own) && len(cards) < most {
-			cards = append(cards, newCard(other, selector))
+		isAlike := slices.Equal(theirs.selected, own.selected) || slices.Equal(theirs.whole, own.whole)
+		if other != metric && isAlike && len(cards) < most {
+			cards = append(cards, newCard(other, append([]*labels.Matcher{named(other)}, fixed...)))
 		}
 	}
+	if len(cards) == 1 {
+		return []card{}, nil
+	}
 	return cards, nil
+}
+
+// shape is the label names of a whole metric, and of some of its series.
+type shape struct{ whole, selected []string }
+
+func (p *page) shapeOf(ctx context.Context, metric string, fixed []*labels.Matcher) (s shape, err error) {
+	s.whole, err = p.namesOf(ctx, []*labels.Matcher{named(metric)})
+	if err != nil {
+		return s, err
+	}
+	s.selected, err = p.namesOf(ctx, append([]*labels.Matcher{named(metric)}, fixed...))
+	return s, err
+}
+
+// metricsBeside returns the metrics that have a series with the fixed labels. If none are
+// fixed, it takes the labels of the metric's first few series.
+func (p *page) metricsBeside(ctx context.Context, metric string, fixed []*labels.Matcher) (metrics []string, _ error) {
+	all := p.allTime()
+	searches := [][]*labels.Matcher{fixed}
+	if len(fixed) == 0 {
+		const tried = 3
+		examples, err := p.list(ctx, []*labels.Matcher{named(metric)}, all.From, all.To, tried)
+		if err != nil {
+			return nil, err
+		}
+		searches = nil
+		for _, example := range examples {
+			searches = append(searches, plan.Matching(example.DropReserved(schema.IsMetadataLabel)))
+		}
+	}
+	for _, matchers := range searches {
+		found, err := p.labelValues(ctx, prommodel.MetricNameLabel, slices.Concat(readings(), matchers), all, maxSources)
+		if err != nil {
+			return nil, err
+		}
+		metrics = append(metrics, found...)
+	}
+	slices.Sort(metrics)
+	return slices.Compact(metrics), nil
 }
 
 // sharedPrefix counts the words with which two names begin alike.

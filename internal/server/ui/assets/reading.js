@@ -141,7 +141,7 @@ export function relatedCards(select, state, signal) {
   asked.then((readings) => {
     const view = state.show === 'change' ? { show: state.show } : undefined;
     node.hidden = !readings.length;
-    fill(node, el('h2', {}, 'With the same labels'), el('div.readings', {}, readings.map((reading) => readingCard(reading, signal, view))));
+    fill(node, el('h2', {}, 'Side by side'), el('div.readings', {}, readings.map((reading) => readingCard(reading, signal, view))));
   }, () => {}); // the view's own requests tell of a fault
   return node;
 }
