@@ -71,7 +71,7 @@ func TestAStationOwnersPath(t *testing.T) {
 
 	t.Log("at a glance")
 	b.open(s.url)
-	b.cardSays("Temperature", `Normal [\d.]+ °C \d+ (seconds|minutes) ago Today [\d.]+ °C to [\d.]+ °C In 12 hours: (9\.\d+|10(\.\d)?) °C`)
+	b.cardSays("Temperature", `Normal [\d.]+ °C \d+ (s|min) ago Today [\d.]+ °C to [\d.]+ °C In 12 hours: (9\.\d+|10(\.\d)?) °C`)
 	b.until(card("Temperature") + ".querySelector('.spark .band')")
 	b.cardSays("Pond", "2 years old")
 	b.settles()
@@ -80,7 +80,7 @@ func TestAStationOwnersPath(t *testing.T) {
 	t.Log("a report shows by itself")
 	reported := time.Now()
 	s.post(200, "/data/report/?station=garden", "PASSKEY=x&tempf=51.8&dateutc="+reported.UTC().Format("2006-01-02+15:04:05"), "Content-Type: "+formType)
-	b.cardSays("Temperature", ` 11 °C \d+ seconds? ago`)
+	b.cardSays("Temperature", ` 11 °C \d+ s ago`)
 
 	t.Log("dark")
 	light := b.eval("getComputedStyle(document.body).backgroundColor")

@@ -54,7 +54,7 @@ export function figures(past, forecast, normal, level) {
 }
 
 /** @param {Span} span */
-export const lengthOf = ({ start, end, open }) => format.age(end - start) + (open ? ', not over' : '');
+export const lengthOf = ({ start, end, open }) => (open && start === end ? 'Just begun' : format.age(end - start) + (open ? ', not over' : ''));
 
 /** @param {Past} past @param {Normal} normal @param {State} state */
 export function incidentList(past, normal, state) {

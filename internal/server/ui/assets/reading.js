@@ -74,7 +74,7 @@ export function readingCard({ select, metric, title, detail }, signal, view = {}
       el('header', {}, heading, urgent ? el('span.badge.bad', {}, urgent) : badge),
       el('p.value', {}, el('strong', {}, format.quantity(newest.value, unit)),
         el('small.age', { title: format.time(past.last, past.spacingMs) },
-          past.live && past.spacingMs < format.DAY ? `${format.age(past.now - past.last)} ago` : format.time(past.last, Math.max(past.spacingMs, format.MINUTE)))),
+          past.live && past.spacingMs < format.DAY ? `${format.age(past.now - past.last).replace(/ seconds?/, ' s').replace(/ minutes?/, ' min')} ago` : format.time(past.last, Math.max(past.spacingMs, format.MINUTE)))),
       el('p', {}, past.show === 'change' && `Change per ${format.slotName(past.slotMs)}. `, summary(past, unit)),
       sparkline([shade(incidents), ...ahead, pastLayer(past, '')], past.from, past.to + (past.to === past.last ? past.horizon : 0)),
       el('p', {}, forecast ? outlook(past, forecast, unit) : !fault && pending()),
