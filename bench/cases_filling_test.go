@@ -1,6 +1,8 @@
 package bench
 
 import (
+	"fmt"
+	"math"
 	"math/rand/v2"
 	"testing"
 )
@@ -11,6 +13,7 @@ func TestCasesThatFillAndDrain(t *testing.T) {
 		{"disk_cleanup_falls_behind", diskCleanupFallsBehind},
 		{"disk_cleaned_at_odd_times", diskCleanedAtOddTimes},
 		{"disk_cleaned_at_a_mark", diskCleanedAtAMark},
+		{"disk_with_a_wavering_pace", diskWithAWaveringPace},
 		{"leak_after_restarts", leakAfterRestarts},
 		{"leak_under_a_sawtooth", leakUnderASawtooth},
 	})
@@ -87,6 +90,35 @@ func diskCleanedAtAMark(r *rand.Rand) check {
 		series = append(series, sample{t, free * gibibyte})
 	}
 	return diskFillsWithinADay.staysQuiet(series, monday+7*day, series.end())
+}
+
+// It loses 15 GiB a day for weeks. Its pace swells and ebbs within the hour, as files come and go,
+// so for minutes on end it fills three times as fast, or not at all. Over half a day, each
+// estimate of the time left is within a quarter of the truth.
+func diskWithAWaveringPace(r *rand.Rand) check {
+	const perMinute = 15.0 / 1440
+	var series samples
+	var from, to float64 // what the files hold at the hour before and after
+	end := monday + 14*day
+	for t := monday; t <= end; t += minute {
+		if t%hour == 0 {
+			from, to = to, normal(r, 0.3)
+		}
+		files := from + (to-from)*(1-math.Cos(math.Pi*float64(t%hour)/float64(hour)))/2
+		series = append(series, sample{t, (perMinute*float64((end+2*day-t)/minute) + files) * gibibyte})
+	}
+	return func(t *testing.T) (string, bool) {
+		db := newDatabase(t, series)
+		defer db.close()
+		estimates := db.queryRange(`time_until(x[7d], 0, "within=7d")`, end-12*hour, end, 5*minute)
+		wrong := 0
+		for at, seconds := range estimates {
+			if math.Abs(seconds/float64(end+2*day-at)-1) > 0.25 {
+				wrong++
+			}
+		}
+		return fmt.Sprintf("%d of %d estimates are off", wrong, len(estimates)), len(estimates) > 0 && wrong == 0
+	}
 }
 
 // It leaks 400 MiB a day, and deploys used to reset it. After three days in a line,

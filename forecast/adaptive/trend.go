@@ -169,20 +169,25 @@ type knownRun struct {
 // choose is find for a caller that asks again and again. It works out only the runs that have changed.
 func (p pyramid) choose(rough []roughness, known []knownRun) trend {
 	var found trend
+	// usualChange is the most that the pace differs as a rule, over any span from the run in hand up to
+	// that found. A pace that swells and ebbs within the hour looks steady for minutes at a time.
+	usualChange := 0.0
 	for k := len(p) - 1; k >= 0; k-- {
 		if known[k].count != p[k].Count {
 			known[k] = knownRun{p.run(k, rough), p[k].Count}
 		}
 		t := known[k].trend
+		usualChange = max(usualChange, leastSlope(k, rough))
 		if t.slope == 0 || p.hasStopped(k, t.slope, rough) {
 			continue
 		}
 		// Every size is tried, so by the plain margin one of them would often differ by chance.
-		if found.slope == 0 || math.Abs(t.slope-found.slope) > 2*leastSlope(k, rough) {
+		if found.slope == 0 || math.Abs(t.slope-found.slope) > 2*usualChange {
 			if t.slope*found.slope > 0 {
 				t.life = min(found.life, lifeInAges*found.age)
 			}
 			found = t
+			usualChange = 0
 		}
 	}
 	return found
@@ -239,9 +244,9 @@ func (p pyramid) run(k int, rough []roughness) trend {
 // would show. A disk that fills in hourly steps is flat in between, but its
 // short blocks are too rough to tell.
 func (p pyramid) hasStopped(k int, slope float64, rough []roughness) bool {
-	for size := 0; size <= k && size < len(rough); size++ {
+	for size := min(k, len(rough)-1); size >= 0; size-- {
 		if math.Abs(slope) < 2*rough[size].RMS {
-			continue
+			return false // pauses this long are usual, and so are shorter ones
 		}
 		if latest := p[size].slopes(make([]float64, 0, runLength), 6); median(latest)/slope < 1.0/3 {
 			return true

@@ -22,7 +22,7 @@ import (
 // Version changes whenever the same samples would give a different model or a
 // different encoding, so that models saved by another release are rebuilt.
 // TestAChangedFitNeedsANewVersion fails if a fit changes and this does not.
-const Version = 12
+const Version = 13
 
 // method is one way to forecast, fitted. Its types are registered with gob, unless
 // Encode writes them itself.
