@@ -13,6 +13,9 @@ import (
 	"github.com/prometheus/prometheus/rules"
 )
 
+// queryLeadUp is how much of the time before an alert the graph of its query shows.
+const queryLeadUp = 6 * time.Hour
+
 // pageLink returns the address of the web page for an alert that began at a time.
 func pageLink(base string, rule *rules.AlertingRule, alert labels.Labels, start time.Time) string {
 	return base + "/" + PageAddress(rule, alert, start)
@@ -23,7 +26,9 @@ func pageLink(base string, rule *rules.AlertingRule, alert labels.Labels, start 
 func PageAddress(rule *rules.AlertingRule, alert labels.Labels, start time.Time) string {
 	from, found := originOf(rule.Query())
 	if !found {
-		return "#/query?expr=" + url.QueryEscape(rule.Query().String())
+		const layout = "2006-01-02T15:04:05.999Z"
+		span := url.Values{"start": {start.Add(-queryLeadUp).UTC().Format(layout)}, "end": {start.UTC().Format(layout)}}
+		return "#/query?expr=" + url.QueryEscape(rule.Query().String()) + "&" + span.Encode()
 	}
 	selector := parser.VectorSelector{Name: from.selector.Name, LabelMatchers: slices.Clone(from.selector.LabelMatchers)}
 	alert.Range(func(l labels.Label) {

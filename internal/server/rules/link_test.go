@@ -36,7 +36,7 @@ func TestLinkNamesTheSeriesOfAnAlert(t *testing.T) {
 		expr, err := promql.NewParser().ParseExpr(text)
 		require.NoError(t, err)
 		if want == query {
-			want = "query?expr=" + text
+			want = "query?expr=" + text + "&end=1970-01-01T00:00:05Z&start=1969-12-31T18:00:05Z"
 		}
 		none := labels.EmptyLabels()
 		rule := rules.NewAlertingRule("A", expr, 0, 0, labels.FromStrings("severity", "page"), none, none, "", true, nil)
