@@ -39,13 +39,15 @@ type feature struct {
 	only          *labels.Matcher // leaves out series that say nothing
 }
 
+func (f feature) isWeather() bool { return strings.HasPrefix(f.metric, "weather_") }
+
 var features = []feature{
-	{metric: "weather_temperature_celsius"},
-	{metric: "weather_humidity_percent"},
-	{metric: "weather_pressure_hectopascals"},
-	{metric: "weather_wind_speed_meters_per_second"},
-	{metric: "weather_wind_direction_degrees"},
-	{metric: "weather_rain_today_millimeters"},
+	{"weather_temperature_celsius", "Temperature", nil},
+	{"weather_humidity_percent", "Humidity", nil},
+	{"weather_pressure_hectopascals", "Pressure", nil},
+	{"weather_wind_speed_meters_per_second", "Wind speed", nil},
+	{"weather_wind_direction_degrees", "Wind direction", nil},
+	{"weather_rain_today_millimeters", "Rain today", nil},
 	{"node_cpu_seconds_total", "CPU in use", labels.MustNewMatcher(labels.MatchNotRegexp, "mode", "idle|iowait")},
 	{"node_load1", "Load", nil},
 	{"node_memory_MemAvailable_bytes", "Memory available", nil},
@@ -59,7 +61,12 @@ var features = []feature{
 
 // rank orders a source's metrics: the featured ones, the rest, and last what exporters say of themselves.
 func rank(metric string) int {
-	if i := slices.IndexFunc(features, func(f feature) bool { return f.metric == metric || f.metric == "weather_"+metric }); i >= 0 {
+	title := meaningOf(metric).Title
+	// A weather reading is the same one in any unit, and without its prefix.
+	isMetric := func(f feature) bool {
+		return f.metric == metric || f.isWeather() && f.title == title
+	}
+	if i := slices.IndexFunc(features, isMetric); i >= 0 {
 		return i - len(features)
 	}
 	for _, prefix := range []string{"go_", "process_", "promhttp_", "scrape_", "node_scrape_"} {
@@ -118,7 +125,7 @@ func metricCards(metric string, all []labels.Labels, ofSource []*labels.Matcher,
 		if f.metric != metric {
 			continue
 		}
-		whole.Title = cmp.Or(f.title, whole.Title)
+		whole.Title = f.title
 		mostAmounts = 1
 		if f.only != nil {
 			whole.matchers = append(whole.matchers, f.only)

@@ -41,7 +41,8 @@ func (p *page) catalog(ctx context.Context, _ *http.Request) (*catalog, error) {
 
 // queryExtent is where an expression's data is. SlotMs is 0 if it has none.
 type queryExtent struct {
-	First  int64 `json:"first"`
+	Oldest int64 `json:"oldest"`
+	First  int64 `json:"first"` // of the range that is shown by default
 	Last   int64 `json:"last"`
 	SlotMs int64 `json:"slotMs"`
 	// LeastGap is the step at which a range query sees every sample.
@@ -68,7 +69,7 @@ func (p *page) queryExtent(ctx context.Context, r *http.Request) (e queryExtent,
 		}
 		spacing := where.spacing.Span()
 		if e.SlotMs == 0 {
-			e = queryExtent{max(where.first, where.last-model.UsualWindow(where.spacing)), where.last, spacing, spacing}
+			e = queryExtent{where.first, max(where.first, where.last-model.UsualWindow(where.spacing)), where.last, spacing, spacing}
 		}
 		span := slot.Span{From: e.First, To: e.Last}
 		if from, ok := parseTime(form.Get("from")); ok {
@@ -86,16 +87,26 @@ func (p *page) queryExtent(ctx context.Context, r *http.Request) (e queryExtent,
 	return e, nil
 }
 
-// leastGap is the shortest time between two samples of a series, among the first few.
+// leastGap is the shortest time between two samples of a series. It reads no more series once
+// it has seen quickSamples, and only a few of an upstream's, whose samples must be fetched.
 func (p *page) leastGap(ctx context.Context, matchers []*labels.Matcher, span slot.Span) (int64, error) {
 	least := latest - earliest
 	if span.From > span.To {
 		return least, nil
 	}
-	err := p.each(ctx, storage.SelectHints{Start: span.From, End: span.To, Limit: maxLines}, matchers, func(series storage.Series) error {
+	hints := storage.SelectHints{Start: span.From, End: span.To, Limit: maxListed}
+	if p.isRemote() {
+		hints.Limit = maxLines
+	}
+	seen := 0
+	err := p.each(ctx, hints, matchers, func(series storage.Series) error {
+		if seen >= quickSamples {
+			return nil
+		}
 		previous := earliest - latest
 		return eachFloat(series, span, func(t int64, _ float64) {
 			least, previous = min(least, t-previous), t
+			seen++
 		})
 	})
 	return least, err

@@ -14,6 +14,7 @@ import (
 
 	"github.com/almanac/almanac/internal/model/slot"
 	"github.com/almanac/almanac/internal/present/text"
+	"github.com/almanac/almanac/internal/study/alertrule"
 	"github.com/almanac/almanac/internal/study/analysis"
 )
 
@@ -52,6 +53,7 @@ type member struct {
 // history is a selection's past, and the choices that were made for it. Spans are in milliseconds.
 type history struct {
 	meaning
+	Select  string            `json:"select"` // of the one series, if there is only one
 	Labels  map[string]string `json:"labels"` // of the one series, or that all the selectors fix
 	Series  int               `json:"series"`
 	Show    quantity          `json:"show"`
@@ -82,7 +84,7 @@ type history struct {
 	Values []number `json:"values"` // null is a gap
 	// Newest has the last two points, whatever the range.
 	Newest []point `json:"newest"`
-	// Low and High are since the parameter midnight, if there are samples since then.
+	// Low and High are since the parameter midnight, if there are values since then.
 	Low  number `json:"low"`
 	High number `json:"high"`
 }
@@ -100,7 +102,7 @@ func (p *page) history(ctx context.Context, r *http.Request) (*history, error) {
 	}
 	h := s.describe(len(members))
 	if len(members) == 1 {
-		h.Labels = members[0].Map()
+		h.Select, h.Labels = alertrule.Selector(s.selectors[0]), members[0].Map()
 	}
 	if s.combine == combineEach {
 		names := labelNames(members)
@@ -127,13 +129,32 @@ func (p *page) history(ctx context.Context, r *http.Request) (*history, error) {
 		return nil, badRequestf("there are too few samples to show this; a change or a rate needs two in a row")
 	}
 	midnight, ok := parseTime(form.Get("midnight"))
-	if ok && midnight <= s.last && s.spacing.Span() < slot.Day {
-		today, err := p.trace(ctx, s, slot.Span{From: max(midnight, s.last-2*slot.Day), To: s.last}, usualColumns)
-		low, high := text.Extent(today.Values)
-		h.Low, h.High = number(low), number(high)
-		return h, err
+	if ok && s.spacing.Span() < slot.Day {
+		h.Low, h.High, err = p.lowAndHigh(ctx, s, max(midnight, s.first, s.last-2*slot.Day))
 	}
-	return h, nil
+	return h, err
+}
+
+// lowAndHigh returns the least and the greatest value from a time on. For a sensor that
+// reports on change, those include the value that it held at that time.
+func (p *page) lowAndHigh(ctx context.Context, s *selection, from int64) (low, high number, _ error) {
+	since, err := p.trace(ctx, s, slot.Span{From: from, To: s.last}, usualColumns)
+	if err != nil {
+		return missing, missing, err
+	}
+	values := since.Values
+	if s.held && !s.derived() {
+		held, _, _, err := p.evaluate(ctx, s.instant(0), from, from, 1)
+		if err != nil {
+			return missing, missing, err
+		}
+		values = append(values, held.Values...)
+	}
+	if len(values) == 0 {
+		return missing, missing, nil
+	}
+	least, greatest := text.Extent(values)
+	return number(least), number(greatest), nil
 }
 
 func (s *selection) describe(series int) *history {
@@ -201,7 +222,7 @@ func (p *page) newestPoints(ctx context.Context, s *selection) ([]point, error) 
 // the lowest and the highest point of each column, so that no spike is lost.
 func (p *page) trace(ctx context.Context, s *selection, span slot.Span, columns int) (text.Trace, error) {
 	var trace text.Trace
-	gap := 9 * s.spacing.Span() / 2
+	gap := max(9*s.spacing.Span()/2, s.ordinarySilence())
 	add := func(t int64, v float64) {
 		if n := len(trace.Times); n > 0 && t-trace.Times[n-1] > gap && !s.held {
 			trace.Times, trace.Values = append(trace.Times, trace.Times[n-1]+s.spacing.Span()), append(trace.Values, math.NaN())

@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -152,4 +153,56 @@ func TestTheConsolesStepSeesABurst(t *testing.T) {
 	r := newRig(t, append(samples, almanac.Sample{Metric: "x", Time: samples[100].Time.Add(20 * time.Second), Value: 99}))
 	extent := get[queryExtent](r, "/ui/extent", "expr", "x > 60")
 	require.Equal(t, []int64{5 * slot.Minute, 20 * slot.Second}, []int64{extent.SlotMs, extent.LeastGap})
+}
+
+func TestTheConsolesStepSuitsTheFastestOfManySeries(t *testing.T) {
+	var samples []almanac.Sample
+	for i := range 20 {
+		samples = append(samples, recent("x", map[string]string{"n": strconv.Itoa(10 + i)}, day, 5*time.Minute, constant(1))...)
+	}
+	burst := samples[len(samples)-100]
+	burst.Time = burst.Time.Add(20 * time.Second)
+	require.Equal(t, 20*slot.Second, get[queryExtent](newRig(t, append(samples, burst)), "/ui/extent", "expr", "x > 60").LeastGap)
+}
+
+func TestAnAlertsLinkLeavesOutSeriesWithMoreLabels(t *testing.T) {
+	r := newRig(t, slices.Concat(
+		recent("watts", map[string]string{"site": "a"}, time.Hour, time.Minute, constant(1)),
+		recent("watts", map[string]string{"site": "a", "sensor": "shed"}, time.Hour, time.Minute, constant(10))))
+	link := []string{"select", `watts{site="a"}`, "at", strconv.FormatInt(time.Now().UnixMilli(), 10)}
+	require.Equal(t, `watts{sensor="", site="a"}`, get[history](r, "/ui/history", link...).Select)
+	require.Equal(t, number(1), get[normalRange](r, "/ui/normal", link...).Focus.Actual)
+	require.Equal(t, number(11), get[normalRange](r, "/ui/normal", append(link, "combine", "sum")...).Focus.Actual)
+}
+
+func TestAnUnevenSeriesIsBrokenOnlyByAnOutage(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	var samples []almanac.Sample
+	at := time.Now().Add(-20 * time.Minute)
+	for i := range 300 {
+		samples = append(samples, almanac.Sample{Metric: "x", Time: at, Value: random.Float64()})
+		at = at.Add(-[]time.Duration{time.Minute, time.Minute, time.Minute, 30 * time.Minute}[i%4])
+		if i == 100 {
+			at = at.Add(-5 * time.Hour)
+		}
+	}
+	slices.Reverse(samples)
+	r := newRig(t, samples)
+	require.Equal(t, 1, strings.Count(r.call("/ui/history", "select", "x").Body.String(), ",null,"))
+	require.True(t, get[history](r, "/ui/history", "select", "x").Live)
+}
+
+func TestTodaysHighIncludesTheValueHeldAtMidnight(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	var samples []almanac.Sample
+	at := time.Now()
+	for i := range 300 {
+		samples = append(samples, almanac.Sample{Metric: "x", Time: at, Value: float64(20 + i%5)})
+		at = at.Add(-time.Minute - time.Duration(random.ExpFloat64()*float64(time.Hour)))
+	}
+	midnight := strconv.FormatInt(samples[2].Time.Add(time.Second).UnixMilli(), 10)
+	slices.Reverse(samples)
+	h := get[history](newRig(t, samples), "/ui/history", "select", "x", "midnight", midnight)
+	require.True(t, h.Held)
+	require.Equal(t, []number{20, 22}, []number{h.Low, h.High})
 }

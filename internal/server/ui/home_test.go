@@ -96,3 +96,8 @@ func TestMetricsWithTheSameLabelsAreRelated(t *testing.T) {
 	require.Equal(t, []string{`confirmed{country="it"}`, `deaths{country="it"}`}, related(`confirmed{country="it"}`))
 	require.Empty(t, related("plain"))
 }
+
+func TestTemperatureComesFirstInAnyUnit(t *testing.T) {
+	h := get[home](newRig(t, []almanac.Sample{reading("battery"), reading("humidity_percent"), reading("temperature_fahrenheit")}), "/ui/home")
+	require.Equal(t, []string{": Temperature () temperature_fahrenheit", ": Humidity () humidity_percent", ": Battery () battery"}, outline(h))
+}

@@ -83,6 +83,12 @@ func (p *page) selection(ctx context.Context, form url.Values) (*selection, erro
 	if err != nil {
 		return nil, err
 	}
+	if form.Has("at") && !form.Has("combine") {
+		s, err = p.alerted(ctx, s)
+		if err != nil {
+			return nil, err
+		}
+	}
 	s.options = options
 	if err := s.chooseLines(form); err != nil {
 		return nil, err
@@ -221,21 +227,6 @@ func (s *selection) growth() quantity {
 
 func varies(values []float64) bool { return len(values) > 0 && slices.Min(values) < slices.Max(values) }
 
-// members returns up to limit of the selection's series.
-func (p *page) members(ctx context.Context, s *selection, limit int) ([]labels.Labels, error) {
-	var all []labels.Labels
-	for _, matchers := range s.selectors {
-		found, err := p.listAll(ctx, matchers, s.extent, limit)
-		if err != nil {
-			return nil, err
-		}
-		all = append(all, found...)
-	}
-	slices.SortFunc(all, labels.Compare)
-	all = slices.CompactFunc(all, labels.Equal)
-	return all[:min(len(all), limit)], nil
-}
-
 func (s *selection) chooseLines(form url.Values) error {
 	if form.Get("change") == "1" { // in the links of alerts that earlier releases sent
 		s.show = showChange
@@ -325,19 +316,23 @@ func (s *selection) chooseModel(form url.Values, zone *time.Location) (err error
 
 // isLive reports whether the newest sample is recent enough to speak for the present.
 func (s *selection) isLive(now int64) bool {
-	patience := max(15*slot.Minute, 3*s.spacing.Span()) // stations often miss a few reports
+	patience := max(15*slot.Minute, 3*s.spacing.Span(), s.ordinarySilence()) // stations often miss a few reports
 	if s.held {
 		patience = max(patience, slot.Day)
 	}
 	return now-s.last <= patience
 }
 
-// exactly selects the series with these values of the named labels. An absent
-// label is matched as empty, or a country would take in its provinces.
-func exactly(lset labels.Labels, names []string) string {
-	matchers := make([]*labels.Matcher, len(names))
-	for i, name := range names {
-		matchers[i] = labels.MustNewMatcher(labels.MatchEqual, name, lset.Get(name))
+// ordinarySilence is how long a series that reports unevenly may go without a sample, and
+// none be missing. As a rule of thumb, that is twice what nine in ten of its gaps stay within.
+func (s *selection) ordinarySilence() int64 {
+	var gaps []int64
+	for i := 1; i < s.probe.Len(); i++ {
+		gaps = append(gaps, s.probe.Times[i]-s.probe.Times[i-1])
 	}
-	return alertrule.Selector(matchers)
+	if len(gaps) == 0 {
+		return 0
+	}
+	slices.Sort(gaps)
+	return 2 * gaps[(len(gaps)-1)*9/10]
 }

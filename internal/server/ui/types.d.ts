@@ -31,7 +31,7 @@ interface Member { select: string; labels: Labels }
 
 /** history */
 interface Past extends Meaning {
-  labels: Labels; series: number; show: Quantity; combine: Combination;
+  select: string; labels: Labels; series: number; show: Quantity; combine: Combination;
   counter: boolean; held: boolean; live: boolean; now: number;
   range: string; ranges: string[]; from: number; to: number; last: number;
   slot: string; slotMs: number; spacingMs: number;
@@ -100,7 +100,7 @@ interface SeriesTable extends Meaning {
 }
 
 /** queryExtent */
-interface Extent { first: number; last: number; slotMs: number; leastGap: number }
+interface Extent { oldest: number; first: number; last: number; slotMs: number; leastGap: number }
 
 /** liveModels */
 interface LiveModels {

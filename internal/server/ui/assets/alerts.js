@@ -38,10 +38,10 @@ function ruleList({ data }) {
     el('a', { href: link('query', { expr: rule.query }) }, el('code', {}, rule.query))]));
 }
 
-/** @param {LiveModels} live */
-function modelList({ count, bytes, models }) {
+/** @param {LiveModels} live @param {HTMLDetailsElement} fold is kept, so that it stays open */
+function modelList({ count, bytes, models }, fold) {
   if (!count) return empty('No live models yet', el('p', {}, 'The first forecast of a series makes its model live, and new samples then keep it current.'));
-  return el('details.more', {},
+  return fill(fold,
     el('summary', { name: 'models' }, `${format.count(count, 'model')} in ${format.quantity(bytes, 'B')}`),
     count > models.length && note(`These ${models.length} were queried last.`),
     table(['Series', 'Model', 'Window', '#Memory', '#Last queried'], models.map((m) => [
@@ -67,6 +67,7 @@ function watched(title, path, signal, draw, keyOf) {
       shown = key;
     } catch (error) {
       shown = '';
+      claim(node, signal); // stops the cards that were in it
       fill(node, failure(error, refresh));
     }
   }
@@ -77,11 +78,12 @@ function watched(title, path, signal, draw, keyOf) {
 
 /** @param {State} _ @param {AbortSignal} signal */
 export function alerts(_, signal) {
+  const fold = el('details.more');
   return [
     el('div.heading', {}, el('h1', {}, 'Alerts')),
     watched('Pending and firing', 'ui/alerts', signal, alertList, (active) => active),
     watched('Rules', 'api/v1/rules', signal, ruleList,
       ({ data }) => data.groups?.map(({ rules }) => rules.map((rule) => [rule.query, rule.health, rule.lastError]))),
-    watched('Live models', 'ui/models', signal, modelList, ({ count }) => count > 0),
+    watched('Live models', 'ui/models', signal, (/** @type {LiveModels} */ live) => modelList(live, fold), ({ count }) => count),
   ];
 }

@@ -1,6 +1,6 @@
 // How the console runs a query, so that no sample is passed over.
 
-import { post, remember, request } from './api.js';
+import { link, post, remember, request } from './api.js';
 import { Chart, zoomOf } from './chart.js';
 import { card, el, empty, fill, messageOf, note, pending, stat, table, warning } from './dom.js';
 import * as format from './format.js';
@@ -140,7 +140,7 @@ export async function run(state, signal) {
   const given = (name, isDaily) => (state[name] ? parseTime(state[name], isDaily) : null);
   /** @type {Extent} */
   const extent = await request('ui/extent', { expr: state.expr, from: given('start', false), to: given('end', false) }, signal);
-  const { first, last, slotMs } = extent;
+  const { oldest, first, last, slotMs } = extent;
   const from = given('start', slotMs >= format.DAY);
   const end = given('end', slotMs >= format.DAY) ?? (slotMs && (from ?? last) <= last ? last : Date.now());
   const start = from ?? (slotMs && first < end ? first : end - format.HOUR);
@@ -164,5 +164,7 @@ export async function run(state, signal) {
   return card(
     result.length > 0 && result.length <= MOST_STATS && el('div.stats', {}, stats),
     drawn, sparseNote,
+    from == null && slotMs > 0 && oldest + slotMs < start && note(`The data goes back to ${format.time(oldest, Math.max(slotMs, format.MINUTE))}. `,
+      el('a', { href: link('query', { ...state, start: format.iso(oldest), from: null, to: null }) }, 'Show all of it')),
     result.length > MOST_STATS && [el('h3', {}, when), valueTable(result)]);
 }

@@ -19,7 +19,7 @@ function focusStats(past, normal, { time, size, actual, expected, lower, upper }
     stat(`Actual at ${format.time(time, precision(past))}`, format.quantity(actual, unit),
       size ? ['In an incident: ', el('b.urgent', {}, sideOf(size))] : size === 0 && 'Not unusual for this series'),
     stat('Expected', format.quantity(expected, unit),
-      expected == null ? 'There was too little history' : `Normal: ${format.number(lower)} to ${format.quantity(upper, unit)}`),
+      expected == null ? 'There was too little history' : `Normal: ${format.quantity(lower, unit)} to ${format.quantity(upper, unit)}`),
   ];
 }
 

@@ -63,7 +63,7 @@ export function metricView(state, signal, { metrics }) {
           remember(state, { by, page: null });
           showTable(false);
         }));
-      return table.series > 1 && seriesTable(table, state, own, { grouping, onpick: showChart });
+      return table.series > 1 && seriesTable(table, state, own, { grouping, onpick: showChart, reread: () => readTable(state.by, own) });
     });
   }
 

@@ -1,7 +1,7 @@
 // "What is odd now": every live series, ranked by anomaly.
 
 import { link, request } from './api.js';
-import { card, el, empty, failure, field, fill, menu, note, pending, sideOf, table } from './dom.js';
+import { card, el, empty, failure, field, fill, menu, messageOf, note, pending, sideOf, table } from './dom.js';
 import * as format from './format.js';
 import { Queue, repeat } from './tasks.js';
 
@@ -24,7 +24,7 @@ function list(ranked) {
 /** @param {State} state @param {AbortSignal} signal @param {Catalog} catalog */
 export function oddNow(state, signal, { metrics }) {
   const [progress, body, fault] = [el('p.verdict', { role: 'status' }, pending()), el('div.odd-list'), el('div')];
-  /** The findings of each part stay until it is judged again. @type {Map<string, Findings>} */
+  /** The findings of each part stay until it is judged again. @type {Map<string, Findings & {at: number}>} */
   const findings = new Map();
 
   /** @param {number} series @param {boolean} isDone */
@@ -33,8 +33,9 @@ export function oddNow(state, signal, { metrics }) {
     const seen = all.reduce((sum, part) => sum + part.series, 0);
     const judged = all.reduce((sum, part) => sum + part.judged, 0);
     const ranked = all.flatMap((part) => part.odd).sort((a, b) => Math.abs(b.size ?? 0) - Math.abs(a.size ?? 0));
+    const oldest = all.reduce((at, part) => Math.min(at, part.at), Date.now());
     fill(progress, isDone || seen >= series
-      ? `${format.number(ranked.length)} of ${format.count(judged, 'series', 'series')} ${ranked.length === 1 ? 'is' : 'are'} odd at ${format.time(Date.now())}.`
+      ? `${format.number(ranked.length)} of ${format.count(judged, 'series', 'series')} ${ranked.length === 1 ? 'is' : 'are'} odd at ${format.time(oldest)}.`
       : [`Checked ${format.number(seen)} of ${format.count(series, 'series', 'series')} `, pending()]);
     fill(body,
       ranked.length > 0 && [list(ranked), note('Size is how far a series is from normal: an incident begins at 1.',
@@ -60,21 +61,25 @@ export function oddNow(state, signal, { metrics }) {
       const queue = new Queue(2);
       await Promise.all(parts.map((part, i) => queue.run(async () => {
         try {
-          findings.set(keys[i], await request('ui/odd', part, signal));
+          /** @type {Findings} */
+          const found = await request('ui/odd', part, signal);
+          findings.set(keys[i], { ...found, at: Date.now() });
           show(series, false);
         } catch (error) { // one metric's fault must not hide the others' incidents
           findings.delete(keys[i]);
-          fill(fault, failure(`${part.metric} could not be checked. ${error}`));
+          fill(fault, failure(`${part.metric} could not be checked. ${messageOf(error)}`));
         }
       })));
       show(series, true);
     } catch (error) {
+      findings.clear();
       fill(progress);
+      fill(body);
       fill(fault, failure(error, scan));
     }
   }
 
-  scan().then(() => !signal.aborted && repeat(REFRESH_EVERY, signal, scan));
+  scan().then(() => repeat(REFRESH_EVERY, signal, scan));
   return [
     el('div.heading', {}, el('h1', {}, 'What is odd now'),
       field('Metric', menu('metric', [['', 'All'], ...metrics], state.metric ?? '', (metric) => { location.hash = link('odd', { metric }); }))),

@@ -28,9 +28,13 @@ export class Panel {
   #chart;
   #force = false;
   #isBusy = false;
+  /** What the controls were last drawn for. */
+  #controlsKey = '';
 
   /** @type {Past | undefined} */
   past;
+  /** Why the last read failed, if it did. @type {unknown} */
+  fault;
   /** The forecast of what is shown, or null if there is none. @type {Promise<Forecast | null>} */
   forecast = Promise.resolve(null);
 
@@ -49,9 +53,26 @@ export class Panel {
         this.read(true);
       },
     });
-    repeat(REFRESH_EVERY, signal, async () => {
-      if (this.past?.live && !this.#isBusy && !this.#force) await this.read(true);
-    });
+    repeat(REFRESH_EVERY, signal, () => this.#refresh());
+  }
+
+  /** A series that has stopped is not modelled again until it has a new sample. */
+  async #refresh() {
+    const { past } = this;
+    if (!past || this.#isBusy || this.#force) return;
+    if (!past.live && !this.fault) {
+      /** @type {Past | null} */
+      const fresh = await request('ui/history', { ...this.selection, columns: 1 }, this.#signal).catch(() => null);
+      if (!fresh || fresh.last === past.last || this.#isBusy) return;
+    }
+    await this.read(true);
+  }
+
+  /** Draws the controls if they have changed, and otherwise leaves a menu that is open alone. @param {Past} past */
+  #showControls(past) {
+    const key = JSON.stringify([this.#state, past.combine, past.show, past.range, past.ranges, past.slotMs, past.horizon, past.window]);
+    if (key !== this.#controlsKey) fill(this.#controls, controls(past, this.#state, this.#options.models ?? [], (changes) => this.#change(changes)));
+    this.#controlsKey = key;
   }
 
   /** The parameters that select what is shown. @returns {Query} */
@@ -77,7 +98,8 @@ export class Panel {
       /** @type {Past} */
       const past = await request('ui/history', { ...asked, midnight: format.midnight() }, signal);
       this.past = past;
-      if (!quietly) fill(this.#controls, controls(past, this.#state, this.#options.models ?? [], (changes) => this.#change(changes)));
+      this.fault = null;
+      this.#showControls(past);
       this.forecast = Promise.resolve(null);
       const models = past.members ? this.#overlay(past, asked, signal, quietly) : this.#single(past, asked, signal, quietly);
       models.catch((error) => !signal.aborted && fill(this.#notes, failure(error, () => this.read())))
@@ -85,6 +107,8 @@ export class Panel {
     } catch (error) {
       if (signal.aborted) return;
       this.#isBusy = false;
+      this.fault = error;
+      if (this.past) fill(this.#figures, figures(this.past, null, null, '')); // or it would go on saying that all is normal
       fill(quietly ? this.#notes : this.#body, failure(error, () => this.read()));
     }
   }
@@ -92,7 +116,8 @@ export class Panel {
   /** @param {Past} past @param {Layer[]} layers @param {number} end of the forecasts */
   #draw(past, layers, end) {
     if (!this.#chart.node.isConnected) fill(this.#body, this.#figures, this.#chart.node, this.#notes, this.#incidents);
-    this.#chart.show(layers, {
+    const at = Number(this.#state.at);
+    this.#chart.show(at ? [...layers, shade([{ start: at, end: at }], undefined, FOCUS_INK)] : layers, {
       slotMs: past.spacingMs, unit: format.unitOf(past.unit, past.show === 'rate'), log: this.#state.scale === 'log',
       whole: [past.from, past.to === past.last ? Math.max(end, past.to + past.horizon) : past.to], range: zoomOf(this.#state),
     });
@@ -116,9 +141,8 @@ export class Panel {
     const show = () => {
       const { forecast, normal } = models;
       if (signal.aborted || (quietly && (forecast === undefined || normal === undefined))) return;
-      const at = normal?.focus?.time;
       this.#draw(past, [
-        ...normal ? normalLayers(past, normal) : [], ...at ? [shade([{ start: at, end: at }], undefined, FOCUS_INK)] : [],
+        ...normal ? normalLayers(past, normal) : [],
         pastLayer(past, 'History'), ...forecast && past.to === past.last ? forecastLayers(past, forecast, `${level} band`) : [],
       ], forecast?.time ?? -Infinity);
       fill(this.#figures, figures(past, forecast, normal, level)).hidden = false;

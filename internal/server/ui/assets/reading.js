@@ -10,6 +10,8 @@ import { fitting, repeat } from './tasks.js';
 /** How often a live card reads its samples, what anomaly makes of them, and its forecast. */
 const [SAMPLES_EVERY, STATUS_EVERY, FORECAST_EVERY] = [10 * format.SECOND, format.MINUTE, 5 * format.MINUTE];
 const COLUMNS = 150;
+/** @type {Record<string, number>} */
+const FREEZING = { '°C': 0, '°F': 32 };
 
 /**
  * @param {Past} past @param {string} unit
@@ -29,9 +31,12 @@ function summary({ live, low, high, newest, angle, spacingMs }, unit) {
 function outlook(past, forecast, unit) {
   if (forecast.runsOut && past.live) return el('b.urgent', {}, `Runs out in ${format.age(forecast.runsOut - past.now)}`);
   if (forecast.forecast == null) return 'Too few samples for a forecast';
-  const when = past.live ? `In ${format.duration(past.horizon)}` : `${format.duration(past.horizon)} later`;
+  // The horizon counts from the newest sample, which may be hours old in a series that is live.
+  const isFresh = Math.abs(forecast.time - past.now - past.horizon) < past.horizon / 10;
+  const ahead = isFresh ? `In ${format.duration(past.horizon)}` : format.time(forecast.time, Math.max(past.slotMs, format.MINUTE));
+  const when = past.live ? ahead : `${format.duration(past.horizon)} later`;
   const lowest = Math.min(...forecast.mean);
-  const freezes = unit === '°C' && past.live && lowest <= 0;
+  const freezes = past.live && lowest <= FREEZING[unit];
   return [`${when}: ${format.quantity(format.rough(forecast.forecast), unit)}`, freezes && el('b.urgent', {}, `, down to ${format.quantity(format.rough(lowest), unit)}`)];
 }
 
@@ -66,7 +71,7 @@ export function readingCard({ select, metric, title, detail }, signal, view = {}
     const ahead = forecast && past.to === past.last ? forecastLayers(past, forecast) : [];
     const incidents = past.live ? normal?.incidents ?? [] : [];
     const incident = incidents.findLast(({ open }) => !open);
-    node.classList.toggle('old', !past.live || Boolean(faults.samples));
+    node.classList.toggle('old', !past.live);
     const urgent = alarm || (past.live && !normal?.size && forecast?.runsOut && 'Running out');
     const badge = normal ? statusBadge({ ...normal, live: past.live, last: past.last }) : !fault && pending();
     node.classList.toggle('odd', Boolean(urgent || (past.live && normal?.size)));
@@ -94,25 +99,30 @@ export function readingCard({ select, metric, title, detail }, signal, view = {}
       faults.samples = '';
     } catch (error) {
       faults.samples = messageOf(error);
+      if (past) past.live = false; // what is shown no longer speaks for the present
     }
     return draw();
   }
 
-  async function readModels() {
+  /** @param {Past} read */
+  async function readModels({ live, range, horizon }) {
     const now = Date.now();
+    /** A series that is not live comes here only when it has changed. @param {number} last @param {number} pause */
+    const isDue = (last, pause) => !live || now - last >= pause;
     try {
-      if (now - lastRead.normal >= STATUS_EVERY) {
+      if (isDue(lastRead.normal, STATUS_EVERY)) {
         // A week's incidents are told of, though the chart shows a day.
-        normal = await request('ui/normal', { ...asked, range: past?.range === 'day' ? 'week' : past?.range, band: 0 }, signal);
+        normal = await request('ui/normal', { ...asked, range: range === 'day' ? 'week' : range, band: 0 }, signal);
         lastRead.normal = now;
       }
-      if (now - lastRead.forecast >= (forecast?.forecast == null ? STATUS_EVERY : FORECAST_EVERY)) {
+      if (isDue(lastRead.forecast, Math.min(horizon / 10, forecast?.forecast == null ? STATUS_EVERY : FORECAST_EVERY))) {
         forecast = await request('ui/forecast', asked, signal);
         lastRead.forecast = now;
       }
       faults.models = '';
     } catch (error) {
       faults.models = messageOf(error);
+      if (isDue(lastRead.normal, STATUS_EVERY)) normal = undefined;
     }
     draw();
   }
@@ -122,8 +132,10 @@ export function readingCard({ select, metric, title, detail }, signal, view = {}
   async function refresh() {
     await readSamples();
     if (!past?.newest.length || isWaiting || (modelled === past.last && !past.live && !faults.models)) return;
-    [modelled, isWaiting] = [past.last, true];
-    fitting.run(readModels).then(() => { isWaiting = false; });
+    const read = past;
+    modelled = read.last;
+    isWaiting = true;
+    fitting.run(() => readModels(read)).then(() => { isWaiting = false; });
   }
   refresh();
   repeat(SAMPLES_EVERY, signal, refresh);

@@ -1,11 +1,13 @@
 // The table of a metric's series. It shows at once, and its forecasts fill in as they are fitted.
 
 import { link, remember, request } from './api.js';
-import { button, card, el, empty, field, fill, messageOf, note, pending, searchBox, statusBadge, warning } from './dom.js';
+import { button, card, el, empty, failure, field, fill, messageOf, note, pending, searchBox, statusBadge, warning } from './dom.js';
 import * as format from './format.js';
 import { sparkline } from './sparkline.js';
+import { repeat } from './tasks.js';
 
 const PAGE = 25;
+const REFRESH_EVERY = format.MINUTE;
 /** Sorting by a forecast needs all of them, so it fits up to this many rows. */
 const MOST_FORECASTS = 500;
 
@@ -19,7 +21,9 @@ const MOST_FORECASTS = 500;
  * @property {Value} change
  * @property {Value} forecast
  * @property {'asked' | 'done'} [progress]
- * @property {{node: HTMLElement, forecast: HTMLElement, status: HTMLElement}} [cells]
+ * @property {boolean} [live]
+ * @property {HTMLElement} [node]
+ * @property {{forecast: HTMLElement, status: HTMLElement}} [cells] those that a model fills in
  */
 
 /** @typedef {'name' | 'latest' | 'change' | 'forecast'} SortKey */
@@ -60,12 +64,14 @@ function comparing(key, descending) {
 
 /**
  * Ticking rows puts them in the state's select.
- * @param {SeriesTable} table @param {State} state @param {AbortSignal} signal @param {{grouping: Content, onpick: () => void}} options
+ * @param {SeriesTable} table @param {State} state @param {AbortSignal} signal
+ * @param {{grouping: Content, onpick: () => void, reread: () => Promise<SeriesTable>}} options
  */
-export function seriesTable(table, state, signal, { grouping, onpick }) {
-  const rows = table.rows.map(toRow).sort(comparing('latest', true));
+export function seriesTable(table, state, signal, { grouping, onpick, reread }) {
+  let rows = table.rows.map(toRow).sort(comparing('latest', true));
   const unit = format.unitOf(table.unit, table.show === 'rate');
   const [body, progress, position] = [el('tbody'), el('span', { role: 'status' }), el('span')];
+  const [fault, until] = [el('div'), el('span')];
   /** The rows to forecast, most urgent first. @type {Row[]} */
   let wanted = [];
   /** @type {Row[]} */
@@ -89,23 +95,28 @@ export function seriesTable(table, state, signal, { grouping, onpick }) {
 
   /** @param {Row} row */
   function cellsOf(row) {
-    if (row.cells) return row.cells;
-    const box = el('input', { type: 'checkbox', checked: picked().includes(row.select), 'aria-label': `Chart ${row.name}` });
+    row.cells ??= { forecast: el('td.number', {}, pending()), status: el('td') };
+    return row.cells;
+  }
+
+  /** @param {Row} row */
+  function nodeOf(row) {
+    if (row.node) return row.node;
+    const box = el('input', { type: 'checkbox', name: `chart ${row.select}`, checked: picked().includes(row.select), 'aria-label': `Chart ${row.name}` });
     box.addEventListener('change', () => {
       remember(state, { select: [...picked().filter((select) => select !== row.select), ...box.checked ? [row.select] : []].join('\n') });
       onpick();
     });
-    const [forecast, status] = [el('td.number', {}, pending()), el('td')];
+    const { forecast, status } = cellsOf(row);
     const href = link('series', rowSelection(table, state, row.select));
     const known = [...row.recent.keys()].filter((i) => row.recent[i] != null);
-    const node = el('tr', {},
-      el('td', {}, box, el('a', { href, title: format.seriesName(row.labels) }, row.name)),
+    row.node = el('tr', {},
+      el('td', {}, box, el('a', { href, name: `open ${row.select}`, title: format.seriesName(row.labels) }, row.name)),
       el('td.wide', {}, sparkline([{ kind: 'line', ink: 0, x: known, y: known.map((i) => row.recent[i]) }], 0, row.recent.length - 1)),
       el('td.number', {}, format.quantity(row.latest, unit)),
       el('td.number.wide', {}, format.signed(row.change, unit)),
       forecast, status);
-    row.cells = { node, forecast, status };
-    return row.cells;
+    return row.node;
   }
 
   function render() {
@@ -119,14 +130,13 @@ export function seriesTable(table, state, signal, { grouping, onpick }) {
     if (!page.length) {
       fill(body, el('tr', {}, el('td', { colspan: columns.length }, empty('No series matches', el('p', {}, 'Try fewer or shorter words.')))));
     } else if (page.length !== shown.length || page.some((row, i) => row !== shown[i])) {
-      const focused = body.contains(document.activeElement) && document.activeElement;
-      fill(body, page.map((row) => cellsOf(row).node));
-      if (focused instanceof HTMLElement) focused.focus({ preventScroll: true });
+      fill(body, page.map(nodeOf));
     }
     shown = page;
     const direction = descending ? 'descending' : 'ascending';
     columns.forEach((column, i) => headings[i].setAttribute('aria-sort', column.key === key ? direction : 'none'));
     position.textContent = `${Math.min(start + 1, found.length)}–${start + page.length} of ${format.number(found.length)}`;
+    until.textContent = format.time(table.until, table.slotMs);
     previous.disabled = start === 0;
     next.disabled = start + PAGE >= found.length;
 
@@ -147,22 +157,43 @@ export function seriesTable(table, state, signal, { grouping, onpick }) {
       /** @type {Outlook & Status} */
       const outlook = await request('ui/outlook', { ...rowSelection(table, state, row.select), until: table.until }, signal);
       row.forecast = outlook.forecast;
+      row.live = outlook.live;
       fill(cells.forecast, format.quantity(outlook.forecast, unit)).title = outlook.notes?.join('\n') ?? '';
       fill(cells.status, statusBadge(outlook));
     } catch (error) {
       fill(cells.forecast, el('span.badge.bad', { title: messageOf(error) }, 'Failed'));
+      fill(cells.status);
     }
     row.progress = 'done';
     workers--;
     render();
   }
 
+  /** Reads the rows again. Each keeps its forecast and its badge until it has new ones. */
+  async function refresh() {
+    if (workers > 0) return;
+    try {
+      const fresh = await reread();
+      fill(fault);
+      if (fresh.until === table.until && fresh.series === table.series && !rows.some((row) => row.live)) return;
+      const before = new Map(rows.map(({ select, forecast, live, cells }) => [select, { forecast, live, cells }]));
+      table = fresh;
+      rows = table.rows.map((row) => ({ ...toRow(row), ...before.get(row.select) })).sort(comparing('latest', true));
+      render();
+    } catch (error) {
+      fill(fault, failure(error, refresh));
+      rows.forEach(({ live, cells }) => live && cells && fill(cells.status));
+    }
+  }
+
   render();
+  repeat(REFRESH_EVERY, signal, refresh);
   return card(
     el('div.toolbar', {}, el('h2', {}, 'Series'), grouping, field('Search', searchBox(state.q, 'Any label’s value', (q) => change({ q })))),
+    fault,
     table.truncated && warning(`Only ${format.number(table.series)} of the series are listed. The query console reaches them all.`),
     el('div.scroll', {}, el('table.rows', {}, el('thead', {}, el('tr', {}, headings)), body)),
     el('div.footer', {}, progress, el('div.actions', {}, position, previous, next)),
-    note(`Tick rows to chart them. Change is from the ${format.slotName(table.slotMs)} before, and the forecast is for ${format.time(table.until, table.slotMs)}. `,
+    note(`Tick rows to chart them. Change is from the ${format.slotName(table.slotMs)} before, and the forecast is for `, until, '. ',
       el('a', { href: link('odd', { metric: state.metric }) }, 'See which of them are odd now.')));
 }

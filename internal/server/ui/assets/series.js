@@ -81,7 +81,8 @@ export async function series(state, signal, { models }) {
   });
   const below = tabs(panel, state, signal);
   await panel.read();
-  if (!panel.past) return card(panel.node);
+  if (!panel.past) throw panel.fault;
+  if (state.at && panel.past.select) remember(state, { select: panel.past.select }); // an alert's link may select its neighbours too
   below.show();
   save.disabled = !panel.past.times.length;
 

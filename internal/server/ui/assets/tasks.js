@@ -5,6 +5,7 @@
  * @param {number} pause in milliseconds @param {AbortSignal} signal @param {() => Promise<void>} task must not throw
  */
 export function repeat(pause, signal, task) {
+  if (signal.aborted) return;
   let timer = setTimeout(run, pause);
   let overdue = false;
   async function run() {
