@@ -27,11 +27,11 @@ func (l *limitFlags) register(flags *pflag.FlagSet) {
 	*l = limitFlags{
 		body: sizeFlag(d.BodyBytes), decoded: sizeFlag(d.DecodedBytes), labels: sizeFlag(d.LabelBytes), models: engine.ModelMemory,
 		series: 1_000_000, writes: countFlag(d.ConcurrentWrites), queries: countFlag(d.ConcurrentReads),
-		samples: countFlag(d.ReadSamples), fits: engine.QueryFits, connections: countFlag(d.Connections), headerBytes: d.HeaderBytes,
+		samples: countFlag(d.ReadSamples), fits: engine.QueryFits, headerBytes: d.HeaderBytes,
 	}
 	l.queryTimeout.Duration, l.transferTimeout.Duration, l.shutdownTimeout.Duration = engine.QueryTimeout, d.TransferTimeout, d.ShutdownTimeout
-	flags.Var(&l.memory, "memory", "the memory to stay within; under 4GiB it lowers the defaults of the limits\n(default: the cgroup's limit, or the machine's memory)")
-	flags.Var(&l.connections, "max-connections", "how many connections are open at once; others wait, and idle ones make way")
+	flags.Var(&l.memory, "memory", "the memory to stay within; under 3.5GiB it lowers the defaults of the limits\n(default: the cgroup's limit, or the machine's memory)")
+	flags.Var(&l.connections, "max-connections", "how many connections are open at once; others wait, and idle ones make way\n(default: one for each MiB of --memory)")
 	flags.Var(&l.body, "max-body-size", "the largest request body")
 	flags.Var(&l.decoded, "max-decoded-size", "the largest request body once decompressed")
 	flags.Var(&l.series, "max-series", "refuse new series once so many were written to in the last day, or 4 times as many are stored")

@@ -72,7 +72,7 @@ groups:
 	awaitPage(t, url+"/api/v1/query?query=round(tank:in_10m)", `"3[01]"`)
 	awaitPage(t, second+"/api/v2/alerts", "RunsDry")
 	link := regexp.MustCompile(`"generatorURL":"([^"]+)"`).FindStringSubmatch(awaitPage(t, first+"/api/v2/alerts", "RunsDry"))[1]
-	require.Equal(t, url+"/#/series?select=tank", link)
+	require.Regexp(t, "^"+url+`/#/series\?select=tank\\u0026at=\d{13}$`, link) // JSON escapes the ampersand
 	require.NotContains(t, awaitPage(t, url+"/metrics", "prometheus_notifications_sent_total"), "hunter2")
 	stop()
 	require.NotContains(t, output.String(), "hunter2")

@@ -59,7 +59,7 @@ var Functions = []Function{
 	},
 	{
 		Name: "anomaly", Scope: option.Incident,
-		Help:    "0 while the series is normal. During an incident, its size: 1 or more above normal, or -1 or less below. It needs two days of history.",
+		Help:    "0 while the series is normal. During an incident, its size: 1 or more above normal, or -1 or less below. It needs over two days of history.",
 		Example: `anomaly(temperature_celsius[28d], "direction=up")`,
 	},
 	{

@@ -50,10 +50,8 @@ func Examples() []Example {
 			Expr:  `arima_forecast(temperature_celsius[7d], 0)`,
 			Flags: []string{"--start", "now", "--end", "now+1d", "--step", "3h"},
 		},
-		{
-			Title: "1 if the newest reading is unusually warm, else 0",
-			Expr:  `temperature_celsius > bool arima_upper(temperature_celsius[3d], 0)`,
-		},
+		{Title: "The size of the incident in the simulated service's queue, or 0 if all is normal", Expr: `anomaly(queue_length[4w])`},
+		{Title: "The hours until its disk is full", Expr: `time_until(disk_free_bytes[1w], 0, "within=1w") / 3600`},
 		{
 			Title: "The study's forecast of November 2018's rain, from the data up to 2017",
 			Expr:  `arima_forecast(rainfall_mm[30y] @ 1512086400, 0, "` + studyOrder + `", "refit=always")`,
