@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/model/option"
@@ -130,7 +131,13 @@ func (s *selection) shownAt(t int64) int64 {
 	if s.coarsened() {
 		return s.grid.Start(i)
 	}
-	return min(s.grid.Start(i)+s.end()-s.grid.Floor(s.end()), s.grid.Start(i+1)-s.step())
+	grid := s.grid
+	// A file's dates are midnights in UTC. To the west, those fall on the day before.
+	if s.step() == slot.Day && s.last%slot.Day == 0 {
+		grid = slot.NewGrid(s.grid.Size(), time.UTC)
+		i += grid.Index(s.end()) - s.grid.Index(s.end())
+	}
+	return min(grid.Start(i)+s.end()-grid.Floor(s.end()), grid.Start(i+1)-s.step())
 }
 
 // watch is what anomaly looks at for a selection.

@@ -206,3 +206,19 @@ func TestTodaysHighIncludesTheValueHeldAtMidnight(t *testing.T) {
 	require.True(t, h.Held)
 	require.Equal(t, []number{20, 22}, []number{h.Low, h.High})
 }
+
+func TestAForecastContinuesAFilesDatesInAnyZone(t *testing.T) {
+	const n = 80 // days, which end in summer time
+	for _, name := range []string{"America/Los_Angeles", "Pacific/Auckland"} {
+		zone, err := time.LoadLocation(name)
+		require.NoError(t, err)
+		for _, at := range []func(int) time.Time{
+			func(i int) time.Time { return time.Date(2020, 1, 10+i, 0, 0, 0, 0, time.UTC) },
+			func(i int) time.Time { return time.Date(2010, time.Month(1+i), 1, 0, 0, 0, 0, time.UTC) },
+		} {
+			r := newRigIn(t, zone, sales(n, at, nil))
+			f := get[forecast](r, "/ui/forecast", "select", "sales", "horizon", "2")
+			require.Equal(t, []int64{at(n).UnixMilli(), at(n + 1).UnixMilli()}, f.Times, name)
+		}
+	}
+}

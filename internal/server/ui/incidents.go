@@ -28,14 +28,20 @@ type status struct {
 	Size number `json:"size"`
 }
 
+// judgedAt is when to ask anomaly about the newest sample. If the next one is late, that is
+// while it was fresh: anomaly has less patience than the page, and a rate sinks as it waits.
+// The time is a whole step, so that series which stopped together can share a query.
+func (w watch) judgedAt(now int64) int64 {
+	if now <= w.line.last+w.step || w.line.held && w.line.isLive(now) {
+		return now
+	}
+	return slot.FloorDiv(w.line.last+w.step-1, w.step) * w.step
+}
+
 func (p *page) statusOf(ctx context.Context, w watch) (status, error) {
 	now := time.Now().UnixMilli()
 	st := status{Live: w.line.isLive(now), Last: w.line.last, Size: missing}
-	// anomaly itself has less patience with a late report, so it is asked when the last one was fresh.
-	at := min(now, w.line.last+w.step)
-	if w.line.held && st.Live {
-		at = now
-	}
+	at := w.judgedAt(now)
 	size, _, _, err := p.evaluate(ctx, w.Call("anomaly"), at, at, 1)
 	if size.Len() > 0 {
 		st.Size = number(size.Values[0])

@@ -135,8 +135,10 @@ func (p *page) odd(ctx context.Context, r *http.Request) (*findings, error) {
 	}
 	for _, kind := range kinds {
 		kind.selection.selectors = [][]*labels.Matcher{split.matchers(kind.series)}
-		if err := p.judge(ctx, kind, names, now, found); err != nil {
-			return nil, err
+		for _, at := range slices.Sorted(maps.Keys(kind.live)) {
+			if err := p.judge(ctx, kind, names, at, found); err != nil {
+				return nil, err
+			}
 		}
 	}
 	return found, nil
@@ -181,6 +183,7 @@ func mostVaried(all []labels.Labels, names []string) (best string) {
 type kind struct {
 	selection *selection
 	series    []labels.Labels
+	live      map[int64][]labels.Labels // those of them that are live, by the time at which they are judged
 }
 
 // sortByKind tells counters from gauges, and fast series from slow ones. One metric may hold
@@ -217,25 +220,29 @@ func (p *page) sortByKind(ctx context.Context, matchers []*labels.Matcher, now i
 		}
 		// The line's reach follows the spacing, which the rule on a plain selector does not name.
 		key := w.Expr + w.line.instant(w.step)
-		byRule[key] = cmp.Or(byRule[key], &kind{selection: s})
+		byRule[key] = cmp.Or(byRule[key], &kind{selection: s, live: map[int64][]labels.Labels{}})
 		byRule[key].series = append(byRule[key].series, series.Labels())
+		if s.isLive(now) {
+			at := w.judgedAt(now)
+			byRule[key].live[at] = append(byRule[key].live[at], series.Labels())
+		}
 		return nil
 	})
 	return slices.Collect(maps.Values(byRule)), err
 }
 
-// judge adds the verdicts on one kind of series to found.
-func (p *page) judge(ctx context.Context, k *kind, names []string, now int64, found *findings) error {
+// judge adds the verdicts on the series of one kind that are judged at a time to found.
+func (p *page) judge(ctx context.Context, k *kind, names []string, at int64, found *findings) error {
 	w, err := k.selection.watch(ctx, nil)
 	if err != nil {
 		return err
 	}
-	sizes, err := p.evaluateAll(ctx, w.Call("anomaly"), now)
+	sizes, err := p.evaluateAll(ctx, w.Call("anomaly"), at)
 	if err != nil {
 		return err
 	}
 	var expected, actual map[string]float64
-	for _, lset := range k.series {
+	for _, lset := range k.live[at] {
 		key := keyOf(lset)
 		size, judged := sizes[key]
 		if judged {
@@ -245,18 +252,18 @@ func (p *page) judge(ctx context.Context, k *kind, names []string, now int64, fo
 			continue
 		}
 		if expected == nil {
-			expected, err = p.evaluateAll(ctx, w.Call("anomaly_expected"), now)
+			expected, err = p.evaluateAll(ctx, w.Call("anomaly_expected"), at)
 			if err != nil {
 				return err
 			}
-			actual, err = p.evaluateAll(ctx, w.line.instant(max(alertrule.RateRange(w.line.spacing), w.step)), now)
+			actual, err = p.evaluateAll(ctx, w.line.instant(max(alertrule.RateRange(w.line.spacing), w.step)), at)
 			if err != nil {
 				return err
 			}
 		}
 		found.Odd = append(found.Odd, oddness{
 			member: member{exactly(lset, names), lset.Map()}, meaning: k.selection.meaning, Show: w.line.show,
-			verdict: verdict{now, number(size), valueOf(actual, key), valueOf(expected, key), missing, missing},
+			verdict: verdict{at, number(size), valueOf(actual, key), valueOf(expected, key), missing, missing},
 		})
 	}
 	return nil

@@ -91,3 +91,28 @@ func TestOneMetricMayHoldCountersGaugesAndSilentSeries(t *testing.T) {
 	require.Len(t, ranked, 1)
 	require.Equal(t, `mqtt_value{topic="a.b|c"}`, ranked[0].Select)
 }
+
+func TestALateReportNeitherHidesAFaultNorMakesOne(t *testing.T) {
+	late := func(metric string, minutes int, value func(time.Duration) float64) []almanac.Sample {
+		samples := recent(metric, map[string]string{"late": strconv.Itoa(minutes)}, 7*day, time.Minute, value)
+		return samples[:len(samples)-minutes]
+	}
+	normal, total := cycle(3), 0.0
+	ranked, judged := newRig(t, slices.Concat(
+		late("load", 0, cycle(4)),
+		late("load", 10, func(age time.Duration) float64 {
+			if age < 30*time.Minute {
+				return 5
+			}
+			return normal(age)
+		}),
+		late("requests_total", 3, func(age time.Duration) float64 {
+			total += 60 * normal(age)
+			return total
+		}),
+	)).oddNow()
+	require.Equal(t, 3, judged)
+	require.Len(t, ranked, 1)
+	require.Equal(t, `load{late="10"}`, ranked[0].Select)
+	require.Equal(t, number(5), ranked[0].Actual)
+}

@@ -31,13 +31,15 @@ type rig struct {
 }
 
 // newRig hides all of the store but its Querier, as a remote one would.
-func newRig(t *testing.T, samples []almanac.Sample) rig {
-	db, err := almanac.Open(filepath.Join(t.TempDir(), "test.db"), nil)
+func newRig(t *testing.T, samples []almanac.Sample) rig { return newRigIn(t, time.UTC, samples) }
+
+func newRigIn(t *testing.T, zone *time.Location, samples []almanac.Sample) rig {
+	db, err := almanac.Open(filepath.Join(t.TempDir(), "test.db"), &almanac.Options{TimeZone: zone.String()})
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, db.Close()) })
 	require.NoError(t, db.Append(t.Context(), samples...))
 	mux := http.NewServeMux()
-	for _, route := range Routes(Config{Queryable: storage.QueryableFunc(db.Storage().Querier), Engine: db.Engine(), Timeout: time.Minute}) {
+	for _, route := range Routes(Config{Queryable: storage.QueryableFunc(db.Storage().Querier), Engine: db.Engine(), Timeout: time.Minute, Zone: zone}) {
 		mux.Handle(route.Method+" "+route.Path, route.Handler)
 	}
 	return rig{t, db, mux}
