@@ -41,12 +41,12 @@ func (p *page) catalog(ctx context.Context, _ *http.Request) (*catalog, error) {
 
 // queryExtent is where an expression's data is. SlotMs is 0 if it has none.
 type queryExtent struct {
-	Oldest int64 `json:"oldest"`
 	First  int64 `json:"first"` // of the range that is shown by default
 	Last   int64 `json:"last"`
 	SlotMs int64 `json:"slotMs"`
 	// LeastGap is the step at which a range query sees every sample.
 	LeastGap int64 `json:"leastGap"`
+	Oldest   int64 `json:"oldest"`
 }
 
 // queryExtent goes by the first selector that has data. LeastGap is over all selectors, and
@@ -69,7 +69,7 @@ func (p *page) queryExtent(ctx context.Context, r *http.Request) (e queryExtent,
 		}
 		spacing := where.spacing.Span()
 		if e.SlotMs == 0 {
-			e = queryExtent{where.first, max(where.first, where.last-model.UsualWindow(where.spacing)), where.last, spacing, spacing}
+			e = queryExtent{max(where.first, where.last-model.UsualWindow(where.spacing)), where.last, spacing, spacing, where.first}
 		}
 		span := slot.Span{From: e.First, To: e.Last}
 		if from, ok := parseTime(form.Get("from")); ok {
