@@ -5,6 +5,7 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -146,4 +147,23 @@ func rollingZScores(s *fieldSeries) samples {
 		}
 	}
 	return scores
+}
+
+// Air pressure may fall for most of a week, and then has hardly shown a rise. The side of
+// normal that it has not visited must not shrink to nothing: real weather then scored over 100.
+func TestOrdinaryPressureIsNeverFarFromNormal(t *testing.T) {
+	t.Parallel()
+	judged := 0
+	for _, s := range readFieldSet(t, "weather") {
+		if !strings.HasSuffix(s.name, "-pressure") {
+			continue
+		}
+		db := newDatabase(t, s.samples)
+		for at, size := range db.queryRange(`anomaly(x[7d])`, s.samples[0].time+week, s.samples.end(), hour) {
+			require.Less(t, math.Abs(size), 8.0, "%s at %v", s.name, utc(at))
+			judged++
+		}
+		db.close()
+	}
+	require.Greater(t, judged, 10_000)
 }

@@ -110,6 +110,10 @@ func (f *normalFit) setThresholds(peaks []byScale, tails []peakTail) {
 		var usual [2]float64
 		for side := range usual {
 			usual[side] = 2*median(days[side]) - quantile(days[side], 0.25)
+			if scale == 0 {
+				// A smooth series that fell on most days has shown no rises, but will turn.
+				usual[side] = max(usual[side], f.Noise)
+			}
 		}
 		if scale > 0 { // a slow swing goes up on some days, and down on others
 			usual[below] = max(usual[below], usual[above])
