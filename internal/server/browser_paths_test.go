@@ -53,7 +53,12 @@ func (b browser) cardSays(heading, pattern string) {
 func TestAStationOwnersPath(t *testing.T) {
 	t.Parallel()
 	b, s := openBrowser(t), serve(t)
-	zone, err := time.LoadLocation("Asia/Kathmandu") // whose minutes differ from UTC's
+	// Their minutes differ from UTC's. In the one that is taken, today is some hours old.
+	name := "Asia/Kathmandu"
+	if time.Now().UTC().Hour() >= 12 {
+		name = "America/St_Johns"
+	}
+	zone, err := time.LoadLocation(name)
 	require.NoError(t, err)
 	_, err = chromedp.Call(b.ctx, emulation.SetTimezoneOverride, emulation.SetTimezoneOverrideParams{TimezoneID: zone.String()})
 	require.NoError(t, err)
