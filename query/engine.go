@@ -104,7 +104,7 @@ func newEngine(opts Options, stock promql.EngineOpts) (*Engine, error) {
 	if _, ok := slot.LoadZone(cmp.Or(opts.TimeZone, "UTC")); !ok {
 		return nil, fmt.Errorf("the time zone %.60q is unknown: give an IANA name, such as Asia/Ho_Chi_Minh", opts.TimeZone)
 	}
-	opts.Lookback = cmp.Or(opts.Lookback, 5*time.Minute)
+	opts.Lookback = cmp.Or(opts.Lookback, engine.Lookback)
 	opts.Timeout = cmp.Or(opts.Timeout, engine.QueryTimeout)
 	opts.MaxSamples = cmp.Or(opts.MaxSamples, engine.QuerySamples)
 	opts.MaxConcurrent = cmp.Or(opts.MaxConcurrent, engine.ConcurrentQueries)

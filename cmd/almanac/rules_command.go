@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/almanac/almanac/internal/engine"
 	"github.com/almanac/almanac/query"
 )
 
@@ -33,7 +34,7 @@ type ruleEngineFlags struct {
 }
 
 func (e *ruleEngineFlags) register(flags *pflag.FlagSet) {
-	e.lookback.Duration = 5 * time.Minute
+	e.lookback.Duration = engine.Lookback
 	flags.Var(&e.lookback, "lookback", "how far back a plain selector looks for a sample, as in serve")
 	flags.Var(&e.zone, "tz", "the zone of calls that have no tz= option, as in serve (default: UTC)")
 	e.features.register(flags)

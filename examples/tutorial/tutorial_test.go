@@ -5,7 +5,6 @@ package main
 import (
 	"net"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -89,9 +88,7 @@ func readWith(t *testing.T, addresses *strings.Replacer, path string) string {
 
 // The page's commands are typed into one shell. Only ports and folders are changed.
 func TestTheTutorialWorksAsWritten(t *testing.T) {
-	if _, err := exec.LookPath("prometheus-node-exporter"); err != nil {
-		t.Skip("needs prometheus-node-exporter on the PATH; on Debian or Ubuntu, .ci/run installs it")
-	}
+	progtest.Find(t, "prometheus-node-exporter")
 	root := progtest.Root(t)
 	addresses := freeAddresses(t)
 	folder := t.TempDir()

@@ -6,6 +6,7 @@ import "time"
 
 // The fields of query.Options say what each bounds.
 const (
+	Lookback          = 5 * time.Minute
 	QueryTimeout      = 2 * time.Minute
 	QuerySamples      = 50_000_000
 	ConcurrentQueries = 20

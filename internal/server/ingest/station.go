@@ -9,6 +9,7 @@ import (
 	"github.com/prometheus/prometheus/model/metadata"
 	"github.com/prometheus/prometheus/storage"
 
+	"github.com/almanac/almanac/internal/engine"
 	"github.com/almanac/almanac/internal/format/station"
 )
 
@@ -52,7 +53,7 @@ const (
 	// mostAhead allows for a console that rounds its time to the minute.
 	mostAhead = time.Minute
 	// mostBehind is the default lookback: rules never see a reading that is older when it arrives.
-	mostBehind = 5 * time.Minute
+	mostBehind = engine.Lookback
 	// lastResetYear is the later of the two years in which clocks that were never set start,
 	// 1970 and 2000. Any report after it may be history that its owner sends again.
 	lastResetYear = 2000

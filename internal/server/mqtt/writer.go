@@ -13,6 +13,7 @@ import (
 	"github.com/prometheus/prometheus/storage"
 	"golang.org/x/time/rate"
 
+	"github.com/almanac/almanac/internal/engine"
 	"github.com/almanac/almanac/store"
 )
 
@@ -22,7 +23,7 @@ const (
 	// clockTolerance is how far ahead a device's clock may be without a warning.
 	clockTolerance = time.Minute
 	// mostBehind is the default lookback: rules never see a reading that is older when it arrives.
-	mostBehind = 5 * time.Minute
+	mostBehind = engine.Lookback
 )
 
 // Store is what a client needs of a [store.Store].

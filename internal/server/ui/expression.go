@@ -8,7 +8,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/almanac/almanac/internal/model"
 	"github.com/almanac/almanac/internal/model/option"
 	"github.com/almanac/almanac/internal/model/slot"
 	"github.com/almanac/almanac/internal/study/alertrule"
@@ -34,7 +33,7 @@ func (s *selection) end() int64 {
 	case s.coarsened(): // the open slot is incomplete
 		return slot.FloorDiv(s.last, step) * step
 	default:
-		return slot.FloorDiv(s.last+step-1, step) * step
+		return nextStep(s.last, step)
 	}
 }
 
@@ -158,10 +157,7 @@ func (s *selection) watch(ctx context.Context, options []string) (watch, error) 
 	if err != nil {
 		return watch{}, err
 	}
-	series := alertrule.Series{
-		Matchers: s.selectors[0], Slot: s.spacing, Settings: settings, Options: options,
-		History: model.History{Times: s.probe.Times, Values: s.probe.Values},
-	}
+	series := alertrule.Series{Matchers: s.selectors[0], Slot: s.spacing, Settings: settings, Options: options}
 	if w.line.show == showChange {
 		w.step = max(s.step(), alertrule.LeastStep)
 		series.Slot = s.grid.Size()

@@ -68,7 +68,6 @@ type history struct {
 	From      int64    `json:"from"`
 	To        int64    `json:"to"`
 	Last      int64    `json:"last"`
-	Slot      string   `json:"slot"`
 	SlotMs    int64    `json:"slotMs"`
 	SpacingMs int64    `json:"spacingMs"`
 	Horizon   int64    `json:"horizon"`
@@ -163,7 +162,7 @@ func (s *selection) describe(series int) *history {
 		meaning: s.meaning, Labels: s.commonLabels(), Series: series, Show: s.show, Combine: s.combine,
 		Counter: s.counter, Held: s.held && !s.derived(), Live: s.isLive(now), Now: now,
 		Range: s.past.name, From: s.whole.From, To: s.whole.To, Last: s.last,
-		Slot: s.grid.Size().String(), SlotMs: span, SpacingMs: s.spacing.Span(),
+		SlotMs: span, SpacingMs: s.spacing.Span(),
 		Horizon: int64(s.horizon) * span, Window: s.window,
 		Times: []int64{}, Values: []number{}, Newest: []point{}, Low: missing, High: missing,
 	}
@@ -245,7 +244,7 @@ func (p *page) trace(ctx context.Context, s *selection, span slot.Span, columns 
 	gap = max(gap, 9*step/2)
 	end := span.To
 	if s.show == showChange || step == slot.Day { // these have points only on the subquery's own steps
-		end = min(s.end(), slot.FloorDiv(end+step-1, step)*step)
+		end = min(s.end(), nextStep(end, step))
 	}
 	points, _, _, err := p.evaluate(ctx, s.instant(step), end-min(max(end-span.From, 0), maxSpan)/step*step, end, step)
 	for i, v := range points.Values {

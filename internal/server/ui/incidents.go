@@ -35,7 +35,7 @@ func (w watch) judgedAt(now int64) int64 {
 	if now <= w.line.last+w.step || w.line.held && w.line.isLive(now) {
 		return now
 	}
-	return slot.FloorDiv(w.line.last+w.step-1, w.step) * w.step
+	return nextStep(w.line.last, w.step)
 }
 
 func (p *page) statusOf(ctx context.Context, w watch) (status, error) {
@@ -105,7 +105,7 @@ func (p *page) normal(ctx context.Context, r *http.Request) (*normalRange, error
 	step := w.step * max(1, min((s.shown.To-s.shown.From)/w.step/maxJudgements+1, coarsestJudgement/w.step))
 	end := s.last - (s.last-s.shown.To)/step*step // in step with the samples
 	if w.line.derived() && step == slot.Day {     // a subquery has points only on its own steps
-		end = slot.FloorDiv(end+step-1, step) * step
+		end = nextStep(end, step)
 	}
 	start := end - min(max(0, end-s.shown.From)/step, maxJudgements)*step
 	withBand := form.Get("band") != "0"

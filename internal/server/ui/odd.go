@@ -211,7 +211,7 @@ func (p *page) sortByKind(ctx context.Context, matchers []*labels.Matcher, now i
 		spacing := model.SlotSize(probe.Times, 0, option.Settings{}, model.NoSlotLimit)
 		s := &selection{
 			extent: extent{last: lastTime(probe), spacing: spacing}, selectors: metric, grid: slot.NewGrid(spacing, p.zone()),
-			meaning: meaningOf(metricOf(matchers)), show: showValue,
+			meaning: meaningOf(alertrule.Metric(matchers)), show: showValue,
 		}
 		s.classify(ctx, probe)
 		w, err := s.watch(ctx, nil)

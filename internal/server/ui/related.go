@@ -12,6 +12,7 @@ import (
 	"github.com/prometheus/prometheus/schema"
 
 	"github.com/almanac/almanac/internal/engine/plan"
+	"github.com/almanac/almanac/internal/study/alertrule"
 )
 
 // related returns cards for the parameter select and for the other metrics that have its labels,
@@ -22,7 +23,7 @@ func (p *page) related(ctx context.Context, r *http.Request) ([]card, error) {
 	if err != nil {
 		return nil, err
 	}
-	metric := metricOf(selectors[0])
+	metric := alertrule.Metric(selectors[0])
 	fixed := slices.DeleteFunc(slices.Clone(selectors[0]), func(m *labels.Matcher) bool { return m.Name == prommodel.MetricNameLabel })
 	own, err := p.shapeOf(ctx, metric, fixed)
 	if err != nil || len(selectors) > 1 || len(own.selected) < 2 { // without labels, all metrics would be related

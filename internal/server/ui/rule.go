@@ -48,7 +48,7 @@ func (p *page) rule(ctx context.Context, r *http.Request) (*builtRule, error) {
 	if w.step == slot.Day {
 		interval = slot.Day
 	}
-	end := slot.FloorDiv(s.last+interval-1, interval) * interval
+	end := nextStep(s.last, interval)
 	span := min(max(replayedSpan, replayedSamples*s.spacing.Span()), end-s.first, maxSpan)
 	built := &builtRule{File: w.File, From: end - span/interval*interval, To: end, Fired: []firing{}}
 	past, err := replay.New(replay.Config{

@@ -11,7 +11,6 @@ import (
 	"strings"
 	"time"
 
-	prommodel "github.com/prometheus/common/model"
 	"github.com/prometheus/prometheus/model/labels"
 	"github.com/prometheus/prometheus/storage"
 
@@ -119,7 +118,7 @@ func parseSelectors(texts []string) ([][]*labels.Matcher, error) {
 			return nil, badRequestf("the link does not name a series: %w", err)
 		}
 		selectors = append(selectors, matchers)
-		if metricOf(matchers) != metricOf(selectors[0]) {
+		if alertrule.Metric(matchers) != alertrule.Metric(selectors[0]) {
 			return nil, badRequestf("the link names several metrics; use the query console to combine those")
 		}
 	}
@@ -137,19 +136,9 @@ func optionsOf(form url.Values, scope option.Scope, names ...string) (options []
 	return options, badRequest(err)
 }
 
-// metricOf returns the name that a selector fixes, if any.
-func metricOf(matchers []*labels.Matcher) string {
-	for _, m := range matchers {
-		if m.Name == prommodel.MetricNameLabel && m.Type == labels.MatchEqual {
-			return m.Value
-		}
-	}
-	return ""
-}
-
 // selectionOf finds the data, and chooses how to show it.
 func (p *page) selectionOf(ctx context.Context, selectors [][]*labels.Matcher) (*selection, error) {
-	s := &selection{meaning: meaningOf(metricOf(selectors[0])), show: showValue}
+	s := &selection{meaning: meaningOf(alertrule.Metric(selectors[0])), show: showValue}
 	var freshest []*labels.Matcher
 	first := latest
 	for _, matchers := range selectors {
@@ -211,7 +200,7 @@ func (s *selection) classify(ctx context.Context, probe slot.Samples) {
 	s.meaning.Amount = true
 	isConstant := !varies(probe.Values) && !slices.Contains(probe.Values, 0) // such as Telegraf's mem_total
 	// Without the name, it may be a total that is read as it stands, such as a day's count of cases or a disk's bytes in use.
-	isNamed := strings.HasSuffix(metricOf(s.selectors[0]), "_total")
+	isNamed := strings.HasSuffix(alertrule.Metric(s.selectors[0]), "_total")
 	if !isConstant && (isNamed || s.growth() == showRate && s.meaning.Unit == "") {
 		s.show = s.growth()
 	}
@@ -228,7 +217,7 @@ func (s *selection) growth() quantity {
 func varies(values []float64) bool { return len(values) > 0 && slices.Min(values) < slices.Max(values) }
 
 func (s *selection) chooseLines(form url.Values) error {
-	if form.Get("change") == "1" { // in the links of alerts that earlier releases sent
+	if form.Get("change") == "1" { // in bookmarks from earlier releases
 		s.show = showChange
 	}
 	s.show = cmp.Or(quantity(form.Get("show")), s.show)
@@ -272,14 +261,15 @@ func (s *selection) chooseRange(form url.Values) {
 }
 
 // chooseModel sets the window, the slots and the horizon.
-func (s *selection) chooseModel(form url.Values, zone *time.Location) (err error) {
+func (s *selection) chooseModel(form url.Values, zone *time.Location) error {
 	history := min(s.last-s.first, maxSpan)
 	horizon := s.past.horizon
 	if horizon == 0 || history < s.past.span {
 		horizon = min(roundDown(history/3), cmp.Or(horizon, maxSpan))
 	}
-	slots, notSlots := strconv.Atoi(form.Get("horizon"))
-	if text := form.Get("horizon"); text != "" && notSlots != nil {
+	slots, err := strconv.Atoi(form.Get("horizon"))
+	inSlots := err == nil // as in bookmarks from earlier releases
+	if text := form.Get("horizon"); text != "" && !inSlots {
 		horizon, err = parseSpan("horizon", text)
 		if err != nil {
 			return err
@@ -287,7 +277,7 @@ func (s *selection) chooseModel(form url.Values, zone *time.Location) (err error
 	}
 	// A far horizon needs a longer window than the usual one, to see the slower seasons.
 	s.window = model.UsualWindow(s.spacing)
-	if s.window < 2*horizon && s.window < history && notSlots != nil {
+	if s.window < 2*horizon && s.window < history && !inSlots {
 		s.window = roundUp(4 * horizon)
 	}
 	if text := form.Get("window"); text != "" {
@@ -305,7 +295,7 @@ func (s *selection) chooseModel(form url.Values, zone *time.Location) (err error
 	switch {
 	case hasUntil:
 		slots = int(min(s.grid.Index(until)-s.grid.Index(s.end()), int64(most)))
-	case notSlots != nil:
+	case !inSlots:
 		slots = int(min(math.Round(float64(horizon)/float64(span)), float64(most)))
 	case slots < 1 || slots > most:
 		return badRequestf("the horizon must be a time such as 6h, or from 1 to %d slots", most)

@@ -81,3 +81,6 @@ func parseTime(text string) (t int64, ok bool) {
 	t, err := strconv.ParseInt(text, 10, 64)
 	return min(max(t, earliest), latest), err == nil
 }
+
+// nextStep returns the first multiple of step that is not before t.
+func nextStep(t, step int64) int64 { return slot.FloorDiv(t+step-1, step) * step }

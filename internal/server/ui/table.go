@@ -25,7 +25,6 @@ type seriesTable struct {
 	Names     []string `json:"names"`  // of its labels
 	Series    int      `json:"series"`
 	Truncated bool     `json:"truncated"`
-	Slot      string   `json:"slot"`
 	SlotMs    int64    `json:"slotMs"`
 	Until     int64    `json:"until"` // the time to forecast the rows for
 	Show      quantity `json:"show"`
@@ -59,7 +58,7 @@ func (p *page) table(ctx context.Context, r *http.Request) (*seriesTable, error)
 	size := whole.grid.Size()
 	t := &seriesTable{
 		Select: alertrule.Selector(matchers), Truncated: len(all) > maxListed, Series: min(len(all), maxListed),
-		Slot: size.String(), SlotMs: size.Span(), Until: whole.shownAt(whole.target(whole.horizon)),
+		SlotMs: size.Span(), Until: whole.shownAt(whole.target(whole.horizon)),
 	}
 	t.meaning, t.Show, t.Combine = whole.meaning, whole.show, combineMean
 	if whole.combine == combineSum || whole.combine == combineEach && whole.meaning.Amount {

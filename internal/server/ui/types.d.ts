@@ -34,7 +34,7 @@ interface Past extends Meaning {
   select: string; labels: Labels; series: number; show: Quantity; combine: Combination;
   counter: boolean; held: boolean; live: boolean; now: number;
   range: string; ranges: string[]; from: number; to: number; last: number;
-  slot: string; slotMs: number; spacingMs: number;
+  slotMs: number; spacingMs: number;
   horizon: number; horizons: number[]; window: number; windows: number[];
   members: Member[] | null; slow: boolean;
   times: number[]; values: Value[]; newest: { time: number; value: number }[]; low: Value; high: Value;
@@ -95,7 +95,7 @@ interface Findings { series: number; judged: number; odd: Oddness[] }
 /** seriesTable */
 interface SeriesTable extends Meaning {
   select: string; names: string[]; series: number; truncated: boolean;
-  slot: string; slotMs: number; until: number; show: Quantity; combine: Combination;
+  slotMs: number; until: number; show: Quantity; combine: Combination;
   rows: (Member & { recent: Value[] })[];
 }
 

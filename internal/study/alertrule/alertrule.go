@@ -30,7 +30,8 @@ type Series struct {
 	// History's Step. A range must be able to follow it without parentheses.
 	Instant string
 	IsRate  bool // Instant is the rate of the Matchers
-	// History holds recent samples, which tell what kind of series it is.
+	// History holds recent samples, which tell what kind of series it is. Without them,
+	// it is what Instant and Settings say.
 	model.History
 	Slot     slot.Size
 	Settings option.Settings
@@ -56,7 +57,7 @@ func (r Rule) Call(function string, options ...string) string {
 // For writes the rule for a series.
 func For(ctx context.Context, s Series) (Rule, error) {
 	name, subject := "Anomaly", "The series"
-	if metric := s.metric(); isBareName(metric) { // the summary is a template, so no other text goes into it
+	if metric := Metric(s.Matchers); isBareName(metric) { // the summary is a template, so no other text goes into it
 		name, subject = camelCase(metric)+name, metric
 	}
 	options := s.options()
@@ -66,7 +67,7 @@ func For(ctx context.Context, s Series) (Rule, error) {
 		s.Step = max(cmp.Or(s.Step, min(s.Slot.Span(), slot.Day)), LeastStep)
 		data = fmt.Sprintf("%s[%s:%s]", s.Instant, window, slot.FormatDuration(s.Step))
 		options = s.withSlot(options)
-	case s.IsCounter(ctx):
+	case len(s.Times) > 0 && s.IsCounter(ctx):
 		// PromQL cannot step by months or from Monday to Monday.
 		s.Step = min(max(s.Slot.Span(), LeastStep), slot.Day)
 		data = fmt.Sprintf("%s[%s:%s]", s.rate(), window, slot.FormatDuration(s.Step))
@@ -88,9 +89,9 @@ func For(ctx context.Context, s Series) (Rule, error) {
 	return rule, err
 }
 
-// metric is the name that the matchers fix, if any.
-func (s Series) metric() string {
-	for _, m := range s.Matchers {
+// Metric returns the name that the matchers fix, if any.
+func Metric(matchers []*labels.Matcher) string {
+	for _, m := range matchers {
 		if m.Name == prommodel.MetricNameLabel && m.Type == labels.MatchEqual {
 			return m.Value
 		}
@@ -164,7 +165,7 @@ func (s Series) IsCounter(ctx context.Context) bool {
 		return false
 	}
 	for _, suffix := range []string{"_total", "_count", "_sum", "_bucket"} {
-		if strings.HasSuffix(s.metric(), suffix) && hardlyFalls(s.Values) {
+		if strings.HasSuffix(Metric(s.Matchers), suffix) && hardlyFalls(s.Values) {
 			return true
 		}
 	}

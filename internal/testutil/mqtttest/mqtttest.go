@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/almanac/almanac/internal/testutil/progtest"
 )
 
 // Broker is a Mosquitto with two listeners. Clients under test use Address, which has the
@@ -72,7 +74,7 @@ func (b *Broker) Forget() { require.NoError(b.tb, os.Remove(filepath.Join(b.dir,
 // Resume starts a stopped broker on the same ports, with an empty log.
 func (b *Broker) Resume() {
 	b.tb.Helper()
-	process := exec.Command(find(b.tb, "mosquitto"), "-c", filepath.Join(b.dir, "mosquitto.conf"))
+	process := exec.Command(progtest.Find(b.tb, "mosquitto"), "-c", filepath.Join(b.dir, "mosquitto.conf"))
 	log, err := os.Create(filepath.Join(b.dir, "log"))
 	require.NoError(b.tb, err)
 	defer log.Close()
@@ -109,7 +111,7 @@ func (b *Broker) Retain(topic, payload string) {
 func (b *Broker) publish(input string, flags ...string) {
 	b.tb.Helper()
 	flags = append(flags, "-h", "127.0.0.1", "-p", b.publishPort, "-q", "1")
-	cmd := exec.CommandContext(b.tb.Context(), find(b.tb, "mosquitto_pub"), flags...)
+	cmd := exec.CommandContext(b.tb.Context(), progtest.Find(b.tb, "mosquitto_pub"), flags...)
 	cmd.Stdin = strings.NewReader(input)
 	out, err := cmd.CombinedOutput()
 	require.NoError(b.tb, err, "%s", out)
@@ -119,18 +121,9 @@ func (b *Broker) publish(input string, flags ...string) {
 func Login(tb testing.TB, username, password string) string {
 	tb.Helper()
 	path := filepath.Join(tb.TempDir(), "passwords")
-	out, err := exec.CommandContext(tb.Context(), find(tb, "mosquitto_passwd"), "-c", "-b", path, username, password).CombinedOutput()
+	out, err := exec.CommandContext(tb.Context(), progtest.Find(tb, "mosquitto_passwd"), "-c", "-b", path, username, password).CombinedOutput()
 	require.NoError(tb, err, "%s", out)
 	return "password_file " + path
-}
-
-func find(tb testing.TB, name string) string {
-	tb.Helper()
-	path, err := exec.LookPath(name)
-	if err != nil {
-		tb.Skipf("needs %s on the PATH; on Debian or Ubuntu, .ci/run installs it", name)
-	}
-	return path
 }
 
 func freePorts(tb testing.TB, count int) []string {

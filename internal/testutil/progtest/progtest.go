@@ -43,6 +43,16 @@ func Build(tb testing.TB) string {
 	return filepath.Join(dir, "almanac")
 }
 
+// Find returns the path of another project's program. The test is skipped if it is not installed.
+func Find(tb testing.TB, name string) string {
+	tb.Helper()
+	path, err := exec.LookPath(name)
+	if err != nil {
+		tb.Skipf("needs %s on the PATH; on Debian or Ubuntu, .ci/run installs it", name)
+	}
+	return path
+}
+
 // Run runs a program in dir. It must succeed; its standard output is returned.
 func Run(tb testing.TB, dir, program string, args ...string) string {
 	tb.Helper()

@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/almanac/almanac/internal/testutil/progtest"
 )
 
 // Self stands for the server's own host and port in a configuration.
@@ -61,7 +63,7 @@ type program struct{ name, config, storage, listen, ready string }
 
 func launch(tb testing.TB, p program, config string, flags []string) string {
 	tb.Helper()
-	path, dir := find(tb, p.name), tb.TempDir()
+	path, dir := progtest.Find(tb, p.name), tb.TempDir()
 	// Another process may take the port between our choosing it and its use.
 	const attempts = 3
 	var log []byte
@@ -105,18 +107,9 @@ func launch(tb testing.TB, p program, config string, flags []string) string {
 // skipped if promtool is not installed.
 func Promtool(tb testing.TB, args ...string) string {
 	tb.Helper()
-	out, err := exec.CommandContext(tb.Context(), find(tb, "promtool"), args...).CombinedOutput()
+	out, err := exec.CommandContext(tb.Context(), progtest.Find(tb, "promtool"), args...).CombinedOutput()
 	require.NoError(tb, err, "promtool %q: %s", args, out)
 	return string(out)
-}
-
-func find(tb testing.TB, name string) string {
-	tb.Helper()
-	path, err := exec.LookPath(name)
-	if err != nil {
-		tb.Skipf("needs %s on the PATH; on Debian or Ubuntu, .ci/run installs it", name)
-	}
-	return path
 }
 
 func freeAddress(tb testing.TB) string {

@@ -6,17 +6,14 @@ import * as format from './format.js';
 
 const MOST_INCIDENTS = 10;
 
-/** @param {Past} past */
-const precision = (past) => Math.max(past.spacingMs, format.MINUTE);
-
 /** @param {Past} past @param {Normal} normal */
-const watchedUnit = (past, normal) => format.unitOf(past.unit, normal.show === 'rate');
+const watchedUnit = (past, normal) => format.unitOf({ unit: past.unit, show: normal.show });
 
 /** @param {Past} past @param {Normal} normal @param {Verdict} verdict */
 function focusStats(past, normal, { time, size, actual, expected, lower, upper }) {
   const unit = watchedUnit(past, normal);
   return [
-    stat(`Actual at ${format.time(time, precision(past))}`, format.quantity(actual, unit),
+    stat(`Actual at ${format.time(time, format.precision(past))}`, format.quantity(actual, unit),
       size ? ['In an incident: ', el('b.urgent', {}, sideOf(size))] : size === 0 && 'Not unusual for this series'),
     stat('Expected', format.quantity(expected, unit),
       expected == null ? 'There was too little history' : `Normal: ${format.quantity(lower, unit)} to ${format.quantity(upper, unit)}`),
@@ -25,10 +22,10 @@ function focusStats(past, normal, { time, size, actual, expected, lower, upper }
 
 /** @param {Past} past @param {Forecast} forecast @param {string} level */
 function forecastStat(past, forecast, level) {
-  const unit = format.unitOf(past.unit, past.show === 'rate');
+  const unit = format.unitOf(past);
   const band = `${level}: ${format.quantity(forecast.lower.at(-1), unit)} to ${format.quantity(forecast.upper.at(-1), unit)}`;
   return stat(`Forecast for ${format.time(forecast.time, Math.max(past.slotMs, format.MINUTE))}`, format.quantity(forecast.forecast, unit),
-    forecast.runsOut ? el('b.urgent', {}, `Runs out on ${format.time(forecast.runsOut, precision(past))}`) : forecast.times.length > 0 && band);
+    forecast.runsOut ? el('b.urgent', {}, `Runs out on ${format.time(forecast.runsOut, format.precision(past))}`) : forecast.times.length > 0 && band);
 }
 
 /**
@@ -36,12 +33,12 @@ function forecastStat(past, forecast, level) {
  * @param {Past} past @param {Forecast | null | undefined} forecast @param {Normal | null | undefined} normal @param {string} level
  */
 export function figures(past, forecast, normal, level) {
-  const unit = format.unitOf(past.unit, past.show === 'rate');
+  const unit = format.unitOf(past);
   const [newest, before] = past.newest.toReversed();
   const latest = stat('Latest', format.quantity(newest?.value, unit), newest && format.time(newest.time, past.spacingMs));
   const open = past.to === past.last && normal?.incidents.findLast((incident) => incident.open);
   const status = stat(past.live ? 'Now' : 'No recent samples', normal ? statusBadge(normal) : normal === null ? '–' : pending(),
-    open && `Incident since ${format.time(open.start, precision(past))}`);
+    open && `Incident since ${format.time(open.start, format.precision(past))}`);
   if (normal?.focus) return [focusStats(past, normal, normal.focus), latest, status];
   return [
     latest,
@@ -65,7 +62,7 @@ export function incidentList(past, normal, state) {
       && note(`The normal range and incidents are shown from ${format.time(from, format.DAY)}. Zoom in to see earlier ones.`),
     incidents.length > 0 && table(['Incident', 'Lasted', '#At worst', '#Expected'], incidents.slice(-MOST_INCIDENTS).reverse().map((incident) => [
       [el('a', { href: link('series', { ...state, combine: past.combine, at: incident.worst.time, range: null, from: null, to: null }) },
-        format.time(incident.start, precision(past))), ' ', el('span.badge.bad', {}, sideOf(incident.worst.size ?? 0))],
+        format.time(incident.start, format.precision(past))), ' ', el('span.badge.bad', {}, sideOf(incident.worst.size ?? 0))],
       lengthOf(incident), format.quantity(incident.worst.actual, unit), format.quantity(incident.worst.expected, unit)])),
     incidents.length > MOST_INCIDENTS && note(`These are the last ${MOST_INCIDENTS} of ${incidents.length}.`),
     incidents.length > 0 && normal.show !== past.show && note(`This only ever grows, so the incidents are those of its ${normal.show}.`),

@@ -34,10 +34,10 @@ export function quantity(value, unit) {
 
 /**
  * The unit of a metric's values, or of their rate. Seconds a second, as of a processor, have none.
- * @param {string} unit @param {boolean} isRate
+ * @param {{unit: string, show: Quantity}} line
  */
-export function unitOf(unit, isRate) {
-  if (!isRate) return unit;
+export function unitOf({ unit, show }) {
+  if (show !== 'rate') return unit;
   return unit === 's' ? '' : `${unit}/s`;
 }
 
@@ -79,6 +79,9 @@ export function time(ms, slotMs = MINUTE) {
   if (slotMs < MINUTE) style.second = '2-digit';
   return date.toLocaleString('en-GB', style);
 }
+
+/** How closely to give a time in a series, where seconds would be clutter. @param {Past} past */
+export const precision = (past) => Math.max(past.spacingMs, MINUTE);
 
 /** The start of the reader's day. */
 export const midnight = () => new Date().setHours(0, 0, 0, 0);

@@ -73,7 +73,7 @@ function paint(node, shade) {
  * @param {State} state @param {AbortSignal} signal
  */
 function shadedMap(table, { regions, outlines }, countries, state, signal) {
-  const unit = format.unitOf(table.unit, table.show === 'rate');
+  const unit = format.unitOf(table);
   const world = new World(outlines, countries);
   const [title, choice, legend, progress] = [el('h2'), el('div'), el('div.legend'), el('p.note', { role: 'status' })];
   /** @type {string[]} */

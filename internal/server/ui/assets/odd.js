@@ -11,7 +11,7 @@ const MOST_ROWS = 200;
 /** @param {Oddness[]} ranked */
 function list(ranked) {
   return table(['Series', 'Now', '#Actual', '#Expected', '#Size'], ranked.slice(0, MOST_ROWS).map((odd) => {
-    const unit = format.unitOf(odd.unit, odd.show === 'rate');
+    const unit = format.unitOf(odd);
     return [
       el('a', { href: link('series', { select: odd.select, show: odd.show, at: odd.time }), name: odd.select },
         el('b', {}, format.shortName(odd.labels)), ' ', el('span', {}, odd.labels.__name__)),

@@ -118,7 +118,7 @@ export class Panel {
     if (!this.#chart.node.isConnected) fill(this.#body, this.#figures, this.#chart.node, this.#notes, this.#incidents);
     const at = Number(this.#state.at);
     this.#chart.show(at ? [...layers, shade([{ start: at, end: at }], undefined, FOCUS_INK)] : layers, {
-      slotMs: past.spacingMs, unit: format.unitOf(past.unit, past.show === 'rate'), log: this.#state.scale === 'log',
+      slotMs: past.spacingMs, unit: format.unitOf(past), log: this.#state.scale === 'log',
       whole: [past.from, past.to === past.last ? Math.max(end, past.to + past.horizon) : past.to], range: zoomOf(this.#state),
     });
   }

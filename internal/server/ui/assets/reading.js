@@ -67,7 +67,7 @@ export function readingCard({ select, metric, title, detail }, signal, view = {}
       fill(node, heading, problem || el('p.note', {}, 'Open it to see them one by one.'));
       return;
     }
-    const unit = format.unitOf(past.unit, past.show === 'rate');
+    const unit = format.unitOf(past);
     const ahead = forecast && past.to === past.last ? forecastLayers(past, forecast) : [];
     const incidents = past.live ? normal?.incidents ?? [] : [];
     const incident = incidents.findLast(({ open }) => !open);
@@ -79,12 +79,12 @@ export function readingCard({ select, metric, title, detail }, signal, view = {}
       el('header', {}, heading, urgent ? el('span.badge.bad', {}, urgent) : badge),
       el('p.value', {}, el('strong', {}, format.quantity(newest.value, unit)),
         el('small.age', { title: format.time(past.last, past.spacingMs) },
-          past.live && past.spacingMs < format.DAY ? `${format.age(past.now - past.last).replace(/ seconds?/, ' s').replace(/ minutes?/, ' min')} ago` : format.time(past.last, Math.max(past.spacingMs, format.MINUTE)))),
+          past.live && past.spacingMs < format.DAY ? `${format.age(past.now - past.last).replace(/ seconds?/, ' s').replace(/ minutes?/, ' min')} ago` : format.time(past.last, format.precision(past)))),
       el('p', {}, past.show === 'change' && `Change per ${format.slotName(past.slotMs)}. `, summary(past, unit)),
       sparkline([shade(incidents), ...ahead, pastLayer(past, '')], past.from, past.to + (past.to === past.last ? past.horizon : 0)),
       el('p', {}, forecast ? outlook(past, forecast, unit) : !fault && pending()),
       incident && el('p', {}, el('a.incident', { href: link('series', { ...view, select, combine: past.combine, at: incident.worst.time }) },
-        `Incident on ${format.time(incident.start, Math.max(past.spacingMs, format.MINUTE))}`)),
+        `Incident on ${format.time(incident.start, format.precision(past))}`)),
       problem);
   }
 

@@ -69,7 +69,7 @@ function comparing(key, descending) {
  */
 export function seriesTable(table, state, signal, { grouping, onpick, reread }) {
   let rows = table.rows.map(toRow).sort(comparing('latest', true));
-  const unit = format.unitOf(table.unit, table.show === 'rate');
+  const unit = format.unitOf(table);
   const [body, progress, position] = [el('tbody'), el('span', { role: 'status' }), el('span')];
   const [fault, until] = [el('div'), el('span')];
   /** The rows to forecast, most urgent first. @type {Row[]} */

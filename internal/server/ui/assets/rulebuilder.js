@@ -17,9 +17,9 @@ async function replay(panel, signal) {
   const { file, from, to, fired, judged } = await request('ui/rule', panel.selection, signal);
   /** @type {Past} */
   const past = await request('ui/history', { ...panel.selection, from, to }, signal);
-  const precision = Math.max(past.spacingMs, format.MINUTE);
+  const precision = format.precision(past);
   const period = `from ${format.time(from, precision)} to ${format.time(to, precision)}`;
-  const settings = { slotMs: past.spacingMs, unit: format.unitOf(past.unit, past.show === 'rate'), whole: [from, to] };
+  const settings = { slotMs: past.spacingMs, unit: format.unitOf(past), whole: [from, to] };
   return [
     el('p.verdict', { role: 'status' }, fired.length ? `It would have fired ${fired.length === 1 ? 'once' : format.count(fired.length, 'time')} ${period}.` : `It would not have fired ${period}.`),
     !judged && warning('This series is too young to be judged: the rule is silent until it has over two days of samples, and 30 of them.'),
